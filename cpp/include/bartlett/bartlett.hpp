@@ -1,0 +1,9 @@
+// The public interface. Whatever is in bartlett/detail or bartlett::detail is private.
+#pragma once
+
+#include "bartlett/data.hpp"
+#include "bartlett/epsilon.hpp"
+#include "bartlett/errors.hpp"
+#include "bartlett/family.hpp"
+#include "bartlett/glm.hpp"
+#include "bartlett/options.hpp"

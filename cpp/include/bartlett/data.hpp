@@ -1,0 +1,106 @@
+// Views of the caller's arrays. Nothing is copied, so the arrays must outlive the views.
+#pragma once
+
+#include <Eigen/Core>
+#include <stdexcept>
+#include <type_traits>
+#include <vector>
+
+#include "bartlett/errors.hpp"
+
+namespace bartlett {
+
+enum class Layout { row_major, column_major };
+
+/// Evenly spaced doubles. A default-constructed view means "not given".
+class VectorView {
+ public:
+  VectorView() = default;
+  VectorView(const double* data, Index size, Index stride = 1)
+      : data_(data), size_(size), stride_(stride) {}
+  template <class Derived>
+  VectorView(const Eigen::DenseBase<Derived>& vector)
+      : VectorView(vector.derived().data(), vector.size(), vector.derived().innerStride()) {
+    static_assert(Derived::IsVectorAtCompileTime, "expected a vector");
+  }
+  VectorView(const std::vector<double>& vector)
+      : VectorView(vector.data(), static_cast<Index>(vector.size())) {}
+
+  [[nodiscard]] const double* data() const { return data_; }
+  [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] Index stride() const { return stride_; }
+  [[nodiscard]] bool empty() const { return size_ == 0; }
+  double operator[](Index i) const { return data_[i * stride_]; }
+
+ private:
+  const double* data_ = nullptr;
+  Index size_ = 0;
+  Index stride_ = 1;
+};
+
+/// An n × p matrix as p columns, each of which may live anywhere.
+class MatrixView {
+ public:
+  explicit MatrixView(Index rows = 0) : rows_(rows) {}
+  MatrixView(const double* data, Index rows, Index cols, Layout layout) : rows_(rows) {
+    if (rows < 0 || cols < 0 || (data == nullptr && rows * cols > 0)) {
+      throw std::invalid_argument(
+          detail::message("the pointer does not describe a ", rows, " x ", cols, " matrix"));
+    }
+    const bool by_row = layout == Layout::row_major;
+    for (Index j = 0; j < cols; ++j) {
+      append({data + (by_row ? j : j * rows), rows, by_row ? cols : 1});
+    }
+  }
+  template <class Derived>
+  MatrixView(const Eigen::DenseBase<Derived>& matrix) : rows_(matrix.rows()) {
+    const Derived& m = matrix.derived();
+    for (Index j = 0; j < m.cols(); ++j) {
+      append({m.data() + (j * m.colStride()), rows_, m.rowStride()});
+    }
+  }
+
+  void append(VectorView column) {
+    if (column.size() != rows_) {
+      throw std::invalid_argument(
+          detail::message("a column has ", column.size(), " rows, but X has ", rows_));
+    }
+    columns_.push_back(column);
+  }
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index cols() const { return static_cast<Index>(columns_.size()); }
+  [[nodiscard]] const VectorView& col(Index j) const {
+    return columns_.at(static_cast<std::size_t>(j));
+  }
+
+ private:
+  Index rows_;
+  std::vector<VectorView> columns_;
+};
+
+/// The rows of a model. With `trials`, y counts successes. `weights` are frequency weights.
+struct Data {
+  Data(MatrixView design, VectorView response) : x(std::move(design)), y(response) {}
+
+  MatrixView x;
+  VectorView y;
+  VectorView trials;
+  VectorView weights;
+  VectorView offset;
+};
+
+namespace detail {
+
+inline double value_or(const VectorView& vector, Index i, double absent) {
+  return vector.empty() ? absent : vector[i];
+}
+
+inline void check_length(const char* name, const VectorView& vector, Index rows, bool required) {
+  if (vector.size() != rows && (required || !vector.empty())) {
+    throw std::invalid_argument(
+        message("the length of ", name, " is ", vector.size(), ", but X has ", rows, " rows"));
+  }
+}
+
+}  // namespace detail
+}  // namespace bartlett

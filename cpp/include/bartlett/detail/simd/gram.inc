@@ -1,0 +1,115 @@
+// The weighted symmetric product XᵀWX, vectorised along the rows. It builds the information, and
+// one slice of the third-moment tensor a call.
+//
+// The triangle is cut into strips of kStrip columns. A strip's diagonal tile also leaves the
+// weighted columns in `strip`, where they stay in the first-level cache for the tiles to its left.
+
+inline constexpr int kStrip = kRegisters == 32 ? 6 : 4;
+inline constexpr int kTile = kRegisters == 32 ? 4 : 3;
+static_assert(kStrip <= kStripColumns);
+
+// Keeps a loaded vector in a register, which the compiler would otherwise reload for each use.
+BARTLETT_INLINE Vec hold(const double* from) {
+  Vec v = load(from);
+#if BARTLETT_WIDTH > 2
+  __asm__("" : "+v"(v));
+#endif
+  return v;
+}
+
+template <int Size>
+BARTLETT_INLINE void diagonal_tile(const double* block, Index first, Index rows,
+                                   const double* weight, double* out, double* strip) {
+  constexpr int kCount = Size * (Size + 1) / 2;
+  const double* columns = block + (first * kStride);
+  Vec total[kCount];
+  BARTLETT_UNROLL
+  for (int k = 0; k < kCount; ++k) total[k] = Vec{};
+  for (Index i = 0; i < rows; i += kWidth) {
+    const Vec w = hold(weight + i);
+    Vec x[Size];
+    BARTLETT_UNROLL
+    for (int b = 0; b < Size; ++b) {
+      x[b] = hold(columns + (b * kStride) + i);
+      const Vec weighted = w * x[b];
+      if (Size == kStrip) store(strip + (b * kStride) + i, weighted);
+      BARTLETT_UNROLL
+      for (int c = 0; c <= b; ++c)
+        total[triangle(b) + c] = fma(weighted, x[c], total[triangle(b) + c]);
+    }
+  }
+  double sums[padded(kCount)];
+  sum_each<kCount>(total, sums);
+  BARTLETT_UNROLL
+  for (int b = 0; b < Size; ++b) {
+    double* row = out + triangle(first + b) + first;
+    BARTLETT_UNROLL
+    for (int c = 0; c <= b; ++c) row[c] += sums[triangle(b) + c];
+  }
+}
+
+template <int Size>
+void leading_tile(Index size, const double* block, Index rows, const double* weight, double* out,
+                  double* strip) {
+  if (size == Size) {
+    diagonal_tile<Size>(block, 0, rows, weight, out, strip);
+  } else if constexpr (Size > 1) {
+    leading_tile<Size - 1>(size, block, rows, weight, out, strip);
+  }
+}
+
+// The strip that starts at column `first`, against Size columns from `left`.
+template <int Size>
+BARTLETT_INLINE void off_diagonal_tile(const double* block, Index first, Index left, Index rows,
+                                       const double* strip, double* out, Prefetch& ahead) {
+  const double* columns = block + (left * kStride);
+  Vec total[kStrip * Size];
+  BARTLETT_UNROLL
+  for (int k = 0; k < kStrip * Size; ++k) total[k] = Vec{};
+  const char* next = ahead.next;
+  const char* const end = ahead.end;
+  for (Index i = 0; i < rows; i += kWidth) {
+    if (end - next >= 128) {
+      __builtin_prefetch(next, 0, 2);
+      __builtin_prefetch(next + 64, 0, 2);
+      next += 128;
+    }
+    Vec x[Size];
+    BARTLETT_UNROLL
+    for (int c = 0; c < Size; ++c) x[c] = hold(columns + (c * kStride) + i);
+    BARTLETT_UNROLL
+    for (int b = 0; b < kStrip; ++b) {
+      const Vec weighted = hold(strip + (b * kStride) + i);
+      BARTLETT_UNROLL
+      for (int c = 0; c < Size; ++c)
+        total[(b * Size) + c] = fma(weighted, x[c], total[(b * Size) + c]);
+    }
+  }
+  ahead.next = next;
+  double sums[padded(Index{kStrip} * Size)];
+  sum_each<kStrip * Size>(total, sums);
+  BARTLETT_UNROLL
+  for (int b = 0; b < kStrip; ++b) {
+    double* row = out + triangle(first + b) + left;
+    BARTLETT_UNROLL
+    for (int c = 0; c < Size; ++c) row[c] += sums[(b * Size) + c];
+  }
+}
+
+template <int Size>
+BARTLETT_INLINE void off_diagonal_tiles(const double* block, Index first, Index left, Index rows,
+                                        const double* strip, double* out, Prefetch& ahead) {
+  for (; left + Size <= first; left += Size)
+    off_diagonal_tile<Size>(block, first, left, rows, strip, out, ahead);
+  if constexpr (Size > 1) off_diagonal_tiles<Size - 1>(block, first, left, rows, strip, out, ahead);
+}
+
+inline void gram(const double* block, Index cols, Index rows, const double* weight, double* out,
+                 double* strip, Prefetch& ahead) {
+  // The short strip goes first, where it has no tiles to its left.
+  leading_tile<kStrip - 1>(cols % kStrip, block, rows, weight, out, strip);
+  for (Index first = cols % kStrip; first < cols; first += kStrip) {
+    diagonal_tile<kStrip>(block, first, rows, weight, out, strip);
+    off_diagonal_tiles<kTile>(block, first, 0, rows, strip, out, ahead);
+  }
+}

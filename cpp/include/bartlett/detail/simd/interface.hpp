@@ -1,0 +1,93 @@
+// What each instruction set provides. Kernels see blocks: at most kBlockRows rows, stored by column
+// at a distance of kStride, 64-byte aligned, and padded with zeros to a multiple of kPadding.
+#pragma once
+
+#include <array>
+#include <cstddef>
+
+#include "bartlett/data.hpp"
+#include "bartlett/detail/random.hpp"
+#include "bartlett/detail/special.hpp"
+
+namespace bartlett::detail {
+
+inline constexpr Index kBlockRows = 256;
+inline constexpr Index kPadding = 8;
+inline constexpr Index kStride = kBlockRows + kPadding;  // keeps columns in different cache sets
+inline constexpr Index kStripColumns = 6;                // scratch columns that `gram` may use
+
+constexpr Index padded(Index rows) { return (rows + kPadding - 1) / kPadding * kPadding; }
+constexpr Index triangle(Index size) { return size * (size + 1) / 2; }
+constexpr Index tetrahedron(Index size) { return size * (size + 1) * (size + 2) / 6; }
+
+using Lane = std::array<double, kStride>;
+
+// One value a row. A row of weight zero yields zeros, whatever its η.
+struct alignas(64) RowLanes {
+  Lane eta, y, trials, weight;     // inputs
+  Lane score, observed, expected;  // dℓ/dη, −d²ℓ/dη², and its mean w
+  Lane f, g, h;                    // Cordeiro's terms
+  Lane events, non_events;         // expected counts
+};
+
+struct RowTotals {
+  double loglik;
+  double pearson;
+};
+
+enum class Precision { fixed, normal, gamma };  // the form of the log-density's term a(φ)
+
+// A family with one link. Bounds are on η.
+struct Distribution {
+  const char* family;
+  const char* link;
+  const char* support;
+  bool canonical;  // g = 0
+  bool linear;     // f = 0
+  bool separable;  // a row's likelihood can rise for ever as η goes to infinity
+  bool uses_trials;
+  bool uses_theta;
+  Precision precision;
+  double margin;  // how far μ stays from the edge of its range in a constrained fit
+  double lower;
+  double upper;
+  double (*eta_of)(double mean);
+  bool (*valid)(double y, double trials);
+  double (*constant)(double y, double trials, double theta);  // the log-density's term free of μ
+  double (*draw)(Random&, double mean, double trials, double shape);  // shape: θ or dispersion
+  RowTotals (*likelihood)(RowLanes&, Index rows, double theta);
+  void (*moments)(RowLanes&, Index rows, double theta);
+};
+
+// Memory that the next block will need, fetched while this block is being multiplied.
+struct Prefetch {
+  const char* next = nullptr;
+  const char* end = nullptr;
+};
+
+struct Kernels {
+  const char* name;
+  // block(i, j) = columns[j][begin + i]
+  void (*pack)(const VectorView* columns, Index cols, Index begin, Index rows, double* block);
+  // out += block · coefficients
+  void (*combine)(const double* block, Index cols, Index rows, const double* coefficients,
+                  double* out);
+  // out += blockᵀ · lane
+  void (*project)(const double* block, Index cols, Index rows, const double* lane, double* out);
+  // out(i) = Σⱼ block(i, j)²
+  void (*square_norms)(const double* block, Index cols, Index rows, double* out);
+  // out[triangle(b) + c] += Σᵢ weight(i) block(i, b) block(i, c), for c ≤ b
+  void (*gram)(const double* block, Index cols, Index rows, const double* weight, double* out,
+               double* strip, Prefetch& ahead);
+  // block = block · upper, for a column-major upper triangular matrix
+  void (*transform)(double* block, Index cols, Index rows, const double* upper);
+  // out(i, j) = left.row(i) · right.row(j), as a block of right_rows columns
+  void (*inner_products)(const double* left, Index left_rows, const double* right, Index right_rows,
+                         Index cols, double* out);
+  // nested = (nested + extra)³ − nested³
+  void (*cube_increment)(double* nested, const double* extra, Index cols, Index rows);
+  const Distribution* distributions;
+  std::size_t distribution_count;
+};
+
+}  // namespace bartlett::detail

@@ -1,0 +1,41 @@
+// Bad input throws std::invalid_argument or DataError; a failed fit throws ConvergenceError.
+#pragma once
+
+#include <sstream>
+#include <stdexcept>
+#include <string>
+
+#include "bartlett/options.hpp"
+
+namespace bartlett {
+
+/// A value that the model cannot use. `column` is -1 unless the value is in X.
+class DataError : public std::invalid_argument {
+ public:
+  DataError(const std::string& what, Index at_row, Index at_column = -1)
+      : std::invalid_argument(what + " (row " + std::to_string(at_row) +
+                              (at_column < 0 ? "" : ", column " + std::to_string(at_column)) + ")"),
+        row(at_row),
+        column(at_column) {}
+
+  Index row;
+  Index column;
+};
+
+class ConvergenceError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+namespace detail {
+
+template <class... Parts>
+std::string message(const Parts&... parts) {
+  std::ostringstream text;
+  text.precision(12);
+  (text << ... << parts);
+  return text.str();
+}
+
+}  // namespace detail
+}  // namespace bartlett
