@@ -1,0 +1,3 @@
+from bartlett._cli.main import main
+
+raise SystemExit(main())

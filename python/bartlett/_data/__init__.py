@@ -1,0 +1,1 @@
+"""From tables, files and arrays to blocks of rows."""

@@ -1,0 +1,169 @@
+"""Designs from arrays: in memory, memory-mapped or on Dask."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett._data.block import Block
+from bartlett._data.categories import Categories, set_labels
+from bartlett._data.cluster import array_stream, is_dask
+from bartlett._data.design import Design, Recipe, Term
+from bartlett._data.files.watch import Watch
+from bartlett._data.numeric import check_finite, check_length, floats, unconverted
+from bartlett._data.response import event_levels, indicator
+from bartlett._data.stream import WHOLE_BYTES, Stream, T, Whole, split
+from bartlett._errors import listing
+
+
+def check_aligned(name: str, values: Any, table: Any) -> None:
+    """Rows are matched by position, which is a trap where the labels say otherwise."""
+    labelled = pd.Series | pd.DataFrame
+    if not isinstance(values, labelled) or not isinstance(table, labelled):
+        return
+    if not values.index.equals(table.index) and values.index.isin(table.index).all():
+        raise ValueError(
+            f"{name} has the data's index in another order; align them, or pass {name}.to_numpy()"
+        )
+
+
+def _names(x: Any, count: int, first: int = 0) -> tuple[str, ...]:
+    given = getattr(x, "column_names", getattr(x, "columns", None))
+    if given is None:
+        return tuple(f"x{j}" for j in range(first, first + count))
+    names = tuple(map(str, given))
+    if len(set(names)) < count:
+        raise ValueError(
+            f"X repeats the column names {listing({n for n in names if names.count(n) > 1})}"
+        )
+    return names
+
+
+def _block(names: tuple[str, ...], first_row: int, x: Any, vectors: dict[str, Any]) -> Block:
+    strata = set_labels(vectors["strata"]) if "strata" in vectors else None
+    given: dict[str, Any] = {n: floats(n, v) for n, v in vectors.items() if n != "strata"}
+    for name, values in (given | {"strata": strata}).items():
+        check_length(name, len(x if values is None else values), len(x))
+    return Block((x,), names, labels=range(first_row, first_row + len(x)), strata=strata, **given)
+
+
+def _converted(block: Block) -> Block:
+    return replace(block, panels=tuple(floats("X", panel, 2) for panel in block.panels))
+
+
+def _dask_block(names: tuple[str, ...], first_row: int, x: Any, vectors: dict[str, Any]) -> Block:
+    return _converted(_block(names, first_row, x, vectors))
+
+
+@dataclass
+class _Mapped(Stream[Block]):
+    """A memory-mapped X. Touching a page that its file has lost would kill the process."""
+
+    blocks: Stream[Block]
+    watch: Watch
+
+    def fold(self, function: Callable[[Block], T]) -> T:
+        self.watch.check()
+        total = self.blocks.fold(function)
+        self.watch.check()
+        return total
+
+
+def _coded(y: Any, event: Any) -> tuple[Any, str]:
+    kind = np.asarray(y).dtype.kind
+    if kind == "O":
+        kind = "U" if any(isinstance(value, str) for value in np.asarray(y).flat) else "f"
+    if event is None and kind not in "US":
+        return y, "True" if kind == "b" else "1"
+    values = Categories.of(np.asarray(y).ravel())
+    if (values.codes < 0).any():
+        raise ValueError(f"y is missing (NaN) in row {np.argmin(values.codes)}")
+    events = event_levels("y", values.tally(range(len(values.codes))), event)
+    return indicator(values, events), str(events[0])
+
+
+def array_design(x: Any, y: Any, extras: Mapping[str, Any], binary: bool, event: Any) -> Design:
+    """`extras` are trials, weights, offset and strata. `binary` is a response with no trials."""
+    vectors = {name: values for name, values in extras.items() if values is not None}
+    label = "1"
+    if is_dask(x):
+        if event is not None:
+            raise ValueError("event= does not apply to Dask arrays; pass y == event")
+        names = _names(x, x.shape[-1])
+        blocks: Stream[Block] = array_stream(x, {"y": y, **vectors}, partial(_dask_block, names))
+    else:
+        matrix = unconverted("X", x, 2)
+        names = _names(x, matrix.shape[1])
+        coded, label = _coded(y, event) if binary else (y, label)
+        blocks = Whole(_block(names, 0, matrix, {"y": coded, **vectors}))
+        for name, values in {"y": y, **vectors}.items():
+            check_aligned(name, values, x)
+        large = 8 * matrix.size > WHOLE_BYTES and matrix.dtype != np.float64
+        blocks = (split(blocks, len(names)) if large else blocks).map(_converted)
+        if isinstance(x, np.memmap) and x.filename is not None:
+            blocks = _Mapped(blocks, Watch(str(x.filename)))
+    if not names:
+        raise ValueError("X has no columns")
+    terms = tuple(Term(name, (j,), frozenset([name])) for j, name in enumerate(names))
+    recipe = _ArrayRecipe(names, "offset" in vectors)
+    return Design(
+        blocks,
+        names,
+        terms,
+        recipe,
+        "y",
+        label if binary else None,
+        recipe.has_offset,
+        borrowed=True,
+    )
+
+
+@dataclass(frozen=True)
+class _ArrayRecipe(Recipe):
+    names: tuple[str, ...]
+    has_offset: bool
+
+    def new_rows(self, data: Any, offset: Any) -> tuple[Block, Any]:
+        if isinstance(data, pd.DataFrame) and set(self.names) <= set(map(str, data.columns)):
+            data = data.rename(columns=str)[list(self.names)]
+        x = floats("X", data, 2)
+        if x.shape[1] != len(self.names):
+            raise ValueError(f"X has {x.shape[1]} columns, but the model has {len(self.names)}")
+        if self.has_offset and offset is None:
+            raise ValueError("the model has an offset, so new rows need offset=")
+        vectors = {"y": np.zeros(len(x))} | ({} if offset is None else {"offset": offset})
+        complete = np.isfinite(x).all(axis=1)
+        return _block(self.names, 0, x, vectors)[complete], complete
+
+    def extensions(self, design: Design, terms: Any) -> tuple[int, Iterator[Design]]:
+        if design.blocks.home != "memory":
+            raise ValueError("add1 on Dask needs a formula and a DataFrame, not arrays")
+        if isinstance(terms, Mapping | pd.Series):
+            terms = pd.DataFrame(terms)
+        elif np.ndim(terms) == 1 and np.asarray(terms).dtype.kind in "biuf":
+            terms = np.asarray(terms)[:, None]
+        if np.ndim(terms) != 2:
+            raise TypeError("for a fit made from arrays, add1 takes the new columns, not names")
+        new = floats("the new columns", terms, 2)
+        check_length("the new columns", len(new), design.blocks.fold(len))
+        names = _names(terms, new.shape[1], len(self.names))
+        return len(names), (_extended(design, name, new[:, j]) for j, name in enumerate(names))
+
+
+def _extended(design: Design, name: str, column: Any) -> Design:
+    column = np.ascontiguousarray(column)
+    check_finite(f"column {name!r}", column)
+    return replace(
+        design,
+        blocks=design.blocks.map(partial(_appended, name, column)),
+        columns=(*design.columns, name),
+        terms=(*design.terms, Term(name, (len(design.columns),), frozenset([name]))),
+    )
+
+
+def _appended(name: str, column: Any, block: Block) -> Block:
+    part = column[block.labels.start : block.labels.stop, None]
+    return replace(block, panels=(*block.panels, part), names=(*block.names, name))

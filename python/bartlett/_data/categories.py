@@ -1,0 +1,125 @@
+"""Categorical values, and the tally of their levels across blocks."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bartlett._data.numeric import Integers
+
+MOST_LEVELS = 2000
+
+# Text that a reader would take for a number, though it may not parse as one.
+_NUMBER_LIKE = re.compile(r"\s*[-+−]?[$€£]?\s?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s?[%$€£]?\s*")
+_PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
+
+
+@dataclass(frozen=True, eq=False)
+class Categories:
+    codes: Integers
+    values: list[Any]
+    declared: tuple[Any, ...] | None = None  # an order that the data or the formula gives
+    explicit: bool = False  # the user asked for categories, so numbers among them are no mistake
+    contrasts: Any = None
+
+    @classmethod
+    def of(cls, column: Any) -> Self:
+        series = pd.Series(column, copy=False)
+        codes, uniques = pd.factorize(series)
+        values = [_level(value) for value in uniques.tolist()]
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            return cls(codes, values, tuple(map(_level, series.dtype.categories.tolist())), True)
+        return cls(codes, values)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return replace(self, codes=self.codes[rows])
+
+    def tally(self, labels: Any) -> "Tally":
+        counts = np.bincount(self.codes, minlength=len(self.values)).tolist()
+        tally = Tally(declared=self.declared, explicit=self.explicit, contrasts=self.contrasts)
+        tally.rows = len(self.codes)
+        tally.too_many = len(self.values) > MOST_LEVELS
+        if not tally.too_many:
+            tally.counts.update(dict(zip(self.values, counts, strict=True)))
+        # A column of words, such as an identifier, needs no look at every value.
+        wordy = tally.too_many and not any(
+            _NUMBER_LIKE.fullmatch(str(v)) for v in self.values[:200]
+        )
+        for code, value in enumerate([] if self.explicit or wordy else self.values):
+            plain = _PLAIN_NUMBER.fullmatch(str(value))
+            like = plain or _NUMBER_LIKE.fullmatch(str(value))
+            tally.numeric_rows += counts[code] if like else 0
+            kind = "odd" if like else "word"
+            if not plain and kind not in tally.strays:
+                tally.strays[kind] = (value, labels[int(np.argmax(self.codes == code))])
+        return tally
+
+
+def set_labels(strata: Any) -> Any:
+    """Labels of any type, tuples included, as a one-dimensional array."""
+    if isinstance(strata, str) or not np.iterable(strata) or getattr(strata, "ndim", 1) != 1:
+        raise TypeError("strata must hold one label for each row")
+    given = strata if hasattr(strata, "dtype") else list(strata)
+    return np.array(given) if hasattr(given, "dtype") else pd.Series(given).to_numpy()
+
+
+def _level(value: Any) -> Any:
+    """2.0 is the level 2, so that a level's name does not depend on its column's type."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _ordered(values: Any) -> list[Any]:
+    try:
+        return sorted(values)
+    except TypeError:
+        return sorted(values, key=str)
+
+
+@dataclass
+class Tally:
+    counts: Counter[Any] = field(default_factory=Counter)
+    declared: tuple[Any, ...] | None = None
+    explicit: bool = False
+    contrasts: Any = None
+    too_many: bool = False
+    rows: int = 0
+    numeric_rows: int = 0
+    strays: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # the first value and its row
+
+    def __add__(self, other: "Tally") -> "Tally":
+        counts = self.counts + other.counts
+        too_many = self.too_many or other.too_many or len(counts) > MOST_LEVELS
+        return replace(
+            self,
+            counts=Counter() if too_many else counts,
+            declared=self.declared if self.declared == other.declared else None,
+            too_many=too_many,
+            rows=self.rows + other.rows,
+            numeric_rows=self.numeric_rows + other.numeric_rows,
+            strays=other.strays | self.strays,
+        )
+
+    def levels(self) -> list[Any]:
+        """Those that occur: in their declared order, or else sorted."""
+        if self.declared is None:
+            return _ordered(self.counts)
+        return [level for level in self.declared if level in self.counts]
+
+    def check_not_numbers(self, name: str) -> None:
+        if self.strays and 2 * self.numeric_rows > self.rows:
+            value, row = self.strays.get("word") or self.strays["odd"]
+            raise ValueError(
+                f"{name!r} is mostly numeric, but row {row} holds {value!r}; correct it, "
+                f"declare it as missing (the file option missing=), or write C({name}) for categories"
+            )
+
+    def check_not_identifier(self, name: str, units: float) -> None:
+        if self.too_many or len(self.counts) > max(20, units / 2):
+            count = f"more than {MOST_LEVELS:,}" if self.too_many else f"{len(self.counts):,}"
+            raise ValueError(
+                f"{name!r} has {count} levels in {self.rows:,} rows, so it looks like an identifier; "
+                "leave it out, make it numeric, or use it as strata in clogit"
+            )

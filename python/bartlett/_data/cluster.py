@@ -1,0 +1,113 @@
+"""Dask collections as streams. The fold runs where the partitions are, and only sums come back."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from bartlett._data.numeric import check_length
+from bartlett._data.stream import P, Stream, T
+from bartlett._errors import require
+from bartlett._progress import progress
+
+_FAN_IN = 8
+
+
+def is_dask(data: object) -> bool:
+    return type(data).__module__.partition(".")[0] in ("dask", "dask_expr")
+
+
+def _total(*parts: Any) -> Any:
+    return reduce(add, parts)
+
+
+class _Opaque:
+    """Keeps Dask from searching a function's arguments for graph keys."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
+class DaskStream(Stream[P]):
+    home = "cluster"
+
+    def __init__(self, partitions: Sequence[Any]) -> None:
+        self.partitions = partitions
+
+    def fold(self, function: Callable[[P], T]) -> T:
+        dask = require("dask", "dask")
+        task = dask.delayed(_Opaque(function), name="bartlett-fold", pure=False)
+        level = leaves = [task(partition) for partition in self.partitions]
+        while len(level) > 1:  # a fixed tree, so that the schedule cannot change the sum
+            groups = (level[i : i + _FAN_IN] for i in range(0, len(level), _FAN_IN))
+            level = [dask.delayed(_total, pure=False)(*group) for group in groups]
+        client = getattr(dask.base.get_scheduler(), "__self__", None)
+        with progress("pass over the partitions", "partitions", len(leaves)) as advance:
+            run = partial(_on_cluster, client) if hasattr(client, "submit") else _locally
+            total: T = run(level[0], leaves, advance)
+        return total
+
+
+def _locally(total: Any, leaves: list[Any], advance: Callable[[int], object]) -> Any:
+    keys = {leaf.key for leaf in leaves}
+    with require("dask.callbacks", "dask").Callback(posttask=lambda key, *_: advance(key in keys)):
+        return total.compute()
+
+
+def _on_cluster(
+    client: Any, total: Any, leaves: list[Any], advance: Callable[[int], object]
+) -> Any:
+    result, *parts = client.compute([total, *leaves])
+    reported = 0
+    try:
+        while not result.done():
+            try:
+                result.exception(timeout=0.2)
+            except TimeoutError:
+                done = sum(part.done() for part in parts)
+                advance(done - reported)
+                reported = done
+        return result.result()
+    except KeyboardInterrupt:
+        client.cancel([result, *parts])
+        raise
+
+
+def array_stream(x: Any, vectors: Mapping[str, Any], make: Callable[..., P]) -> Stream[P]:
+    """`make(first row, X, vectors)` builds a piece from one chunk of rows."""
+    dask, arrays = require("dask", "dask"), require("dask.array", "dask")
+
+    def as_array(values: Any) -> Any:
+        return (
+            values.to_dask_array() if hasattr(values, "to_dask_array") else arrays.asarray(values)
+        )
+
+    x = as_array(x)
+    if x.ndim != 2:
+        raise ValueError(f"X must be 2-dimensional, but has shape {x.shape}")
+    x = x.rechunk({1: -1})
+    chunks = {}
+    for name, given in vectors.items():
+        values = as_array(given)
+        if not math.isnan(x.shape[0] + values.shape[0]):
+            check_length(name, values.shape[0], x.shape[0])
+            values = values.rechunk({0: x.chunks[0]})
+        elif values.numblocks[0] != x.numblocks[0]:
+            raise ValueError(
+                f"X and {name} have chunks of unknown size; call compute_chunk_sizes()"
+            )
+        chunks[name] = values.to_delayed().ravel()
+    firsts = np.nan_to_num(np.cumsum((0, *x.chunks[0]))).astype(int).tolist()
+    build = dask.delayed(_Opaque(make), name="bartlett-block", pure=False)
+    return DaskStream(
+        [
+            build(firsts[i], rows, {name: parts[i] for name, parts in chunks.items()})
+            for i, rows in enumerate(x.to_delayed().ravel())
+        ]
+    )

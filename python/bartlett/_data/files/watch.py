@@ -1,0 +1,34 @@
+"""Notices when a file or folder changes while it is in use."""
+
+import os
+from pathlib import Path
+
+
+def data_files(path: str) -> list[Path]:
+    """The file itself, or a folder's files without the hidden ones and markers like _SUCCESS."""
+    root = Path(path)
+    if not root.is_dir():
+        return [root]
+    return sorted(
+        file
+        for file in root.rglob("*")
+        if file.is_file() and not any(part[0] in "._" for part in file.relative_to(root).parts)
+    )
+
+
+class Watch:
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self._seen = self._look()
+
+    def _look(self) -> list[tuple[Path, int, int]] | None:
+        try:
+            return [(f, (s := os.stat(f)).st_size, s.st_mtime_ns) for f in data_files(self.path)]
+        except OSError:
+            return None
+
+    def check(self) -> None:
+        if self._look() != self._seen:
+            raise ValueError(
+                f"{self.path} has changed since it was first read; fit the model again"
+            )

@@ -1,0 +1,148 @@
+"""A design from a formula: evaluate, take a census of the whole data set, then encode."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett._data.block import Block
+from bartlett._data.categories import Tally
+from bartlett._data.design import Design, Recipe, Term
+from bartlett._data.formula.coding import Product, code_terms
+from bartlett._data.formula.encoder import Encoder
+from bartlett._data.formula.model import Model, describe
+from bartlett._data.formula.parse import parse_terms, term_name
+from bartlett._data.formula.rowwise import other_rows
+from bartlett._data.formula.values import Census, Numbers, take_census
+from bartlett._data.response import event_levels
+from bartlett._data.sources import open_table
+from bartlett._data.stream import WHOLE_BYTES, Whole, split
+from bartlett._diagnostics import Diagnostic
+from bartlett._errors import counted, listing
+
+MOST_COLUMNS = 5000
+
+
+def formula_design(
+    formula: str, data: Any, extras: Mapping[str, Any], binary: bool, event: Any
+) -> Design:
+    """`extras` are trials, weights, offset and strata. `binary` is a response with no trials."""
+    return _build(describe(formula, data, extras, binary, event))
+
+
+def _build(model: Model) -> Design:
+    model, values = model.evaluated()
+    sizes = [e.text for role, e in model.extras.items() if role in ("trials", "weights")]
+    census = values.fold(partial(take_census, sizes))
+    if census.rows == 0:
+        cause = f": every row lacks one of {listing(census.missing)}" if census.missing else ""
+        raise ValueError(f"there are no rows to fit{cause}")
+    notes = _check(model, census)
+    events, event = _events(model, census)
+
+    products: list[Product] = []
+    columns: list[str] = []
+    terms = []
+    texts = [tuple(factor.text for factor in term) for term in model.terms]
+    for factors, coded in zip(model.terms, code_terms(texts, census.kinds), strict=True):
+        if not factors and model.strata is not None:
+            continue  # matched sets absorb the intercept
+        first = len(columns)
+        if first + sum(np.prod([len(c.names) for c in p.codings]) for p in coded) > MOST_COLUMNS:
+            raise ValueError(
+                f"{term_name(factors)!r} takes the model past {MOST_COLUMNS:,} columns"
+            )
+        products += coded
+        columns += [name for product in coded for name in product.names]
+        discrete = all(isinstance(census.kinds[factor.text], Tally) for factor in factors)
+        names = frozenset(factor.text for factor in factors)
+        terms.append(Term(term_name(factors), tuple(range(first, len(columns))), names, discrete))
+    if not columns:
+        raise ValueError(f"the formula {model.text!r} has no term to fit")
+
+    encoder = Encoder(tuple(products), tuple(columns), model.response, events, model.extras)
+    made = sum(len(product.names) for product in products if not product.ready_made)
+    if not isinstance(values, Whole) or (made > 1 and 8 * made * census.rows > WHOLE_BYTES):
+        values = split(values, made)
+    return Design(
+        values.map(encoder),
+        encoder.names,
+        tuple(terms),
+        _FormulaRecipe(model, encoder),
+        model.response_name,
+        event,
+        "offset" in model.extras,
+        model.table.borrowed,
+        model.text,
+        (*model.table.notes, *notes),
+    )
+
+
+def _check(model: Model, census: Census) -> list[Diagnostic]:
+    notes = []
+    if census.dropped:
+        columns = ", ".join(f"{name!r}: {count:,}" for name, count in census.missing.items())
+        message = f"Dropped {counted(census.dropped, 'row')} with missing values ({columns}), from the null and the full model alike."
+        notes.append(Diagnostic("missing", message))
+    covariates = {factor.text for term in model.terms for factor in term}
+    for name, kind in census.kinds.items():
+        if isinstance(kind, Numbers) or (model.binary and name == model.response.text):
+            continue
+        kind.check_not_numbers(name)
+        if name not in covariates:
+            raise ValueError(
+                f"{name!r} must be numeric, but holds text such as {listing(kind.counts, 3)}"
+            )
+        kind.check_not_identifier(name, census.units)
+        if len({str(level).strip().casefold() for level in kind.counts}) < len(kind.counts):
+            message = f"Levels of {name!r} differ only in case or spaces: {listing(kind.levels())}. They were kept apart; recode the column if they are the same."
+            notes.append(Diagnostic("similar-levels", message))
+    return notes
+
+
+def _events(model: Model, census: Census) -> tuple[tuple[Any, ...], str | None]:
+    kind = census.kinds[model.response.text]
+    if not model.binary:
+        return (), None
+    if isinstance(kind, Numbers):
+        return (), "True" if kind.boolean else "1"
+    events = event_levels(model.response_name, kind, model.event)
+    return events, str(events[0])
+
+
+@dataclass(frozen=True, eq=False)
+class _FormulaRecipe(Recipe):
+    model: Model
+    encoder: Encoder
+
+    def new_rows(self, data: Any, offset: Any) -> tuple[Block, Any]:
+        model = self.model.on_new_rows(open_table(data), offset)
+        for expression in model.expressions():
+            if offender := other_rows(expression, learnt=True):
+                raise ValueError(
+                    f"{offender} in {expression.text!r} depends on the other rows, so new rows "
+                    "cannot be coded like the fitted ones; compute the column beforehand"
+                )
+        frames = model.frames(model.expressions())
+        frame = frames.piece if isinstance(frames, Whole) else pd.concat(frames.gather())
+        values = model.evaluator(model.expressions())(frame)
+        block = replace(self.encoder, response=None, extras=model.extras)(values)
+        return block, pd.Series(values.complete, frame.index)
+
+    def extensions(self, design: Design, terms: Any) -> tuple[int, Iterator[Design]]:
+        model = self.model
+        texts = [terms] if isinstance(terms, str) or not np.iterable(terms) else terms
+        found = [term for text in texts for term in parse_terms(text, model.table)]
+        candidates = {frozenset(factor.text for factor in term): term for term in found}
+        for factors, term in candidates.items():
+            if factors in {old.factors for old in design.terms} or model.response_name in factors:
+                raise ValueError(f"{term_name(term)!r} is in the model already")
+        model.frames(
+            [*model.expressions(), *(f for term in found for f in term)]
+        )  # parses a file once
+        return len(candidates), (
+            _build(replace(model, terms=(*model.terms, term))) for term in candidates.values()
+        )

@@ -1,0 +1,146 @@
+"""From evaluated factors to the columns of X. formulaic supplies the contrasts and their ranks."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett._data.categories import Categories, Tally
+from bartlett._data.formula.values import Numbers, Values
+from bartlett._data.numeric import Floats
+from bartlett._errors import listing
+
+Scope = tuple[tuple[str, bool], ...]  # factors, each with whether it loses a level
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """One factor's columns. A categorical factor has a row of `matrix` for each level."""
+
+    factor: str
+    names: tuple[str, ...]
+    levels: Mapping[Any, int] | None = None
+    matrix: Any = None
+
+    def columns(self, values: Values) -> Floats:
+        found = values.factors[self.factor]
+        if isinstance(found, Numbers) != (self.levels is None):
+            kind = "numeric" if self.levels is None else "categorical"
+            raise ValueError(f"{self.factor!r} was {kind} when the model was fitted")
+        if isinstance(found, Categories) and self.levels is not None:
+            if unseen := [value for value in found.values if value not in self.levels]:
+                raise ValueError(
+                    f"{self.factor!r} has the levels {listing(unseen)}, which the model has not seen"
+                )
+            rows = self.matrix[[self.levels[value] for value in found.values]]
+            coded: Floats = np.take(np.ascontiguousarray(rows.T), found.codes, axis=1).T
+            return coded
+        assert isinstance(found, Numbers)
+        return found.matrix
+
+
+def _coding(factor: str, reduced: bool, kind: Tally | Numbers) -> Coding:
+    if isinstance(kind, Numbers):
+        return Coding(factor, tuple(f"{factor}[{field}]" for field in kind.fields) or (factor,))
+    from formulaic.transforms import contrasts as known
+
+    levels = kind.levels()
+    positions = {level: i for i, level in enumerate(levels)}
+    if reduced and len(levels) == 1:  # a column of zeros, which is then named as aliased
+        return Coding(factor, (f"{factor}[T.{levels[0]}]",), positions, np.zeros((1, 1)))
+    scheme = known.TreatmentContrasts if kind.contrasts is None else kind.contrasts
+    try:
+        scheme = scheme() if isinstance(scheme, type) else scheme
+        scheme = scheme if isinstance(scheme, known.Contrasts) else known.CustomContrasts(scheme)
+        matrix = np.asarray(scheme.get_coding_matrix(levels, reduced_rank=reduced), float)
+        fields = scheme.get_coding_column_names(levels, reduced_rank=reduced)
+    except (ValueError, TypeError, IndexError) as error:
+        raise ValueError(f"cannot code {factor!r}: {error}") from error
+    pattern = scheme.get_factor_format(levels, reduced_rank=reduced)
+    return Coding(
+        factor,
+        tuple(pattern.format(name=factor, field=field) for field in fields),
+        positions,
+        matrix,
+    )
+
+
+@lru_cache(maxsize=64)
+def _scopes(terms: tuple[tuple[str, ...], ...], categorical: frozenset[str]) -> list[list[Scope]]:
+    """How each term is coded so that X has full rank, found on one row of stand-in columns."""
+    from formulaic import SimpleFormula
+    from formulaic.parser.types import Factor, Term
+
+    stand_ins = {name: f"v{i}" for i, name in enumerate(dict.fromkeys(itertools.chain(*terms)))}
+    real = {stand_in: name for name, stand_in in stand_ins.items()}
+    row = {
+        v: pd.Categorical(["a"], ["a", "b"]) if name in categorical else [1.0]
+        for v, name in real.items()
+    }
+    one = [Factor("1", eval_method="literal")]
+    formula = SimpleFormula(
+        [
+            Term([Factor(stand_ins[name], eval_method="lookup") for name in term] or one)
+            for term in terms
+        ],
+        _ordering="none",
+    )
+    structure = formula.get_model_matrix(pd.DataFrame(row), output="numpy").model_spec.structure
+    return [
+        [
+            tuple((real[f.factor.expr], f.reduced) for f in scoped.factors)
+            for scoped in part.scoped_terms
+        ]
+        for part in structure
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """The columns of an interaction, the first factor varying fastest. No factor: the intercept."""
+
+    codings: tuple[Coding, ...]
+
+    @property
+    def names(self) -> list[str]:
+        parts = itertools.product(*(coding.names for coding in reversed(self.codings)))
+        return [":".join(reversed(part)) or "Intercept" for part in parts]
+
+    @property
+    def ready_made(self) -> bool:
+        """Its columns exist already, and take no more memory."""
+        return len(self.codings) == 1 and self.codings[0].levels is None
+
+    def columns(self, values: Values) -> Floats:
+        if not self.codings:
+            return np.ones((len(values), 1))
+        return reduce(_interaction, (coding.columns(values) for coding in self.codings))
+
+
+def _interaction(fast: Floats, slow: Floats) -> Floats:
+    with np.errstate(over="ignore"):  # the core names the row
+        product: Floats = (slow.T[:, None, :] * fast.T[None, :, :]).reshape(-1, len(fast)).T
+    return product
+
+
+def code_terms(
+    terms: Sequence[tuple[str, ...]], kinds: Mapping[str, Tally | Numbers]
+) -> list[list[Product]]:
+    categorical = frozenset(
+        name for term in terms for name in term if isinstance(kinds[name], Tally)
+    )
+    # Only a term that shares a factor with a categorical term can affect how that one is coded.
+    involved = {name for term in terms if categorical.intersection(term) for name in term}
+    tied = tuple(term for term in terms if involved.issuperset(term)) if categorical else ()
+    scopes = dict(zip(tied, _scopes(tied, categorical), strict=True)) if tied else {}
+    return [
+        [
+            Product(tuple(_coding(name, reduced, kinds[name]) for name, reduced in scope))
+            for scope in scopes.get(term, [tuple((name, False) for name in term)])
+        ]
+        for term in terms
+    ]

@@ -1,0 +1,40 @@
+"""Evaluated factors, as a Block."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bartlett._data.block import Block
+from bartlett._data.categories import Categories
+from bartlett._data.formula.coding import Product
+from bartlett._data.formula.expression import Expression
+from bartlett._data.formula.values import Values
+from bartlett._data.response import indicator
+
+
+@dataclass(frozen=True, eq=False)
+class Encoder:
+    products: tuple[Product, ...]
+    names: tuple[str, ...]
+    response: Expression | None
+    events: tuple[Any, ...]
+    extras: Mapping[str, Expression]
+
+    def __call__(self, values: Values) -> Block:
+        if not len(values):
+            return Block((np.empty((0, len(self.names))),), self.names, np.empty(0), values.labels)
+        y = None if self.response is None else values.factors[self.response.text]
+        coded = (
+            indicator(y, self.events) if isinstance(y, Categories) else values.vector(self.response)
+        )
+        extras: dict[str, Any] = {role: values.vector(e) for role, e in self.extras.items()}
+        return Block(
+            tuple(product.columns(values) for product in self.products),
+            self.names,
+            np.zeros(len(values)) if coded is None else coded,
+            values.labels,
+            strata=values.strata,
+            **extras,
+        )

@@ -1,0 +1,148 @@
+"""What a formula model reads from its table."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bartlett._data.arrays import check_aligned
+from bartlett._data.categories import set_labels
+from bartlett._data.formula.expression import Expression
+from bartlett._data.formula.parse import Factors, expression, parse_formula
+from bartlett._data.formula.rowwise import for_blocks
+from bartlett._data.formula.values import Values, columns_of, evaluate
+from bartlett._data.numeric import check_finite, check_length, floats
+from bartlett._data.sources import open_table
+from bartlett._data.stream import Stream, Whole
+from bartlett._data.table import Table, canonical
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    text: str
+    table: Table
+    response: Expression
+    response_name: str
+    terms: tuple[Factors, ...]
+    extras: Mapping[str, Expression]  # trials, weights and offset
+    strata: str | None
+    arrays: Mapping[str, Any]  # those of the four that were given as arrays, by column name
+    binary: bool
+    event: Any
+    has_response: bool = True
+
+    def expressions(self) -> list[Expression]:
+        factors = (factor for term in self.terms for factor in term)
+        every = [*[self.response][: self.has_response], *factors, *self.extras.values()]
+        return list({e.text: e for e in every}.values())
+
+    def _needed(self, expressions: Sequence[Expression]) -> list[str]:
+        return list(dict.fromkeys(columns_of(expressions) + ([self.strata] if self.strata else [])))
+
+    def frames(self, expressions: Sequence[Expression]) -> Stream[pd.DataFrame]:
+        names = [name for name in self._needed(expressions) if name not in self.arrays]
+        frames = self.table.read(names or self.table.names[:1])
+        if self.arrays and not isinstance(frames, Whole):
+            raise ValueError(
+                "streamed data need trials, weights, offset and strata as column names"
+            )
+        return frames.map(self._with_arrays) if self.arrays else frames
+
+    def _with_arrays(self, frame: pd.DataFrame) -> pd.DataFrame:
+        for name, values in self.arrays.items():
+            check_length(name.strip("()"), len(values), len(frame))
+        return frame.assign(**self.arrays)
+
+    def evaluator(self, expressions: Sequence[Expression]) -> Callable[[pd.DataFrame], Values]:
+        return partial(evaluate, expressions, self._needed(self.expressions()), self.strata)
+
+    def evaluated(self) -> tuple["Model", Stream[Values]]:
+        """On streamed data, the model comes back with its centring constants filled in."""
+        frames = self.frames(self.expressions())
+        model = self
+        if not isinstance(frames, Whole):
+
+            def moments(part: Expression) -> tuple[float, float, float]:
+                found = frames.map(self.evaluator([part])).fold(partial(_moments, part))
+                return found.count, found.mean, found.squares
+
+            fixed = {e.text: for_blocks(e, moments) for e in self.expressions()}
+            model = replace(
+                self,
+                response=fixed[self.response.text],
+                terms=tuple(tuple(fixed[factor.text] for factor in term) for term in self.terms),
+                extras={role: fixed[e.text] for role, e in self.extras.items()},
+            )
+        return model, frames.map(model.evaluator(model.expressions()))
+
+    def on_new_rows(self, table: Table, offset: Any) -> "Model":
+        """For prediction, which needs no response, trials or weights."""
+        extras, arrays = _roles({"offset": offset}, table, None)
+        if offset is None and "offset" in self.extras:
+            if self.extras["offset"].text in self.arrays:
+                raise ValueError("the model's offset was an array, so new rows need offset=")
+            extras = {"offset": self.extras["offset"]}
+        strata = self.strata if self.strata is not None and self.strata in table else None
+        return replace(
+            self, table=table, extras=extras, arrays=arrays, strata=strata, has_response=False
+        )
+
+
+@dataclass
+class _Moments:
+    count: float = 0
+    mean: float = 0
+    squares: float = 0
+
+    def __add__(self, other: "_Moments") -> "_Moments":  # Chan, Golub and LeVeque's update
+        count, gap = self.count + other.count, other.mean - self.mean
+        share = other.count / max(count, 1)
+        return _Moments(
+            count,
+            self.mean + gap * share,
+            self.squares + other.squares + gap * gap * self.count * share,
+        )
+
+
+def _moments(part: Expression, values: Values) -> _Moments:
+    x = values.vector(part) if len(values) else None
+    return _Moments() if x is None else _Moments(len(x), float(x.mean()), float(x.var() * len(x)))
+
+
+def _roles(
+    given: Mapping[str, Any], table: Table, data: Any
+) -> tuple[dict[str, Expression], dict[str, Any]]:
+    expressions, arrays = {}, {}
+    for role, value in given.items():
+        if isinstance(value, str):
+            strata = role == "strata"
+            expressions[role] = (
+                Expression.column(canonical(value), table) if strata else expression(value, table)
+            )
+        elif value is not None:
+            name = f"({role})"
+            arrays[name] = set_labels(value) if role == "strata" else floats(role, value).copy()
+            if role != "strata":
+                check_finite(role, arrays[name])
+            check_aligned(role, value, data)
+            expressions[role] = Expression(name, {name: name})
+    return expressions, arrays
+
+
+def describe(text: str, data: Any, extras: Mapping[str, Any], binary: bool, event: Any) -> Model:
+    table = open_table(data)
+    roles, arrays = _roles(extras, table, data)
+    formula = parse_formula(text, table, set(columns_of(list(roles.values()))))
+    strata = roles.pop("strata").text if "strata" in roles else None
+    terms, response = formula.terms, formula.response
+    if strata is not None and () not in terms:
+        terms = ((), *terms)  # so that a factor loses a level, as the sets absorb it
+    if event is not None:
+        inner = response.code or "_column0"
+        columns = response.columns if response.code else {"_column0": response.text}
+        response = Expression(f"(response) {response.text}", columns, f"C({inner})")
+    return Model(
+        text, table, response, formula.response.text, terms, roles, strata, arrays, binary, event
+    )

@@ -1,0 +1,180 @@
+"""A formula's expressions, evaluated on the complete rows of one frame."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bartlett._data.categories import Categories, Tally
+from bartlett._data.formula.expression import Expression
+from bartlett._data.numeric import Floats, check_finite, check_length
+
+_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """One column, or several with `fields` to name them, as a spline has."""
+
+    matrix: Floats
+    fields: tuple[str, ...] = ()
+    boolean: bool = False
+
+    def __getitem__(self, rows: slice) -> Self:
+        return replace(self, matrix=self.matrix[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """Without rows there are no `factors`, since an empty column's type means nothing."""
+
+    labels: pd.Index
+    factors: dict[str, Numbers | Categories]
+    strata: Any = None
+    complete: Any = None  # which of the frame's rows these are
+    missing: Counter[str] = field(default_factory=Counter)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return replace(
+            self,
+            labels=self.labels[rows],
+            factors={text: values[rows] for text, values in self.factors.items()},
+            strata=None if self.strata is None else self.strata[rows],
+        )
+
+    def vector(self, expression: Expression | None) -> Floats | None:
+        if expression is None:
+            return None
+        values = self.factors[expression.text]
+        if not isinstance(values, Numbers) or values.fields:
+            raise ValueError(f"{expression.text!r} must be one numeric column")
+        return values.matrix[:, 0]
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """Numbers as float64, in which a small integer cannot overflow; booleans as bool."""
+    if column.dtype == np.float64:
+        return column
+    kind = column.dtype.kind
+    if kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype | pd.StringDtype):
+        inferred = pd.api.types.infer_dtype(column.to_numpy())
+        kind = "b" if inferred == "boolean" else "f" if inferred in _NUMBERS else kind
+    if kind not in "biuf":
+        return column
+    return column.astype(bool if kind == "b" else float)
+
+
+def _numbers(name: str, values: Any, labels: pd.Index) -> Floats:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name!r} holds {array.dtype} values; convert it to numbers or text")
+    check_length(repr(name), array.size if array.ndim != 1 else len(array), len(labels))
+    array = np.require(array, float, "A").reshape(-1)
+    check_finite(repr(name), array, labels)
+    return array
+
+
+def _classified(name: str, result: Any, labels: pd.Index) -> Numbers | Categories:
+    names = getattr(getattr(result, "__formulaic_metadata__", None), "column_names", None)
+    result = getattr(result, "__wrapped__", result)
+    if isinstance(result, np.ndarray) and result.ndim == 2:
+        result = dict(zip(names or range(result.shape[1]), result.T, strict=True))
+    if isinstance(result, Mapping | pd.DataFrame):
+        parts = {
+            str(key): _numbers(name, part, labels)
+            for key, part in result.items()
+            if not str(key).startswith("__")
+        }
+        return Numbers(np.array(list(parts.values())).T, tuple(parts))
+    if not isinstance(result, Categories):
+        result = _plain(result if isinstance(result, pd.Series) else pd.Series(result))
+        if result.dtype.kind not in "OUS":
+            return Numbers(
+                _numbers(name, result.to_numpy(), labels)[:, None], boolean=result.dtype.kind == "b"
+            )
+        result = Categories.of(result)
+    categories: Categories = result
+    check_length(repr(name), len(categories.codes), len(labels))
+    if categories.codes.min() < 0:
+        raise ValueError(f"{name!r} has no value in row {labels[np.argmin(categories.codes)]}")
+    return categories
+
+
+def columns_of(expressions: Sequence[Expression]) -> list[str]:
+    return list(dict.fromkeys(name for e in expressions for name in e.columns.values()))
+
+
+def evaluate(
+    expressions: Sequence[Expression],
+    needed: Sequence[str],
+    strata: str | None,
+    frame: pd.DataFrame,
+) -> Values:
+    """Drops each row that lacks any `needed` column, before anything is computed from it."""
+    columns = {name: frame[name] for name in needed}
+    complete = np.ones(len(frame), bool)
+    missing: Counter[str] = Counter()
+    for name, column in columns.items():
+        absent = np.asarray(
+            pd.isna(column.to_numpy() if column.dtype.kind == "f" else column.array)
+        )
+        if absent.any():
+            missing[name] = int(absent.sum())
+            complete &= ~absent
+    labels = frame.index
+    if missing:
+        labels = labels[complete]
+        columns = {name: column[complete] for name, column in columns.items()}
+    factors = {
+        e.text: _classified(e.text, e.evaluate(lambda name: _plain(columns[name])), labels)
+        for e in (expressions if len(labels) else ())
+    }
+    return Values(
+        labels, factors, None if strata is None else columns[strata].to_numpy(), complete, missing
+    )
+
+
+@dataclass
+class Census:
+    """What must be known of the whole data set before any block can be encoded."""
+
+    rows: int
+    dropped: int
+    units: float  # Σ weight × trials
+    missing: Counter[str]
+    kinds: dict[str, Tally | Numbers]  # the Numbers are empty
+
+    def __add__(self, other: "Census") -> "Census":
+        kinds = other.kinds | self.kinds
+        for name in self.kinds.keys() & other.kinds.keys():
+            mine, theirs = self.kinds[name], other.kinds[name]
+            if isinstance(mine, Tally) and isinstance(theirs, Tally):
+                kinds[name] = mine + theirs
+            elif isinstance(mine, Tally) or isinstance(theirs, Tally):
+                raise ValueError(f"{name!r} is numeric in some partitions and text in others")
+        return Census(
+            self.rows + other.rows,
+            self.dropped + other.dropped,
+            self.units + other.units,
+            self.missing + other.missing,
+            kinds,
+        )
+
+
+def take_census(sizes: Sequence[str], values: Values) -> Census:
+    """`sizes` name the trials and the weights."""
+    kinds: dict[str, Tally | Numbers] = {
+        name: found.tally(values.labels)
+        if isinstance(found, Categories)
+        else replace(found, matrix=found.matrix[:0].copy())
+        for name, found in values.factors.items()
+    }
+    parts = [v.matrix[:, 0] for name in sizes if isinstance(v := values.factors.get(name), Numbers)]
+    units = float(np.maximum(np.prod(parts, axis=0), 1).sum()) if parts else len(values)
+    return Census(len(values), len(values.complete) - len(values), units, values.missing, kinds)

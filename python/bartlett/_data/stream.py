@@ -1,0 +1,114 @@
+"""A stream of pieces, and the fold over it. Memory, files and Dask differ only in `fold`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+from bartlett._progress import progress
+
+BLOCK_BYTES = 32 << 20  # of design matrix at a time
+WHOLE_BYTES = 128 << 20  # anything smaller is simply held in memory
+
+
+class Addable(Protocol):
+    def __add__(self, other: Any, /) -> Self: ...
+
+
+class Sliceable(Protocol):
+    def __len__(self) -> int: ...
+    def __getitem__(self, rows: slice, /) -> Self: ...
+
+
+P = TypeVar("P")
+Q = TypeVar("Q")
+T = TypeVar("T", bound=Addable)
+S = TypeVar("S", bound=Sliceable)
+
+
+class Stream(ABC, Generic[P]):
+    """At least one piece. The functions given to it must be picklable, for Dask's sake."""
+
+    # "memory", "file" or "cluster"
+    home = "memory"
+
+    @abstractmethod
+    def fold(self, function: Callable[[P], T]) -> T:
+        """The sum of `function` over the pieces, in order."""
+
+    def map(self, function: Callable[[P], Q]) -> "Stream[Q]":
+        return _Derived(self, partial(_apply, function))
+
+    def gather(self) -> list[P]:
+        return self.fold(_listed)
+
+
+@dataclass
+class Whole(Stream[P]):
+    """One piece in memory. Mapping it is done at once, and so only once."""
+
+    piece: P
+
+    def fold(self, function: Callable[[P], T]) -> T:
+        return function(self.piece)
+
+    def map(self, function: Callable[[P], Q]) -> "Whole[Q]":
+        return Whole(function(self.piece))
+
+
+class FileStream(Stream[P]):
+    """Pieces that are read from disk, one after another."""
+
+    home = "file"
+    rows: int
+
+    @abstractmethod
+    def pieces(self) -> Iterator[tuple[P, int]]:
+        """Each piece, with its number of rows."""
+
+    def fold(self, function: Callable[[P], T]) -> T:
+        with progress("pass over the file", "rows", self.rows) as advance:
+
+            def results() -> Iterator[T]:
+                for piece, rows in self.pieces():
+                    yield function(piece)
+                    advance(rows)
+
+            return reduce(add, results())
+
+
+class _Derived(Stream[Q]):
+    """`visit(function, piece)` folds `function` over what is made from one of the parent's pieces."""
+
+    def __init__(self, parent: Stream[Any], visit: Callable[..., Any]) -> None:
+        self.parent, self.visit, self.home = parent, visit, parent.home
+
+    def fold(self, function: Callable[[Q], T]) -> T:
+        visit: Callable[[Any], T] = partial(self.visit, function)
+        return self.parent.fold(visit)
+
+
+def split(stream: Stream[S], columns: int) -> Stream[S]:
+    """Cuts pieces so that `columns` numbers a row fit in a block."""
+    rows = max(BLOCK_BYTES // (8 * max(columns, 1)), 1)
+    return _Derived(stream, partial(_over_slices, rows, stream.home == "memory"))
+
+
+def _over_slices(rows: int, report: bool, function: Callable[[S], T], piece: S) -> T:
+    total = function(piece[:rows])
+    if len(piece) > rows:
+        with progress("pass over the rows", "rows", len(piece), shown=report) as advance:
+            for start in range(rows, len(piece), rows):
+                total = total + function(piece[start : start + rows])
+                advance(rows)
+    return total
+
+
+def _apply(first: Callable[[P], Q], second: Callable[[Q], T], piece: P) -> T:
+    return second(first(piece))
+
+
+def _listed(piece: P) -> list[P]:
+    return [piece]

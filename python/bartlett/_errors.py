@@ -1,0 +1,56 @@
+"""Exceptions, the warning class, and help with wording them."""
+
+import difflib
+import importlib
+from collections.abc import Collection, Iterable
+from typing import Any
+
+
+class BartlettWarning(UserWarning):
+    """A reported number is unsafe. The result's `diagnostics` hold the same message."""
+
+
+class ConvergenceError(ValueError):
+    """A fit did not reach a maximum."""
+
+
+class WorkLimitError(ValueError):
+    """The computation would pass a stated limit."""
+
+
+class RowError(ValueError):
+    """The core refused a value. The arguments are the reason, the row, and the column or -1."""
+
+    def __str__(self) -> str:
+        reason, row, column = self.args
+        return f"{reason} (row {row}{f', column {column}' if column >= 0 else ''})"
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """The names, quoted, and cut short if there are many."""
+    quoted = [repr(str(name)) for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def unknown(kind: str, name: object, known: Collection[str]) -> ValueError:
+    """The error for a mistyped name, with the nearest known one."""
+    folded = {option.casefold(): option for option in known}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f"did you mean {folded[near[0]]!r}?" if near else f"choose from {listing(known, 20)}"
+    return ValueError(f"unknown {kind} {name!r}; {hint}")
+
+
+def require(module: str, extra: str) -> Any:
+    """Imports an optional dependency."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"this needs {module.partition('.')[0]}; install it with: "
+            f'pip install "bartlett[{extra}]"'
+        ) from error
