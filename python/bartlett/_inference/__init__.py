@@ -1,0 +1,1 @@
+"""Tests and intervals, as functions of a Fit."""

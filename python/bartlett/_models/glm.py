@@ -1,0 +1,109 @@
+"""Generalised linear models."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from bartlett import _core
+from bartlett._data.arrays import array_design
+from bartlett._data.design import Design
+from bartlett._data.formula.build import formula_design
+from bartlett._diagnostics import warn
+from bartlett._errors import unknown
+from bartlett._family import resolve_family
+from bartlett._models.assemble import assemble
+from bartlett._models.fit import Fit
+from bartlett._models.modification import fit_modified
+from bartlett._models.rows import Rows
+from bartlett._models.solution import solve
+
+
+def glm(
+    formula: str,
+    data: Any,
+    *,
+    family: str = "binomial",
+    link: str | None = None,
+    trials: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+    dispersion: float | None = None,
+    theta: float | None = None,
+    event: Any = None,
+    method: str = "ml",
+) -> Fit:
+    """Fits a generalised linear model. The formula is evaluated as Python, so it must be trusted.
+
+    `data` is a pandas, polars, Arrow or Dask table, a dict of columns, a path or a `DataFile`.
+    `trials`, `weights` and `offset` are column names or arrays. With `trials`, the response counts
+    successes. `weights` are frequency weights. `dispersion` is estimated unless given, for the
+    families that have one. `theta` is the negative binomial's. `event` is the value of a two-valued
+    response to model. `method` is "ml", "firth" or "dm".
+    """
+    extras = {"trials": trials, "weights": weights, "offset": offset}
+    return _fit(
+        partial(formula_design, formula, data),
+        resolve_family(family, link, dispersion, theta),
+        extras,
+        event,
+        method,
+    )
+
+
+def glm_fit(
+    X: Any,
+    y: Any,
+    *,
+    family: str = "binomial",
+    link: str | None = None,
+    trials: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+    dispersion: float | None = None,
+    theta: float | None = None,
+    event: Any = None,
+    method: str = "ml",
+) -> Fit:
+    """`glm` from arrays. X is used as given, with no intercept added, and float64 is not copied."""
+    extras = {"trials": trials, "weights": weights, "offset": offset}
+    return _fit(
+        partial(array_design, X, y),
+        resolve_family(family, link, dispersion, theta),
+        extras,
+        event,
+        method,
+    )
+
+
+def _fit(
+    build: Callable[..., Design],
+    family: _core.Family,
+    extras: Mapping[str, Any],
+    event: Any,
+    method: str,
+) -> Fit:
+    if method not in ("ml", "firth", "dm"):
+        raise unknown("method", method, ("ml", "firth", "dm"))
+    if method != "ml" and family.link != "logit":
+        raise ValueError(
+            f"method={method!r} needs the binomial family with the logit link, not {family.link}"
+        )
+    binary = family.name == "binomial" and extras["trials"] is None
+    if event is not None and not binary:
+        raise ValueError("event= applies to a binomial response without trials")
+    fit = fit_glm(build(extras, binary, event), family, method)
+    warn(fit.diagnostics)
+    return fit
+
+
+def fit_glm(design: Design, family: _core.Family, method: str) -> Fit:
+    rows = glm_rows(design, family, method == "firth")
+    if method == "dm":
+        return fit_modified(design, rows)
+    return assemble(design, solve(rows, list(range(rows.width))), method)
+
+
+def glm_rows(design: Design, family: _core.Family, firth: bool) -> Rows:
+    rows = Rows.of(family, design.blocks, len(design.columns), firth)
+    rows.problem().check_response(design.has_offset)
+    return rows

@@ -1,0 +1,117 @@
+"""A Fit from a fitted statsmodels model."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett._data.arrays import array_design
+from bartlett._data.design import Design, Term
+from bartlett._diagnostics import warn
+from bartlett._family import resolve_family
+from bartlett._models.fit import Fit
+from bartlett._models.glm import fit_glm
+
+_DISCRETE = {
+    "Logit": ("binomial", "logit"),
+    "Probit": ("binomial", "probit"),
+    "Poisson": ("poisson", "log"),
+}
+_LINKS = {"cauchy": "cauchit", "inversepower": "inverse", "inversesquared": "inverse_squared"}
+_POWERS = {1: "identity", 0.5: "sqrt", -1: "inverse", -2: "inverse_squared"}
+
+
+def _refuse(what: str) -> ValueError:
+    return ValueError(
+        f"from_statsmodels cannot honour {what}: the correction is for plain maximum likelihood"
+    )
+
+
+def _family_and_link(model: Any) -> tuple[str, str]:
+    kind = type(model).__name__
+    if kind in _DISCRETE:
+        return _DISCRETE[kind]
+    link = model.family.link
+    name = type(link).__name__.lower()
+    return type(model.family).__name__, _POWERS.get(
+        link.power, f"power {link.power}"
+    ) if name == "power" else _LINKS.get(name, name)
+
+
+def _check_plain(result: Any) -> None:
+    kind = type(getattr(result, "_results", result)).__name__
+    if "Regularized" in kind or kind.startswith("L1") or hasattr(result.model, "penal"):
+        raise _refuse("a penalty (a regularized fit)")
+    if getattr(result, "cov_type", "nonrobust") not in ("nonrobust", "fixed scale"):
+        raise _refuse(f"the robust covariance {result.cov_type!r}")
+    if hasattr(result, "constraints") or hasattr(result, "results_constrained"):
+        raise _refuse("constraints")
+
+
+def _with_terms(design: Design, model: Any) -> Design:
+    """Keeps a formula's terms, so that a factor is tested as a whole."""
+    spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    if spec is None:
+        return design
+    terms = []
+    for term, where in spec.term_slices.items():
+        names = [f.name() if hasattr(f, "name") else f.expr for f in term.factors]
+        names = [name for name in names if name != "1"]
+        terms.append(
+            Term(
+                ":".join(names) or "Intercept",
+                tuple(range(where.start, where.stop)),
+                frozenset(names),
+            )
+        )
+    return replace(design, terms=tuple(terms))
+
+
+def from_statsmodels(result: Any) -> Fit:
+    """Refits a fitted statsmodels GLM, Logit, Probit or Poisson. What cannot be honoured is refused."""
+    model: Any = getattr(result, "model", None)
+    if type(model).__module__.startswith("statsmodels"):
+        _check_plain(result)
+    if type(model).__name__ not in ("GLM", *_DISCRETE):
+        given = type(result if model is None else model).__name__
+        raise TypeError(f"expected a fitted statsmodels GLM, Logit, Probit or Poisson, not {given}")
+    name, link = _family_and_link(model)
+    alpha = getattr(getattr(model, "family", None), "alpha", None)
+    family = resolve_family(name, link, theta=1 / alpha if alpha else None)
+    scale = getattr(model, "scaletype", None)
+    if family.estimates_dispersion and isinstance(scale, float):
+        family = resolve_family(name, link, scale)
+    elif not family.estimates_dispersion and getattr(result, "scale", 1) != 1:
+        raise _refuse("a quasi-likelihood scale")
+
+    y, ones = np.array(model.endog, float), np.ones(len(model.endog))
+    trials = getattr(model, "var_weights", ones) * getattr(model, "n_trials", ones)
+    if (trials == 1).all():
+        trials = None
+    elif family.name == "binomial":
+        y = np.where(
+            np.abs(y * trials - np.round(y * trials)) < 1e-8, np.round(y * trials), y * trials
+        )
+    else:
+        raise _refuse("var_weights outside the binomial family")
+    shifts = [
+        v
+        for v in (getattr(model, "offset", None), getattr(model, "exposure", None))
+        if v is not None
+    ]
+    weights = np.array(getattr(model, "freq_weights", ones), float)
+    extras = {
+        "trials": trials,
+        "weights": weights,
+        "offset": sum(shifts) * ones if shifts else None,
+    }
+    x = pd.DataFrame(np.array(model.exog, float), columns=model.exog_names)
+    design = array_design(x, y, extras, family.name == "binomial" and trials is None, None)
+    fit = fit_glm(
+        replace(_with_terms(design, model), borrowed=False, response=str(model.endog_names)),
+        family,
+        "ml",
+    )
+    warn(fit.diagnostics)
+    return fit
