@@ -1,0 +1,166 @@
+"""The command's arguments."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import bartlett
+
+_EXAMPLES = """examples:
+  bartlett test example:finney "constriction ~ np.log(volume) + np.log(rate)"
+  bartlett test cohort.csv "dead ~ age + smoker" --term smoker --intervals
+  bartlett test pairs.xlsx "case ~ dose" --strata set --exact --json
+
+The formula is evaluated as Python, so it must come from a trusted source."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"bartlett: error: {message} (see '{self.prog} --help')\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        sys.stdout.write(f"bartlett {bartlett.__version__}\n")
+        parser.exit()
+
+
+def _add_model(test: argparse.ArgumentParser) -> None:
+    add = test.add_argument_group("model").add_argument
+    add(
+        "--family",
+        default="binomial",
+        help="binomial (default), poisson, negative_binomial, gaussian, gamma or inverse_gaussian",
+    )
+    add(
+        "--link",
+        help="logit, probit, cloglog, cauchit, identity, log, sqrt, inverse or inverse_squared (default: the family's usual one)",
+    )
+    add(
+        "--method",
+        choices=["ml", "firth", "dm"],
+        default="ml",
+        help="maximum likelihood (default), Firth's penalty, or data modification",
+    )
+    add(
+        "--firth",
+        dest="method",
+        action="store_const",
+        const="firth",
+        help="the same as --method firth",
+    )
+    add("--strata", metavar="COLUMN", help="matched sets, for conditional logistic regression")
+    add("--trials", metavar="COLUMN", help="numbers of trials; the response then counts successes")
+    add("--weights", metavar="COLUMN", help="frequency weights")
+    add("--offset", metavar="COLUMN", help="a column, or an expression such as np.log(years)")
+    add("--event", metavar="VALUE", help="the value of a two-valued response to model")
+    add("--dispersion", type=float, metavar="X", help="a known dispersion (default: estimated)")
+    add("--theta", type=float, metavar="X", help="the negative binomial's theta")
+
+
+def _add_inference(test: argparse.ArgumentParser) -> None:
+    add = test.add_argument_group("tests and intervals").add_argument
+    add(
+        "--term",
+        action="append",
+        metavar="T",
+        help="a term to test; may be repeated (default: every term that no interaction contains)",
+    )
+    add(
+        "--value",
+        type=float,
+        default=0.0,
+        metavar="X",
+        help="the coefficient under the null (default: 0)",
+    )
+    add("--exact", action="store_true", help="add the exact conditional test")
+    add("--saddlepoint", action="store_true", help="add the double saddlepoint test")
+    add(
+        "--bootstrap",
+        type=int,
+        nargs="?",
+        const=9999,
+        metavar="N",
+        help="add a parametric bootstrap test with N resamples (default: 9999)",
+    )
+    add("--seed", type=int, metavar="N", help="the bootstrap's seed")
+    add(
+        "--intervals",
+        nargs="?",
+        const="default",
+        metavar="METHOD",
+        help="add estimates with limits: bartlett (default), profile, wald or moolgavkar-venzon",
+    )
+    add("--level", type=float, default=0.95, metavar="X", help="of the limits (default: 0.95)")
+    add("--threads", type=int, metavar="N", help="the most threads to use")
+
+
+def _add_file(test: argparse.ArgumentParser) -> None:
+    add = test.add_argument_group("reading the file (each is detected unless given)").add_argument
+    add("--encoding", metavar="NAME", help="such as utf-8 or cp1250")
+    add(
+        "--delimiter",
+        metavar="CHAR",
+        type=lambda text: "\t" if text in ("tab", "\\t") else text,
+        help="one character, or 'tab'",
+    )
+    add("--decimal", metavar="MARK", help="'.' or ','")
+    add("--header-row", type=int, metavar="N", help="the row with the column names, from 1")
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="another spelling of a missing value; may be repeated",
+    )
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    layout = argparse.RawDescriptionHelpFormatter
+    about = "Bartlett-corrected likelihood ratio tests for generalised linear models."
+    parser = _Parser(prog="bartlett", description=about, epilog=_EXAMPLES, formatter_class=layout)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    test = parser.add_subparsers(required=True, metavar="COMMAND").add_parser(
+        "test",
+        help="fit a model and test its terms",
+        usage="bartlett test FILE FORMULA [options]",
+        description=about,
+        epilog=_EXAMPLES,
+        formatter_class=layout,
+        allow_abbrev=False,
+    )
+    test.add_argument(
+        "file",
+        metavar="FILE",
+        help="CSV or TSV (also gzipped), xlsx, Parquet, Stata, SAS or SPSS; or example:NAME, with NAME finney, infert, child_deaths or synthetic_ncds",
+    )
+    test.add_argument("formula", metavar="FORMULA", help='such as "dead ~ age + C(site)"')
+    _add_model(test)
+    _add_inference(test)
+    _add_file(test)
+    add = (
+        test.add_argument_group("output (default: text)")
+        .add_mutually_exclusive_group()
+        .add_argument
+    )
+    add("--json", action="store_true", help="a list with one object a term")
+    add("--csv", action="store_true", help="one row a term; with --intervals, one a coefficient")
+    arguments = parser.parse_args(argv)
+    if arguments.strata is not None:
+        for name in (
+            "family",
+            "link",
+            "method",
+            "trials",
+            "weights",
+            "offset",
+            "dispersion",
+            "theta",
+        ):
+            if getattr(arguments, name) not in (test.get_default(name), "logit"):
+                test.error(f"--{name} cannot be combined with --strata")
+    if arguments.value and (arguments.exact or arguments.saddlepoint or arguments.bootstrap):
+        test.error("--exact, --saddlepoint and --bootstrap test zero, so they take no --value")
+    return arguments

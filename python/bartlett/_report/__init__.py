@@ -1,0 +1,1 @@
+"""Plots, and output for other programs."""

@@ -1,0 +1,43 @@
+"""Tables for other programs."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Record = Mapping[str, Any]
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity. NaN becomes null, and an infinity the string "inf" or "-inf"."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def as_json(records: Sequence[Record]) -> str:
+    return json.dumps(_plain(list(records)), indent=2, allow_nan=False)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list):
+        value = " ".join(f"[{note['code']}] {note['message']}" for note in value)
+    if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@"):
+        return f"'{value}"  # or a spreadsheet would run it as a formula
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def as_csv(records: Sequence[Record]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(
+        text, list(dict.fromkeys(key for record in records for key in record)), lineterminator="\n"
+    )
+    writer.writeheader()
+    writer.writerows({key: _cell(value) for key, value in record.items()} for record in records)
+    return text.getvalue().rstrip("\n")

@@ -1,0 +1,193 @@
+"""Plots. Each draws on `ax`, or on a new figure, and returns the matplotlib Axes."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bartlett import _core
+from bartlett._data.design import Terms
+from bartlett._errors import require
+from bartlett._inference.bootstrap import BootstrapTest
+from bartlett._inference.intervals import DEFAULTS, confint
+from bartlett._inference.profile import Profile
+from bartlett._models.fit import Fit, checked, normal_quantile
+
+_COLOURS = {
+    "wald": "#999999",
+    "profile": "#0072B2",
+    "bartlett": "#D55E00",
+    "moolgavkar-venzon": "#009E73",
+}
+_LABELS = {
+    "wald": "Wald",
+    "profile": "Profile",
+    "bartlett": "Bartlett",
+    "moolgavkar-venzon": "Moolgavkar–Venzon",
+}
+
+
+def _axes(ax: Any, height: float = 4.2) -> Any:
+    if ax is None:
+        ax = require("matplotlib.pyplot", "plot").subplots(
+            figsize=(7.5, height), layout="constrained"
+        )[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _text(name: str, width: int = 32) -> str:
+    """Wrapped, and with dollar signs kept from starting mathematics."""
+    return textwrap.fill(name, width, max_lines=3, placeholder="…").replace("$", r"\$")
+
+
+def _span(values: Any) -> tuple[float, float]:
+    finite = np.asarray(values)[np.isfinite(values)]
+    low, high = float(finite.min(initial=0)), float(finite.max(initial=0))
+    margin = 0.12 * ((high - low) or 8)
+    return low - margin, high + margin
+
+
+def plot_forest(
+    fit: Fit,
+    terms: Terms | None = None,
+    *,
+    methods: Sequence[str] | None = None,
+    level: float = 0.95,
+    ax: Any = None,
+) -> Any:
+    """Compares the methods of `confint`. An arrow marks an infinite limit."""
+    require("matplotlib", "plot")
+    design = checked(fit)._design
+    if terms is None:
+        terms = [j for term in design.terms if term.factors for j in term.columns]
+    columns = design.select(terms)[1]
+    if methods is None:
+        methods = list(dict.fromkeys(["wald", "profile", DEFAULTS[fit.method]]))
+    methods = [methods] if isinstance(methods, str) else list(methods)
+    limits = np.array(
+        [confint(fit, columns, method=method, level=level).to_numpy() for method in methods]
+    )
+    estimates = fit._coef[columns]
+    left, right = _span(np.r_[limits.ravel(), estimates])
+    name, ratio = fit._effect()
+    ratio = ratio and max(-left, right) < 300
+    shown = np.exp if ratio else np.asarray
+
+    ax = _axes(ax, 1.5 + len(columns) * max(0.2 * len(methods), 0.55))
+    for k, (method, ends) in enumerate(zip(methods, limits, strict=True)):
+        y = np.arange(len(columns)) + 0.6 * ((k + 0.5) / len(methods) - 0.5)
+        style = {"color": _COLOURS[method], "clip_on": False}
+        ax.hlines(
+            y, *shown(np.clip(ends, left, right)).T, label=_LABELS[method], linewidth=2, **style
+        )
+        ax.plot(
+            shown(estimates[np.isfinite(estimates)]),
+            y[np.isfinite(estimates)],
+            "o",
+            markersize=5,
+            **style,
+        )
+        for side, (edge, marker) in enumerate(((left, "<"), (right, ">"))):
+            rows = y[np.isinf(ends[:, side])]
+            ax.plot(shown(np.full(len(rows), edge)), rows, marker, **style)
+    ax.axvline(shown(0.0), color="black", linewidth=0.8, linestyle=":")
+    labels = [
+        _text(design.columns[j])
+        + ("" if math.isfinite(b) else f"\n(estimate {b:+})".replace("+nan", "none"))
+        for j, b in zip(columns, estimates, strict=True)
+    ]
+    ax.set(
+        xscale="log" if ratio else "linear",
+        xlim=shown([left, right]),
+        ylim=(len(columns) - 0.5, -0.5),
+    )
+    ax.set_yticks(range(len(columns)), labels)
+    ax.set_xlabel(
+        f"{name if name and ratio == fit._effect()[1] else 'coefficient'}, with {100 * level:g}% limits"
+    )
+    ax.legend(ncols=len(methods), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    return ax
+
+
+def plot_profile(fit: Fit, term: str | int, *, level: float = 0.95, ax: Any = None) -> Any:
+    """The LR statistic against one coefficient, with the plain and the corrected cut-off."""
+    require("matplotlib", "plot")
+    label, columns = checked(fit)._design.select(term)
+    if len(columns) != 1:
+        raise ValueError(f"plot_profile draws one column, but {label!r} has {len(columns)}")
+    if math.isnan(fit._coef[columns[0]]):
+        raise ValueError(f"{label!r} has no estimate, so its profile is flat")
+    cutoff, correct = normal_quantile(level) ** 2, fit.method == "ml"
+    profile = Profile(fit, columns[0])
+    methods = ["profile", "bartlett"][: 1 + correct]
+    limits = {
+        m: [profile.limit(side, cutoff, m == "bartlett") for side in (-1, 1)] for m in methods
+    }
+    marks = np.array([profile.origin(cutoff), *np.ravel(list(limits.values()))])
+    marks = marks[np.isfinite(marks)]
+    margin = 0.2 * (np.ptp(marks) or profile.unit)
+    grid = np.linspace(marks.min() - margin, marks.max() + margin, 121)
+    lr, factor = np.array([profile.at(value, correct) for value in grid]).T
+
+    ax = _axes(ax)
+    ax.plot(grid, lr, color="black", label="LR statistic")
+    for method, curve, name in zip(
+        methods, (np.full(len(grid), cutoff), cutoff * factor), ("plain", "corrected"), strict=False
+    ):
+        lower, upper = limits[method]
+        ax.plot(
+            grid,
+            curve,
+            "--",
+            color=_COLOURS[method],
+            label=f"{name} cut-off: {lower:.3g} to {upper:.3g}",
+        )
+        for end in filter(math.isfinite, limits[method]):
+            ax.plot([end, end], [0, profile.at(end, False)[0]], ":", color=_COLOURS[method])
+    top = max(profile.at(end, False)[0] for end in marks)
+    ax.set(
+        xlabel=f"coefficient of {_text(label, 70)}",
+        ylabel="likelihood ratio statistic",
+        xlim=grid[[0, -1]],
+        ylim=(0, 1.7 * min(max(top, cutoff), 10 * cutoff)),
+    )
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
+    return ax
+
+
+def plot_bootstrap(test: BootstrapTest, *, ax: Any = None) -> Any:
+    """The resampled null distribution's upper tail against χ², before and after correction."""
+    if not isinstance(test, BootstrapTest):
+        raise TypeError(f"expected the result of bootstrap_test, not {type(test).__name__}")
+    ax = _axes(ax)
+    count = test.n_resamples
+    right = 1.1 * max(float(test.resamples["lr"].quantile(0.999)), test.statistic, 4.0 * test.df)
+    for column, name, colour in (
+        ("lr", "LR", "profile"),
+        ("corrected", "corrected LR", "bartlett"),
+    ):
+        values = np.sort(test.resamples[column].fillna(0))
+        label = f"{name}: level {test.levels[column]:.1%}"
+        ax.step(
+            values,
+            np.arange(count, 0, -1) / count,
+            where="pre",
+            color=_COLOURS[colour],
+            label=label,
+        )
+    grid = np.linspace(0, right, 200)
+    ax.plot(grid, _core.chi_square_tail(grid, test.df), "--", color="black", label=f"χ²({test.df})")
+    ax.axhline(0.05, color="#999999", linewidth=0.8)
+    ax.axvline(test.statistic, color="black", linestyle=":", label="observed LR")
+    ax.set(
+        yscale="log",
+        xlim=(0, right),
+        ylim=(max(0.5 / count, 2e-4), 1.1),
+        ylabel="chance of a larger value under the null",
+        xlabel=f"statistic for {_text(test.term, 70)}",
+    )
+    ax.legend()
+    return ax
