@@ -11,7 +11,7 @@ void register_fitting(py::module_& m) {
   using core::Problem;
   using core::Status;
 
-  py::enum_<Status>(m, "Status");
+  const py::enum_<Status> picklable(m, "Status");
   py::class_<Estimate>(m, "Estimate")
       .def_property_readonly("columns", [](const Estimate& e) { return e.basis.columns; })
       .def_property_readonly("transform", [](const Estimate& e) { return e.basis.transform; })

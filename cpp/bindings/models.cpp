@@ -103,9 +103,9 @@ void register_family(py::module_& m) {
 void register_fold(py::module_& m) {
   using core::Pass;
   using core::Sums;
-  py::enum_<core::Task>(m, "Task");
+  const py::enum_<core::Task> picklable(m, "Task");
   py::class_<core::Basis>(m, "Basis")
-      .def(pickle_members(&core::Basis::columns, &core::Basis::transform));
+      .def(pickle_members(&core::Basis::columns, &core::Basis::transform, &core::Basis::norms));
   py::class_<core::Cell>(m, "Cell")
       .def_readonly("key", &core::Cell::key)
       .def_readonly("events", &core::Cell::events)

@@ -8,7 +8,7 @@
 
 namespace bartlett {
 
-using Index = Eigen::Index;
+using Eigen::Index;
 
 namespace detail {
 

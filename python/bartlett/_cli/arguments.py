@@ -35,7 +35,10 @@ def _add_model(test: argparse.ArgumentParser) -> None:
     )
     add(
         "--link",
-        help="logit, probit, cloglog, cauchit, identity, log, sqrt, inverse or inverse_squared (default: the family's usual one)",
+        help=(
+            "logit, probit, cloglog, cauchit, identity, log, sqrt, inverse or inverse_squared"
+            " (default: the family's usual one)"
+        ),
     )
     add(
         "--method",
@@ -134,7 +137,10 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     test.add_argument(
         "file",
         metavar="FILE",
-        help="CSV or TSV (also gzipped), xlsx, Parquet, Stata, SAS or SPSS; or example:NAME, with NAME finney, infert, child_deaths or synthetic_ncds",
+        help=(
+            "CSV or TSV (also gzipped), xlsx, Parquet, Stata, SAS or SPSS; or example:NAME, with"
+            " NAME finney, infert, child_deaths or synthetic_ncds"
+        ),
     )
     test.add_argument("formula", metavar="FORMULA", help='such as "dead ~ age + C(site)"')
     _add_model(test)

@@ -112,14 +112,14 @@ class Tally:
         if self.strays and 2 * self.numeric_rows > self.rows:
             value, row = self.strays.get("word") or self.strays["odd"]
             raise ValueError(
-                f"{name!r} is mostly numeric, but row {row} holds {value!r}; correct it, "
-                f"declare it as missing (the file option missing=), or write C({name}) for categories"
+                f"{name!r} is mostly numeric, but row {row} holds {value!r}; correct it, declare it"
+                f" as missing (the file option missing=), or write C({name}) for categories"
             )
 
     def check_not_identifier(self, name: str, units: float) -> None:
         if self.too_many or len(self.counts) > max(20, units / 2):
             count = f"more than {MOST_LEVELS:,}" if self.too_many else f"{len(self.counts):,}"
             raise ValueError(
-                f"{name!r} has {count} levels in {self.rows:,} rows, so it looks like an identifier; "
-                "leave it out, make it numeric, or use it as strata in clogit"
+                f"{name!r} has {count} levels in {self.rows:,} rows, so it looks like an"
+                " identifier; leave it out, make it numeric, or use it as strata in clogit"
             )

@@ -10,7 +10,7 @@ Integers = NDArray[np.int64]
 
 
 def unconverted(name: str, values: Any, ndim: int) -> NDArray[Any]:
-    """An array of the right shape and of a numeric kind, with no copy where there is one already."""
+    """A numeric array of the right shape, not copied if it is one already."""
     if hasattr(values, "nnz"):
         raise TypeError(f"{name} is sparse; pass {name}.toarray()")
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):

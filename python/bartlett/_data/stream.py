@@ -80,7 +80,7 @@ class FileStream(Stream[P]):
 
 
 class _Derived(Stream[Q]):
-    """`visit(function, piece)` folds `function` over what is made from one of the parent's pieces."""
+    """`visit(function, piece)` folds `function` over what is made from a parent's piece."""
 
     def __init__(self, parent: Stream[Any], visit: Callable[..., Any]) -> None:
         self.parent, self.visit, self.home = parent, visit, parent.home

@@ -54,10 +54,14 @@ class BootstrapTest(Result):
         return [
             f"Parametric bootstrap test of {self.term}",
             *self._context,
-            f"LR {number(self.statistic)} on {self.df} df; p-value {number(self.pvalue)} "
-            f"(Monte Carlo se {error:.2g}); simulated factor {number(self.factor)}",
-            f"{self.n_resamples:,} resamples, of which {self.resamples['separated'].sum():,} were "
-            "separated and count with the supremum of their likelihood",
+            (
+                f"LR {number(self.statistic)} on {self.df} df; p-value {number(self.pvalue)} "
+                f"(Monte Carlo se {error:.2g}); simulated factor {number(self.factor)}"
+            ),
+            (
+                f"{self.n_resamples:,} resamples, of which {self.resamples['separated'].sum():,}"
+                " were separated and count with the supremum of their likelihood"
+            ),
         ]
 
 
@@ -109,7 +113,8 @@ def bootstrap_test(
     problem = _resident(hypothesis.rows).problem()
     if not hypothesis.tested:
         raise ValueError(
-            f"{label!r} has no degrees of freedom: it is aliased, or the other terms separate the data"
+            f"{label!r} has no degrees of freedom: it is aliased, or the other terms separate the"
+            " data"
         )
     null = hypothesis.null()
     observed = hypothesis.compare(null, False)
@@ -121,7 +126,10 @@ def bootstrap_test(
 
     notes, failed = fit.diagnostics, np.isnan(lr)
     if failed.any():
-        message = f"{failed.sum():,} resamples could not be fitted. They count as extreme, so the p-value is an upper bound."
+        message = (
+            f"{failed.sum():,} resamples could not be fitted. They count as extreme, so the p-value"
+            " is an upper bound."
+        )
         notes += (Diagnostic("not-converged", message),)
     extreme = failed | (lr >= observed.lr - 1e-7 * (1 + observed.lr))  # ties count
     pvalue = math.nan if math.isnan(observed.lr) else (1 + int(extreme.sum())) / (1 + count)

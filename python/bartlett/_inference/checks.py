@@ -9,7 +9,7 @@ from bartlett._inference.hypothesis import Hypothesis
 from bartlett._models.assemble import BOUNDARY, FLAT
 
 SPARSE_CELL = 5.0  # expected events or non-events
-SPARSE_EFFECTIVE = 2.0  # 1 / Σ w u⁴, which sees rare values that are not cells
+SPARSE_EFFECTIVE = 2.0  # 1 / Σ w u⁴, which sees the cells of an interaction
 LARGE_CORRECTION = 0.25
 WALD_RATIO = 4.0  # between p-values, the larger being above WALD_MATTERS
 WALD_MATTERS = 0.001
@@ -27,20 +27,27 @@ def _sparse(label: str, names: list[str], result: _core.Comparison) -> str | Non
     cell, table = result.cell, result.cell_table
     if min(cell.events, cell.non_events) < SPARSE_CELL:
         count, kind = min((cell.events, "events"), (cell.non_events, "non-events"))
-        where = "one level" if table == len(names) else "the whole sample"
-        if table < len(names):
-            where = f"the cell {names[table]} = {cell.key:g}"
+        where = [
+            *(f"the cell {name} = {cell.key:g}" for name in names),
+            "one level",
+            "the whole sample",
+            *(f"the cell {name} != 0" for name in names),
+        ][table]
         return f"In the test of {label!r}, {where} expects only {count:.2g} {kind} under the null"
     if result.effective_events < SPARSE_EFFECTIVE:
-        return f"The test of {label!r} rests on few rows, worth about {result.effective_events:.2g} events under the null"
+        return (
+            f"The test of {label!r} rests on few rows, worth about {result.effective_events:.2g}"
+            " events under the null"
+        )
     return None
 
 
 def _factor(label: str, result: _core.Comparison, remedy: str) -> Diagnostic | None:
     if result.over_limit:
         message = (
-            f"The matched sets are past the work limit for the factor of {label!r}, so it has no corrected "
-            "p-value. Use the plain LR test, in .lr: with sets this large the factor is as a rule near 1."
+            f"The matched sets are past the work limit for the factor of {label!r}, so it has no"
+            " corrected p-value. Use the plain LR test, in .lr: with sets this large the factor is"
+            " as a rule near 1."
         )
         return Diagnostic("factor-limit", message)
     if not 0 < result.factor < math.inf:
@@ -60,8 +67,8 @@ def _wald(label: str, wald: float, pvalue: float) -> Diagnostic | None:
     if math.isnan(wald + pvalue) or high < WALD_MATTERS or high < WALD_RATIO * low:
         return None
     message = (
-        f"For {label!r}, Wald's p-value ({wald:.2g}) is far from lrtest's ({pvalue:.2g}). Do not report the Wald "
-        "test or limits; use lrtest and confint."
+        f"For {label!r}, Wald's p-value ({wald:.2g}) is far from lrtest's ({pvalue:.2g}). Do not"
+        " report the Wald test or limits; use lrtest and confint."
     )
     return Diagnostic("wald-disagrees", message)
 
@@ -77,19 +84,23 @@ def diagnose(
     """`names` are the tested columns', and `pvalues` are Wald's and the reported one."""
     if result.df == 0:
         if hypothesis.null_separated:
-            message = f"The other terms separate the data, and leave no information on {label!r}. {_remedy(hypothesis)}"
+            message = (
+                f"The other terms separate the data, and leave no information on {label!r}."
+                f" {_remedy(hypothesis)}"
+            )
             return [Diagnostic("separation", message)]
         return [
             Diagnostic(
                 "aliased",
-                f"{label!r} is determined by the other terms, so it has no degrees of freedom to test.",
+                f"{label!r} is determined by the other terms, so it has no degrees of freedom to"
+                " test.",
             )
         ]
     found = []
     if hypothesis.null_separated:
         message = (
-            f"The null model for {label!r} is separated too, so the test of {listing(names)} uses only the rows "
-            "that still carry information."
+            f"The null model for {label!r} is separated too, so the test of {listing(names)} uses"
+            " only the rows that still carry information."
         )
         found.append(Diagnostic("separation", message))
     if result.boundary:
@@ -97,7 +108,10 @@ def diagnose(
     if hypothesis.full.drifting:
         found.append(FLAT)
     if math.isnan(result.lr):
-        message = f"The null for {label!r} fits better than the full model, which reached only a local maximum. Use another link or method."
+        message = (
+            f"The null for {label!r} fits better than the full model, which reached only a local"
+            " maximum. Use another link or method."
+        )
         found.append(Diagnostic("not-converged", message))
     if sparse := _sparse(label, names, result):
         found.append(

@@ -18,8 +18,9 @@ from bartlett._models.fit import Fit, checked, normal_quantile
 
 @dataclass(frozen=True, repr=False)
 class ExactTest(Result):
-    """`pvalue` sums the outcomes no more probable than the observed one, and `mid_pvalue` counts the
-    observed one by half. `estimate` and `interval` are log odds ratios, and None for several columns.
+    """`pvalue` sums the outcomes no more probable than the observed one, and `mid_pvalue` counts
+    the observed one by half. `estimate` and `interval` are log odds ratios, and None for several
+    columns.
     """
 
     term: str
@@ -75,14 +76,15 @@ def _estimate(
 def exact_test(fit: Fit, terms: Terms, *, level: float = 0.95) -> ExactTest:
     """Tests `terms` in a logit model, given the sufficient statistics of all the other columns.
 
-    It uses the original data, whatever the fit's method. Raises WorkLimitError if there are too many
-    partial sums.
+    It uses the original data, whatever the fit's method. Raises WorkLimitError if there are too
+    many partial sums.
     """
     rows = checked(fit)._solution.rows
     normal_quantile(level)
     if fit.link != "logit":
         raise ValueError(
-            f"exact_test needs the binomial family with the logit link, not {fit.link}; use bootstrap_test"
+            f"exact_test needs the binomial family with the logit link, not {fit.link}; use"
+            " bootstrap_test"
         )
     label, tested = fit._design.select(terms)
     found = conditional_distribution(
@@ -100,8 +102,9 @@ def exact_test(fit: Fit, terms: Terms, *, level: float = 0.95) -> ExactTest:
     context, estimate, interval = fit._context(), None, None
     if len(chances) == 1:
         message = (
-            f"The conditional distribution for {label!r} is degenerate: the other covariates allow only the "
-            f"observed outcome, so the p-value of 1 says nothing. Coarsen them, or {ALTERNATIVES}."
+            f"The conditional distribution for {label!r} is degenerate: the other covariates allow"
+            " only the observed outcome, so the p-value of 1 says nothing. Coarsen them, or"
+            f" {ALTERNATIVES}."
         )
         notes += (Diagnostic("degenerate", message),)
         if len(tested) == 1:

@@ -1,4 +1,4 @@
-"""The conditional distribution of the tested sufficient statistics, from the rows of a logit model."""
+"""The conditional distribution of the tested sufficient statistics of a logit model."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -33,8 +33,9 @@ def _on_a_grid(name: str, column: Floats) -> tuple[Integers, float]:
             divisor = int(np.gcd.reduce(whole.astype(np.int64))) or 1
             return whole.astype(np.int64) // divisor, divisor / 10**places
     raise ValueError(
-        f"exact_test needs covariates that are integers or short decimals, but {name!r} is continuous, which "
-        f"makes the conditional distribution degenerate or too large; round or group it, or {ALTERNATIVES}"
+        f"exact_test needs covariates that are integers or short decimals, but {name!r} is"
+        " continuous, which makes the conditional distribution degenerate or too large; round or"
+        f" group it, or {ALTERNATIVES}"
     )
 
 
@@ -50,7 +51,7 @@ def _spans_constant(x: Any) -> bool:
 def conditional_distribution(block: Block, tested: list[int]) -> Distribution:
     x = block.matrix()
     nuisance = [j for j in range(x.shape[1]) if j not in tested]
-    sets = np.zeros(len(x))
+    sets = np.zeros(len(x), np.int64)
     if block.starts is not None:
         sets = np.repeat(np.arange(len(block.starts) - 1), np.diff(block.starts))
         x = x - x[block.starts[sets]]

@@ -63,8 +63,9 @@ def _limits(
     open_ends = {end for end in (lower, upper) if math.isinf(end)} - {profile.estimate}
     if method == "bartlett" and profile.informative and open_ends:
         message = (
-            f"The Bartlett factor for {name!r} grows so fast away from the estimate that the test never "
-            "rejects on one side, and that limit is infinite. Use method='profile', or exact_test."
+            f"The Bartlett factor for {name!r} grows so fast away from the estimate that the test"
+            " never rejects on one side, and that limit is infinite. Use method='profile', or"
+            " exact_test."
         )
         notes.append(Diagnostic("large-correction", message))
     return lower, upper

@@ -1,4 +1,4 @@
-"""Moolgavkar–Venzon limits: dβ/dt = ±z·C[:, j]/√C[j, j] from t = 0 to 1, C the inverse information."""
+"""Moolgavkar–Venzon limits: dβ/dt = ±z·C[:, j]/√C[j, j] for t in [0, 1], C = information⁻¹."""
 
 import math
 
@@ -34,7 +34,8 @@ def path_limit(fit: Fit, column: int, signed_z: float) -> float:
         if not 0 < variance < (_DIVERGED * first_speed) ** 2:
             return np.zeros(len(state))
         speed = math.sqrt(variance)
-        return np.append(signed_z * pull / (speed * scales), 1.0) * (first_speed / speed)
+        heading: Floats = np.append(signed_z * pull / (speed * scales), 1.0)
+        return heading * (first_speed / speed)
 
     def arrived(_time: float, state: Floats) -> float:
         return float(state[-1] - 1)

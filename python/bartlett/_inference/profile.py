@@ -99,8 +99,8 @@ class Profile:
         if not correct or plain == 0:
             return origin + side * plain
 
-        # The factor grows away from the estimate, so the statistic can rise and fall again. Walk out
-        # in small steps, and look closely at each peak.
+        # The factor grows away from the estimate, so the statistic can rise and fall again. Walk
+        # out in small steps, and look closely at each peak.
         distances, values = [0.0], [-math.sqrt(cutoff)]
         distance = 0.5 * plain
         while distance < _FARTHEST * plain and (

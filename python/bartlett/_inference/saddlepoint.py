@@ -69,8 +69,8 @@ def saddlepoint_test(fit: Fit, term: str | int) -> SaddlepointTest:
     family = checked(fit)._solution.rows.family
     if fit.method != "ml" or not family.canonical or family.estimates_dispersion:
         raise ValueError(
-            "saddlepoint_test needs a maximum likelihood fit with a canonical link, such as logit, and a "
-            "known dispersion; use lrtest or bootstrap_test"
+            "saddlepoint_test needs a maximum likelihood fit with a canonical link, such as logit,"
+            " and a known dispersion; use lrtest or bootstrap_test"
         )
     if len(fit._design.select(term)[1]) != 1:
         raise ValueError(
@@ -85,7 +85,10 @@ def saddlepoint_test(fit: Fit, term: str | int) -> SaddlepointTest:
             ),
         )
     elif not hypothesis.tested or hypothesis.full.columns != hypothesis.frame.columns:
-        message = f"{label!r} has no finite estimate, so r* does not exist. Use exact_test, lrtest or method='firth'."
+        message = (
+            f"{label!r} has no finite estimate, so r* does not exist. Use exact_test, lrtest or"
+            " method='firth'."
+        )
         notes += (Diagnostic("separation", message),)
     else:
         statistic = _r_star(hypothesis, fit.dispersion)

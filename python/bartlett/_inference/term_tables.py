@@ -157,7 +157,7 @@ def _test_last_term(fit: Fit, design: Design) -> LRTest:
 def _from_shared_null(
     fit: Fit, design: Design, rows: Rows, notes: tuple[Diagnostic, ...]
 ) -> LRTest | None:
-    """The quick way: the null is known, and the full fit starts there. None if anything is irregular."""
+    """The null is known, and the full fit starts there. None if anything is irregular."""
     term, old = design.terms[-1], fit._design.columns
     if fit._solution.separated or design.columns[: len(old)] != old or not term.columns:
         return None

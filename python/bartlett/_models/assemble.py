@@ -12,13 +12,13 @@ from bartlett._models.solution import Solution
 
 BOUNDARY = Diagnostic(
     "boundary",
-    "A fitted mean lies on the edge of its range. Standard errors and the Wald test are invalid, and "
-    "the chi-square reference is only a guide. Use bootstrap_test, or a link without bounds.",
+    "A fitted mean lies on the edge of its range. Standard errors and the Wald test are invalid,"
+    " and the chi-square reference is only a guide. Use bootstrap_test, or a link without bounds.",
 )
 FLAT = Diagnostic(
     "not-converged",
-    "The data are not separated, but the likelihood is flat to working precision in one direction, so "
-    "some estimates and standard errors are not determined. Use lrtest, or method='firth'.",
+    "The data are not separated, but the likelihood is flat to working precision in one direction,"
+    " so some estimates and standard errors are not determined. Use lrtest, or method='firth'.",
 )
 
 
@@ -45,9 +45,9 @@ def _separation(design: Design, solution: Solution, limits: dict[int, float]) ->
         )
     return Diagnostic(
         "separation",
-        f"{'Quasi-complete' if left else 'Complete'} separation: the model predicts "
-        f"{counted(rows.blocks.fold(_live_rows) - left, 'row')} perfectly, and {'; '.join(parts)}. Wald tests "
-        f"of these are invalid. lrtest and profile intervals remain valid{remedy}.",
+        f"{'Quasi-complete' if left else 'Complete'} separation: the model predicts"
+        f" {counted(rows.blocks.fold(_live_rows) - left, 'row')} perfectly, and {'; '.join(parts)}."
+        f" Wald tests of these are invalid. lrtest and profile intervals remain valid{remedy}.",
     )
 
 
@@ -70,8 +70,9 @@ def assemble(
     if aliased := sorted(set(range(width)) - set(solution.first.columns)):
         within = " within the matched sets" if solution.rows.matched else ""
         message = (
-            f"Dropped {listing((design.columns[j] for j in aliased), 30)}: constant or determined by earlier "
-            f"columns{within}. Their coefficients are NaN, and degrees of freedom follow the rank."
+            f"Dropped {listing((design.columns[j] for j in aliased), 30)}: constant or determined"
+            f" by earlier columns{within}. Their coefficients are NaN, and degrees of freedom"
+            " follow the rank."
         )
         diagnostics.append(Diagnostic("aliased", message))
     if solution.separated:

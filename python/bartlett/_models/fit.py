@@ -147,7 +147,7 @@ class Fit(Result):
         return [*self._context(), f"{facts}; p-values and 95% limits are Wald's"]
 
     def _check_unchanged(self) -> None:
-        """Large inputs are not copied, so a test must first make sure that they are as they were."""
+        """Large inputs are not copied, so a test first makes sure that they are as they were."""
         if self._design.borrowed:
             then, now = self._solution.rows.problem().loglik_pair(self._solution.first)
             if not math.isclose(then, now, rel_tol=1e-11, abs_tol=1e-11):

@@ -46,17 +46,19 @@ def _as_rows(
     return Rows.of(like.family, Whole(block), like.width)
 
 
-def _describe(changed: pd.DataFrame, width: int) -> Diagnostic:
-    cells = [
-        f"[{', '.join(f'{n} = {v:g}' for n, v in zip(changed.columns[:width], row[:width], strict=True) if v and n != 'Intercept') or 'reference'}] "
-        f"{row[-4]:g}:{row[-3]:g} -> {row[-2]:g}:{row[-1]:g}"
-        for row in changed.to_numpy()[:6]
-    ]
+def _cell(names: tuple[str, ...], row: Floats) -> str:
+    values = zip(names, row, strict=False)
+    pattern = ", ".join(f"{name} = {v:g}" for name, v in values if v and name != "Intercept")
+    return f"[{pattern or 'reference'}] {row[-4]:g}:{row[-3]:g} -> {row[-2]:g}:{row[-1]:g}"
+
+
+def _describe(changed: pd.DataFrame, names: tuple[str, ...]) -> Diagnostic:
+    cells = [_cell(names, row) for row in changed.to_numpy()[:6]]
     shown = f" (events:non-events) {'; '.join(cells)}" if cells else ""
     return Diagnostic(
         "modified",
-        f"Data modification changed {counted(len(changed), 'cell')}{shown}. See fit.modified_cells. "
-        "The method is biased; prefer method='firth'.",
+        f"Data modification changed {counted(len(changed), 'cell')}{shown}. See fit.modified_cells."
+        " The method is biased; prefer method='firth'.",
     )
 
 
@@ -74,7 +76,7 @@ def fit_modified(design: Design, rows: Rows) -> Fit:
         np.column_stack([x, events, non_events, *after])[perfect], columns=[*names, *counts]
     )
     solution = solve(_as_rows(rows, x, names, *after), columns)
-    fit = assemble(design, solution, "dm", (_describe(changed, rows.width),))
+    fit = assemble(design, solution, "dm", (_describe(changed, names),))
 
     # Standard errors use the modified fit's probabilities with the original totals.
     estimate, cov = solution.estimate, fit._cov.copy()

@@ -63,7 +63,8 @@ def predict(design: Design, solution: Solution, data: Any, kind: str, offset: An
         for drift in drifts.T[::-1]:
             values = np.where(np.abs(drift) > STRICT, np.copysign(np.inf, drift), values)
         if kind == "response":
-            values = _core.mean(solution.rows.family, np.clip(values, -1e300, 1e300))
+            means = _core.mean(solution.rows.family, np.clip(values, -1e300, 1e300))
+            values = np.where(np.isinf(values), np.round(means), means)
     out = np.full(len(complete), np.nan)
     out[np.asarray(complete)] = values
     return pd.Series(out, complete.index, name=kind) if isinstance(complete, pd.Series) else out

@@ -28,7 +28,7 @@ class _Programme:
         return found
 
     def maximise(self, objective: Floats) -> tuple[Floats, int] | None:
-        """A direction in the cone at which `objective` is positive, and the rows that it separates."""
+        """A direction in the cone where `objective` is positive, and how many rows it separates."""
         from scipy.optimize import linprog
 
         gain = objective @ self.space

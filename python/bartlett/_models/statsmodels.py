@@ -34,14 +34,21 @@ def _family_and_link(model: Any) -> tuple[str, str]:
         return _DISCRETE[kind]
     link = model.family.link
     name = type(link).__name__.lower()
-    return type(model.family).__name__, _POWERS.get(
-        link.power, f"power {link.power}"
-    ) if name == "power" else _LINKS.get(name, name)
+    return type(model.family).__name__, (
+        _POWERS.get(link.power, f"power {link.power}")
+        if name == "power"
+        else _LINKS.get(name, name)
+    )
 
 
 def _check_plain(result: Any) -> None:
     kind = type(getattr(result, "_results", result)).__name__
-    if "Regularized" in kind or kind.startswith("L1") or hasattr(result.model, "penal"):
+    if (
+        "Regularized" in kind
+        or kind.startswith("L1")
+        or hasattr(result.model, "penal")
+        or hasattr(result, "regularized")
+    ):
         raise _refuse("a penalty (a regularized fit)")
     if getattr(result, "cov_type", "nonrobust") not in ("nonrobust", "fixed scale"):
         raise _refuse(f"the robust covariance {result.cov_type!r}")
@@ -69,7 +76,7 @@ def _with_terms(design: Design, model: Any) -> Design:
 
 
 def from_statsmodels(result: Any) -> Fit:
-    """Refits a fitted statsmodels GLM, Logit, Probit or Poisson. What cannot be honoured is refused."""
+    """Refits a fitted statsmodels GLM, Logit, Probit or Poisson, or says why it cannot."""
     model: Any = getattr(result, "model", None)
     if type(model).__module__.startswith("statsmodels"):
         _check_plain(result)

@@ -106,7 +106,8 @@ def plot_forest(
     )
     ax.set_yticks(range(len(columns)), labels)
     ax.set_xlabel(
-        f"{name if name and ratio == fit._effect()[1] else 'coefficient'}, with {100 * level:g}% limits"
+        f"{name if name and ratio == fit._effect()[1] else 'coefficient'}, with {100 * level:g}%"
+        " limits"
     )
     ax.legend(ncols=len(methods), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     return ax

@@ -36,6 +36,7 @@ struct Block {
   double* x = nullptr;
   Index cols = 0;
   Index rows = 0;
+  std::vector<Span> spans;
   Prefetch ahead;
 
   // Kept between folds, so that a tiny problem allocates nothing.
@@ -55,10 +56,6 @@ struct Block {
   using LaneMap = Eigen::Map<Eigen::ArrayXd, Eigen::Aligned64>;
   [[nodiscard]] LaneMap view(double* lane) const { return {lane, padded(rows)}; }
   [[nodiscard]] LaneMap view(Lane& lane) const { return view(lane.data()); }
-
-  void transform(const Kernels& kernels, const MatrixXd& upper) const {
-    if (upper.size() > 0) kernels.transform(x, cols, rows, upper.data());
-  }
 
   void add_gram(const Kernels& kernels, Index size, const Lane& weight, double* out) {
     kernels.gram(x, size, rows, weight.data(), out, strip.data(), ahead);

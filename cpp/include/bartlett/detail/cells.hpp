@@ -40,40 +40,55 @@ struct Cells {
 };
 
 // For k tested columns: each column's two values; their joint patterns, if they code one factor;
-// and the whole sample.
+// the whole sample; and each column's rows that are not zero.
 inline std::vector<Cells> empty_cells(Index tested) {
-  std::vector<Cells> tables(static_cast<std::size_t>(tested), Cells{2, {}});
-  tables.push_back({static_cast<std::size_t>(tested) + 1, {}});
-  tables.push_back({1, {}});
+  const auto k = static_cast<std::size_t>(tested);
+  std::vector<Cells> tables(k, Cells{2, {}});
+  tables.push_back({k + 1, {}});
+  tables.resize((2 * k) + 2, Cells{1, {}});
   return tables;
+}
+
+inline std::size_t tested_columns(const std::vector<Cells>& tables) {
+  return (tables.size() / 2) - 1;
 }
 
 // `columns` are the tested ones, and the counts are those of their rows from `begin`.
 inline void count_cells(std::vector<Cells>& tables, const VectorView* columns, Index begin,
                         Index rows, const double* events, const double* non_events) {
-  const std::size_t tested = tables.size() - 2;
-  const auto count = [&](Cells& table, const auto& key) {
+  const std::size_t tested = tested_columns(tables);
+  const auto has_weight = [](const Cell& cell) {
+    return cell.events > 0 || (cell.non_events > 0 && cell.non_events < kInfinity);
+  };
+  const auto by_key = [&](Cells& table, const auto& key) {
     for (Index i = 0; i < rows && table.discrete(); ++i) {
-      if (events[i] > 0 || (non_events[i] > 0 && non_events[i] < kInfinity)) {
-        table.add({key(begin + i), events[i], non_events[i]});
-      }
+      const Cell row{key(begin + i), events[i], non_events[i]};
+      if (has_weight(row)) table.add(row);
     }
   };
-  for (std::size_t j = 0; j < tested; ++j) count(tables[j], [&](Index i) { return columns[j][i]; });
-  if (tested > 1) {
-    count(tables[tested], [&](Index i) {
-      double key = 0;
-      for (std::size_t j = 0; j < tested; ++j)
-        key += columns[j][i] / (kPi + static_cast<double>(j));
-      return key;
-    });
+  const auto where = [&](Cells& table, const auto& chosen) {
+    Cell total{0, 0, 0};
+    for (Index i = 0; i < rows; ++i) {
+      total.events += chosen(begin + i) ? events[i] : 0;
+      total.non_events += chosen(begin + i) ? non_events[i] : 0;
+    }
+    if (has_weight(total)) table.add(total);
+  };
+  for (std::size_t j = 0; j < tested; ++j) {
+    by_key(tables[j], [&](Index i) { return columns[j][i]; });
+    where(tables[tested + 2 + j], [&](Index i) { return columns[j][i] != 0; });
   }
-  Cell all{0, 0, 0};
-  for (Index i = 0; i < rows; ++i) {
-    all.events += events[i];
-    all.non_events += non_events[i];
-  }
-  tables.back().add(all);
+  by_key(tables[tested], [&](Index i) {
+    double key = 0;
+    for (std::size_t j = 0; j < tested; ++j) key += columns[j][i] / (kPi + static_cast<double>(j));
+    return key;
+  });
+  where(tables[tested + 1], [](Index /*row*/) { return true; });
+}
+
+// Whether the tested columns code one factor.
+inline bool is_factor(const std::vector<Cells>& tables) {
+  return tables[tested_columns(tables)].discrete();
 }
 
 // The cell that expects the fewest events or non-events. `table` is its place in empty_cells.

@@ -14,8 +14,8 @@ namespace bartlett::detail {
 struct Correction {
   double epsilon = kNaN;
   SmallestCell smallest;
-  // 1 / Σ w u⁴ for the worst tested direction: about the number of events that carry its
-  // information.
+  // For a factor, 1 / Σ w u⁴ in the worst tested direction: about the number of events that carry
+  // its information once the other terms are allowed for.
   double effective_events = kInfinity;
 };
 
@@ -74,7 +74,7 @@ inline Correction correction(const Model& model, Pass pass, Index q) {
       out.epsilon = ((sums.totals[kQuartic] + skew) / 4) + sums.totals[kCubic];
       if (pass.count_cells) {
         out.smallest = smallest_cell(sums.cells);
-        out.effective_events = 1 / sums.vector.tail(p).maxCoeff();
+        if (is_factor(sums.cells)) out.effective_events = 1 / sums.vector.tail(p).maxCoeff();
       }
     }
     out.epsilon += slab_cubic(d, pass, sums.products);

@@ -113,6 +113,7 @@ inline Estimate prepare(const Problem& problem, const Columns& columns, Index sa
   out.start = white.transform.transpose() * target;
   if (white.refined) {
     out.basis.transform = white.transform;
+    out.basis.norms = out.metric.diagonal().cwiseSqrt();
     out.metric.setIdentity();
   } else {
     out.start = white.transform * out.start;
@@ -138,6 +139,7 @@ inline Estimate reorder(const Estimate& from, const Columns& positions) {
   to.basis.columns = select(from.basis.columns, positions);
   MatrixXd rotation;
   if (from.basis.transform.size() > 0) {
+    to.basis.norms = from.basis.norms(positions);
     // An RQ factorisation makes the permuted transform triangular again.
     const MatrixXd permuted = from.basis.transform(positions, complement(from.basis.size()));
     const Eigen::HouseholderQR<MatrixXd> qr(permuted.transpose().rowwise().reverse());

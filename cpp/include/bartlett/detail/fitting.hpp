@@ -34,6 +34,15 @@ inline Control control_for(const Problem& problem, const Estimate& estimate) {
   return control;
 }
 
+// A Gaussian mean under a log or inverse link can sink to zero for ever, if the responses lie
+// below. The information on that direction then vanishes beside the rest.
+inline bool has_collapsed(const Estimate& estimate) {
+  const Index q = estimate.free;
+  const Eigen::ArrayXd weights =
+      estimate.information.diagonal().head(q).array() / estimate.metric.diagonal().head(q).array();
+  return q > 0 && weights.minCoeff() <= 1e-24 * weights.maxCoeff();
+}
+
 // Maximises over the first `estimate.free` coordinates, from where the estimate stands.
 inline void maximise(const Problem& problem, Estimate& estimate) {
   const Control control = control_for(problem, estimate);
@@ -71,6 +80,10 @@ inline void maximise(const Problem& problem, Estimate& estimate) {
   estimate.pearson = point.pearson;
   estimate.score = std::move(point.score);
   estimate.information = std::move(point.information);
+  if (estimate.status == Status::converged && control.metric == nullptr &&
+      has_collapsed(estimate)) {
+    estimate.status = Status::failed;
+  }
 }
 
 // On many rows, a fit to evenly spread blocks saves the first few full passes. If that fit has full

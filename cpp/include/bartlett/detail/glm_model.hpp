@@ -56,7 +56,7 @@ class GlmModel final : public ResidentModel {
       load(at, b, block);
       block.view(block.lanes.weight).setOnes();
       block.view(block.lanes.trials).setOnes();
-      setting.distribution->moments(block.lanes, padded(block.rows), setting.theta);
+      setting.distribution->moments(block.lanes, padded(block.rows), setting.theta, block.ahead);
       values.segment(b * block_rows_, block.rows) = block.view(block.lanes.events).head(block.rows);
     }
     return values;
@@ -98,22 +98,34 @@ class GlmModel final : public ResidentModel {
     load_lane(data.offset, 0, begin, block, lanes.eta);
     block.view(lanes.weight).tail(padded(block.rows) - block.rows).setZero();
     if (!data.trials.empty()) block.view(lanes.weight) *= block.view(lanes.trials).min(1.0);
-    block.transform(kernels, pass.basis.transform);
+    if (const Basis& basis = pass.basis; basis.transform.size() > 0) {
+      kernels.exact_transform(block.x, block.cols, block.rows, basis.transform.data(),
+                              basis.norms.data());
+    }
     kernels.combine(block.x, pass.coordinates.size(), block.rows, pass.coordinates.data(),
                     lanes.eta.data());
-    block.transform(kernels, pass.whitener);
+    if (pass.whitener.size() > 0)
+      kernels.transform(block.x, block.cols, block.rows, pass.whitener.data());
     look_ahead(begin + (pass.sample * block_rows_), block);
   }
 
-  // Row-major rows are contiguous, so they can be fetched while this block is multiplied.
   void look_ahead(Index begin, Block& block) const {
-    block.ahead = {};
-    if (block.cols == 0 || begin + block_rows_ >= data.x.rows()) return;
-    const VectorView& first = block.sources.front();
-    if (first.stride() < block.cols || first.stride() > 2 * block.cols) return;
-    block.ahead = {
-        reinterpret_cast<const char*>(first.data() + (begin * first.stride())),
-        reinterpret_cast<const char*>(first.data() + ((begin + block_rows_) * first.stride()))};
+    block.spans.clear();
+    const Index end = begin + block_rows_;
+    const auto want = [&](const VectorView& column, Index widest) {
+      if (end >= column.size() || column.stride() < 1 || column.stride() > widest) return;
+      block.spans.push_back(
+          {reinterpret_cast<const char*>(column.data() + (begin * column.stride())),
+           reinterpret_cast<const char*>(column.data() + (end * column.stride()))});
+    };
+    Index shared_stride = 1;  // row-major columns share their memory, so one stands for all
+    for (const VectorView& column : block.sources) {
+      if (column.stride() == 1 || column.stride() != shared_stride) want(column, 2 * block.cols);
+      if (column.stride() != 1) shared_stride = column.stride();
+    }
+    for (const VectorView* lane : {&data.y, &data.trials, &data.weights, &data.offset})
+      want(*lane, 1);
+    block.ahead = {{}, block.spans.data(), block.spans.data() + block.spans.size()};
   }
 
   void add_block(const Pass& pass, Index index, Block& block, Sums& sums) const {
@@ -136,10 +148,10 @@ class GlmModel final : public ResidentModel {
       interior_terms(lanes, rows, setting, pass.level, sums);
     } else if (pass.task == Task::information) {
       if (data.y.empty()) check_predictor(data, d, begin, begin + rows);
-      d.moments(lanes, padded(rows), setting.theta);
+      d.moments(lanes, padded(rows), setting.theta, block.ahead);
       block.view(lanes.score).setZero();
     } else if (pass.task == Task::moments || pass.task == Task::pairs) {
-      d.moments(lanes, padded(rows), setting.theta);
+      d.moments(lanes, padded(rows), setting.theta, block.ahead);
       block.add_moments(kernels, d, pass, sums);
       if (pass.count_cells) {
         count_cells(sums.cells, block.sources.data() + pass.nested, begin, rows,
@@ -147,7 +159,7 @@ class GlmModel final : public ResidentModel {
       }
       return;
     } else {
-      const RowTotals totals = d.likelihood(lanes, padded(rows), setting.theta);
+      const RowTotals totals = d.likelihood(lanes, padded(rows), setting.theta, block.ahead);
       sums.totals[kLoglik] += totals.loglik;
       sums.totals[kPearson] += totals.pearson;
       if (setting.bounded()) add_barrier(lanes, rows, setting, pass, curvature, sums);
@@ -172,7 +184,7 @@ class GlmModel final : public ResidentModel {
       Block& block = Block::local(data.x, pass.basis);
       block.x = out;
       load(pass, index, block);
-      setting.distribution->moments(block.lanes, padded(block.rows), setting.theta);
+      setting.distribution->moments(block.lanes, padded(block.rows), setting.theta, block.ahead);
       block.view(block.column(p)) = block.view(block.lanes.f);
       block.view(block.column(p + 1)) = block.view(block.lanes.g);
       return block.rows;

@@ -54,8 +54,8 @@ struct Setting {
     }
     if (distribution->precision == Precision::fixed) {
       if (dispersion.value_or(1) != 1) {
-        throw std::invalid_argument(
-            message("the ", family.name, " family's dispersion is 1, not ", *dispersion));
+        throw std::invalid_argument(message("the ", family.name, " family's dispersion is 1, not ",
+                                            dispersion.value_or(1)));
       }
       dispersion = 1;
     }

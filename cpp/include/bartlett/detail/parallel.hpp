@@ -108,7 +108,9 @@ Result parallel_fold(Index items, double cost, Result zero, const Work& work,
   constexpr double kWorthAThread = 1e6;
   constexpr double kLongestChunk = 5e8;  // keeps Ctrl-C prompt
   const double total = cost * static_cast<double>(items);
-  const double chunk_cost = std::clamp(total / 64, kWorthAThread, kLongestChunk);
+  const double worth_a_merge = 128 * static_cast<double>(result_bytes);
+  const double chunk_cost =
+      std::min(std::max({total / 64, kWorthAThread, worth_a_merge}), kLongestChunk);
   const auto step = static_cast<Index>(std::max(1.0, chunk_cost / std::max(cost, 1.0)));
   if (total < 4 * kWorthAThread || items <= step) {
     work(0, items, zero);

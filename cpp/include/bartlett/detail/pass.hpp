@@ -20,6 +20,7 @@ using Columns = std::vector<Index>;
 struct Basis {
   Columns columns;
   MatrixXd transform;
+  VectorXd norms;  // of the columns of X, given with a transform
 
   [[nodiscard]] Index size() const { return static_cast<Index>(columns.size()); }
 };

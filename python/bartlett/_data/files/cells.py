@@ -81,9 +81,9 @@ class Cells:
             doubtful = next((i for i, text in tidy.items() if "." in text or "," in text), None)
             if doubtful is not None and self.evident is None:
                 raise ValueError(
-                    f"{name!r} holds {texts[doubtful]!r} in row {column.index[np.argmax(codes == doubtful)]}, "
-                    "where the mark could be a decimal or a thousands separator; "
-                    "settle it with decimal='.' or decimal=','"
+                    f"{name!r} holds {texts[doubtful]!r} in row"
+                    f" {column.index[np.argmax(codes == doubtful)]}, where the mark could be a"
+                    " decimal or a thousands separator; settle it with decimal='.' or decimal=','"
                 )
             marks = [self.evident or "."]
         if marks:

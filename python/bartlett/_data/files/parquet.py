@@ -22,9 +22,9 @@ class ParquetTable(FileTable):
                 files,
                 format="parquet",
                 partitioning="hive",
-                partition_base_dir=watch.path
-                if files != [watch.path]
-                else files[0].rpartition("/")[0],
+                partition_base_dir=(
+                    watch.path if files != [watch.path] else files[0].rpartition("/")[0]
+                ),
             )
             fragments = list(dataset.get_fragments())
             self.rows = sum(fragment.metadata.num_rows for fragment in fragments)

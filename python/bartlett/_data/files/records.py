@@ -46,8 +46,9 @@ def pieces(text: Iterable[str], dialect: Dialect, path: object) -> Iterator[tupl
                 fields = row.split(delimiter) if fields is None else fields
                 if len(fields) < width or "".join(fields[width:]).strip():
                     raise ValueError(
-                        f"row {number} of {path} has {len(fields)} fields, but the header has {width}; "
-                        "the file may be truncated or end in a note, or need delimiter= or header_row="
+                        f"row {number} of {path} has {len(fields)} fields, but the header has"
+                        f" {width}; the file may be truncated or end in a note, or need delimiter="
+                        " or header_row="
                     )
             rows.append(row)
             numbers.append(number)

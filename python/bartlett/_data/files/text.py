@@ -53,7 +53,10 @@ class TextTable(FileTable):
     def _use(self, encoding: str) -> None:
         self.encoding = encoding
         if encoding == FALLBACK_ENCODING and self.file.encoding is None:
-            message = "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, give encoding=."
+            message = (
+                "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, give"
+                " encoding=."
+            )
             self.notes = (Diagnostic("encoding", message),)
 
     def _undecodable(self, error: UnicodeError) -> ValueError:

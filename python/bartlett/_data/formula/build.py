@@ -85,7 +85,10 @@ def _check(model: Model, census: Census) -> list[Diagnostic]:
     notes = []
     if census.dropped:
         columns = ", ".join(f"{name!r}: {count:,}" for name, count in census.missing.items())
-        message = f"Dropped {counted(census.dropped, 'row')} with missing values ({columns}), from the null and the full model alike."
+        message = (
+            f"Dropped {counted(census.dropped, 'row')} with missing values ({columns}), from the"
+            " null and the full model alike."
+        )
         notes.append(Diagnostic("missing", message))
     covariates = {factor.text for term in model.terms for factor in term}
     for name, kind in census.kinds.items():
@@ -98,7 +101,10 @@ def _check(model: Model, census: Census) -> list[Diagnostic]:
             )
         kind.check_not_identifier(name, census.units)
         if len({str(level).strip().casefold() for level in kind.counts}) < len(kind.counts):
-            message = f"Levels of {name!r} differ only in case or spaces: {listing(kind.levels())}. They were kept apart; recode the column if they are the same."
+            message = (
+                f"Levels of {name!r} differ only in case or spaces: {listing(kind.levels())}. They"
+                " were kept apart; recode the column if they are the same."
+            )
             notes.append(Diagnostic("similar-levels", message))
     return notes
 

@@ -34,7 +34,8 @@ class Coding:
         if isinstance(found, Categories) and self.levels is not None:
             if unseen := [value for value in found.values if value not in self.levels]:
                 raise ValueError(
-                    f"{self.factor!r} has the levels {listing(unseen)}, which the model has not seen"
+                    f"{self.factor!r} has the levels {listing(unseen)}, which the model has not"
+                    " seen"
                 )
             rows = self.matrix[[self.levels[value] for value in found.values]]
             coded: Floats = np.take(np.ascontiguousarray(rows.T), found.codes, axis=1).T

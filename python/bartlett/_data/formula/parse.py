@@ -9,6 +9,7 @@ from bartlett._data.formula.expression import QUOTED, Expression
 from bartlett._data.table import Table, canonical
 
 Factors = tuple[Expression, ...]  # of one term; the intercept has none
+_GUARD = "\N{INVISIBLE SEPARATOR}"
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,19 @@ def expression(text: str, table: Table) -> Expression:
     return Expression.parse(_quote_names(text, table), table)
 
 
+def _guarded(match: re.Match[str]) -> str:
+    """formulaic unquotes what looks like an identifier, which Python may reject or respell."""
+    name = match[0][1:-1]
+    at_risk = match[0][0] == "`" and (keyword.iskeyword(name) or not name.isascii())
+    return f"`{name}{_GUARD}`" if at_risk else match[0]
+
+
 def _parse(text: str, table: Table, available: list[str], intercept: bool = True) -> Any:
     from formulaic import Formula as Parsed
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
-    quoted = _quote_names(canonical(text), table)
+    quoted = re.sub(QUOTED, _guarded, _quote_names(canonical(text), table))
     try:
         return Parsed(
             quoted,
@@ -74,7 +82,7 @@ def _terms(parsed: Any, table: Table, known: dict[str, Expression]) -> tuple[Fac
             )
         if given.expr not in known:
             make = Expression.column if given.eval_method.value == "lookup" else Expression.parse
-            known[given.expr] = make(given.expr, table)
+            known[given.expr] = make(given.expr.replace(_GUARD, ""), table)
         return known[given.expr]
 
     if type(parsed).__name__ != "SimpleFormula":

@@ -74,7 +74,7 @@ def _offender(node: ast.AST, expression: Expression, learnt: bool) -> str | None
 
 
 def other_rows(expression: Expression, learnt: bool = False) -> str | None:
-    """The part that may look at other rows. With `learnt`, splines and the like have their state."""
+    """The part that may look at other rows. With `learnt`, splines have their state already."""
     if expression.code is None:
         return None
     return _offender(ast.parse(expression.code, mode="eval"), expression, learnt)

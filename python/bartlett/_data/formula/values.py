@@ -170,9 +170,11 @@ class Census:
 def take_census(sizes: Sequence[str], values: Values) -> Census:
     """`sizes` name the trials and the weights."""
     kinds: dict[str, Tally | Numbers] = {
-        name: found.tally(values.labels)
-        if isinstance(found, Categories)
-        else replace(found, matrix=found.matrix[:0].copy())
+        name: (
+            found.tally(values.labels)
+            if isinstance(found, Categories)
+            else replace(found, matrix=found.matrix[:0].copy())
+        )
         for name, found in values.factors.items()
     }
     parts = [v.matrix[:, 0] for name in sizes if isinstance(v := values.factors.get(name), Numbers)]

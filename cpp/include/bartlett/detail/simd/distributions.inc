@@ -4,10 +4,11 @@ template <class F, class L>
 inline constexpr bool kCanonical = std::is_same_v<typename F::Canonical, L>;
 
 template <class F, class L>
-RowTotals likelihood_terms(RowLanes& lanes, Index rows, double theta) {
+RowTotals likelihood_terms(RowLanes& lanes, Index rows, double theta, Prefetch& ahead) {
   Vec loglik{};
   Vec pearson{};
   for (Index i = 0; i < rows; i += kWidth) {
+    ahead.step<8>();
     const Vec weight = load(&lanes.weight[i]);
     const Vec trials = load(&lanes.trials[i]);
     const FamilyTerms row = F::at(L::at(load(&lanes.eta[i])), load(&lanes.y[i]), trials, theta);
@@ -28,8 +29,9 @@ RowTotals likelihood_terms(RowLanes& lanes, Index rows, double theta) {
 
 // With r = μ″/μ′:  f = w r,  g = w (r − t),  h = w (r² − 4 r t + 2 t² − v).
 template <class F, class L>
-void moment_terms(RowLanes& lanes, Index rows, double theta) {
+void moment_terms(RowLanes& lanes, Index rows, double theta, Prefetch& ahead) {
   for (Index i = 0; i < rows; i += kWidth) {
+    ahead.step<8>();
     const Vec prior = load(&lanes.weight[i]) * load(&lanes.trials[i]);
     const LinkTerms link = L::at(load(&lanes.eta[i]));
     const FamilyTerms row = F::at(link, Vec{}, Vec{}, theta);

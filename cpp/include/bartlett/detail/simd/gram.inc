@@ -12,7 +12,7 @@ static_assert(kStrip <= kStripColumns);
 BARTLETT_INLINE Vec hold(const double* from) {
   Vec v = load(from);
 #if BARTLETT_WIDTH > 2
-  __asm__("" : "+v"(v));
+  __asm__("" : "+v"(v));  // NOLINT(portability-no-assembler): emits no instruction
 #endif
   return v;
 }
@@ -59,21 +59,16 @@ void leading_tile(Index size, const double* block, Index rows, const double* wei
 }
 
 // The strip that starts at column `first`, against Size columns from `left`.
-template <int Size>
+template <int Size, bool Fetch>
 BARTLETT_INLINE void off_diagonal_tile(const double* block, Index first, Index left, Index rows,
                                        const double* strip, double* out, Prefetch& ahead) {
   const double* columns = block + (left * kStride);
   Vec total[kStrip * Size];
   BARTLETT_UNROLL
   for (int k = 0; k < kStrip * Size; ++k) total[k] = Vec{};
-  const char* next = ahead.next;
-  const char* const end = ahead.end;
+  Prefetch fetch = ahead;  // a local copy stays in registers
   for (Index i = 0; i < rows; i += kWidth) {
-    if (end - next >= 128) {
-      __builtin_prefetch(next, 0, 2);
-      __builtin_prefetch(next + 64, 0, 2);
-      next += 128;
-    }
+    if constexpr (Fetch) fetch.step<1>();
     Vec x[Size];
     BARTLETT_UNROLL
     for (int c = 0; c < Size; ++c) x[c] = hold(columns + (c * kStride) + i);
@@ -85,7 +80,7 @@ BARTLETT_INLINE void off_diagonal_tile(const double* block, Index first, Index l
         total[(b * Size) + c] = fma(weighted, x[c], total[(b * Size) + c]);
     }
   }
-  ahead.next = next;
+  if constexpr (Fetch) ahead = fetch;
   double sums[padded(Index{kStrip} * Size)];
   sum_each<kStrip * Size>(total, sums);
   BARTLETT_UNROLL
@@ -99,8 +94,13 @@ BARTLETT_INLINE void off_diagonal_tile(const double* block, Index first, Index l
 template <int Size>
 BARTLETT_INLINE void off_diagonal_tiles(const double* block, Index first, Index left, Index rows,
                                         const double* strip, double* out, Prefetch& ahead) {
-  for (; left + Size <= first; left += Size)
-    off_diagonal_tile<Size>(block, first, left, rows, strip, out, ahead);
+  for (; left + Size <= first; left += Size) {
+    if (Size == kTile && ahead.pending()) {
+      off_diagonal_tile<Size, Size == kTile>(block, first, left, rows, strip, out, ahead);
+    } else {
+      off_diagonal_tile<Size, false>(block, first, left, rows, strip, out, ahead);
+    }
+  }
   if constexpr (Size > 1) off_diagonal_tiles<Size - 1>(block, first, left, rows, strip, out, ahead);
 }
 

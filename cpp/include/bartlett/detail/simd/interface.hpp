@@ -30,6 +30,32 @@ struct alignas(64) RowLanes {
   Lane events, non_events;         // expected counts
 };
 
+struct Span {
+  const char* begin = nullptr;
+  const char* end = nullptr;
+};
+
+// Memory that the next block will need, fetched a little at a time during this block's arithmetic.
+struct Prefetch {
+  Span current;
+  const Span* next = nullptr;
+  const Span* last = nullptr;
+
+  [[nodiscard]] bool pending() const { return next != last || current.end - current.begin >= 64; }
+
+  template <int Lines>
+  __attribute__((always_inline)) void step() {
+    constexpr std::ptrdiff_t kLine = 64;
+    if (current.end - current.begin < Lines * kLine) {
+      if (next == last) return;
+      current = *next++;
+      if (current.end - current.begin < Lines * kLine) return;
+    }
+    for (int i = 0; i < Lines; ++i) __builtin_prefetch(current.begin + (i * kLine), 0, 2);
+    current.begin += Lines * kLine;
+  }
+};
+
 struct RowTotals {
   double loglik;
   double pearson;
@@ -55,14 +81,8 @@ struct Distribution {
   bool (*valid)(double y, double trials);
   double (*constant)(double y, double trials, double theta);  // the log-density's term free of μ
   double (*draw)(Random&, double mean, double trials, double shape);  // shape: θ or dispersion
-  RowTotals (*likelihood)(RowLanes&, Index rows, double theta);
-  void (*moments)(RowLanes&, Index rows, double theta);
-};
-
-// Memory that the next block will need, fetched while this block is being multiplied.
-struct Prefetch {
-  const char* next = nullptr;
-  const char* end = nullptr;
+  RowTotals (*likelihood)(RowLanes&, Index rows, double theta, Prefetch& ahead);
+  void (*moments)(RowLanes&, Index rows, double theta, Prefetch& ahead);
 };
 
 struct Kernels {
@@ -81,6 +101,9 @@ struct Kernels {
                double* strip, Prefetch& ahead);
   // block = block · upper, for a column-major upper triangular matrix
   void (*transform)(double* block, Index cols, Index rows, const double* upper);
+  // The same, exact but for the last rounding, however much cancels. `norms` bound the columns.
+  void (*exact_transform)(double* block, Index cols, Index rows, const double* upper,
+                          const double* norms);
   // out(i, j) = left.row(i) · right.row(j), as a block of right_rows columns
   void (*inner_products)(const double* left, Index left_rows, const double* right, Index right_rows,
                          Index cols, double* out);

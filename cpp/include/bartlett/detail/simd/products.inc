@@ -71,9 +71,55 @@ inline void transform(double* block, Index cols, Index rows, const double* upper
   product<true>(block, cols, rows, {upper, 1, cols}, cols, block);
 }
 
+// Large terms are added to a still larger constant. That rounds each sum to a fixed grid, so what
+// the rounding loses can be recovered exactly, and is added to the small terms.
+template <int Depth>
+BARTLETT_INLINE void exact_tile(double* block, Index j, const double* factors, const double* norms,
+                                double anchor) {
+  Vec high[Depth];
+  Vec low[Depth];
+  BARTLETT_UNROLL
+  for (int r = 0; r < Depth; ++r) {
+    high[r] = splat(anchor);
+    low[r] = Vec{};
+  }
+  for (Index k = 0; k <= j; ++k) {
+    const Vec factor = splat(factors[k]);
+    const bool large = std::abs(factors[k]) * norms[k] > 30;
+    BARTLETT_UNROLL
+    for (int r = 0; r < Depth; ++r) {
+      const Vec x = load(block + (k * kStride) + (r * kWidth));
+      if (large) {
+        const Vec next = exact_fma(x, factor, high[r]);
+        low[r] += exact_fma(x, factor, high[r] - next);
+        high[r] = next;
+      } else {
+        low[r] = fma(x, factor, low[r]);
+      }
+    }
+  }
+  BARTLETT_UNROLL
+  for (int r = 0; r < Depth; ++r)
+    store(block + (j * kStride) + (r * kWidth), (high[r] - anchor) + low[r]);
+}
+
+inline void exact_transform(double* block, Index cols, Index rows, const double* upper,
+                            const double* norms) {
+  constexpr Index kTileRows = kWidth * kDepth * 2;
+  for (Index j = cols - 1; j >= 0; --j) {
+    const double* factors = upper + (j * cols);
+    double anchor = 0;
+    for (Index k = 0; k <= j; ++k) anchor += 4 * std::abs(factors[k]) * norms[k];
+    Index i = 0;
+    for (; i + kTileRows <= padded(rows); i += kTileRows)
+      exact_tile<2 * kDepth>(block + i, j, factors, norms, anchor);
+    for (; i < padded(rows); i += kWidth) exact_tile<1>(block + i, j, factors, norms, anchor);
+  }
+}
+
 inline void inner_products(const double* left, Index left_rows, const double* right,
-                           Index right_rows, Index cols, double* out) {
-  product<false>(left, cols, left_rows, {right, kStride, 1}, right_rows, out);
+                           Index right_rows, Index inner, double* out) {
+  product<false>(left, inner, left_rows, {right, kStride, 1}, right_rows, out);
 }
 
 template <int Size = 8>

@@ -45,13 +45,20 @@ BARTLETT_INLINE Vec low_pairs(Vec a, Vec /*b*/) { return a; }
 BARTLETT_INLINE Vec high_pairs(Vec /*a*/, Vec b) { return b; }
 #endif
 
+// a · b + c with one rounding, even where that is slow.
+BARTLETT_INLINE Vec exact_fma(Vec a, Vec b, Vec c) {
+  if constexpr (kWidth > 2) return fma(a, b, c);
+  for (int i = 0; i < kWidth; ++i) c[i] = std::fma(a[i], b[i], c[i]);
+  return c;
+}
+
 // Transposes kWidth vectors in place.
 BARTLETT_INLINE void transpose(Vec* v) {
   BARTLETT_UNROLL
   for (int gap = 1; gap < kWidth; gap *= 2) {
     BARTLETT_UNROLL
     for (int i = 0; i < kWidth; ++i) {
-      if ((i & gap) != 0) continue;
+      if (i / gap % 2 != 0) continue;
       const Vec a = v[i];
       const Vec b = v[i + gap];
       v[i] = gap == 1 ? evens(a, b) : low_pairs(a, b);
