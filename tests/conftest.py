@@ -1,0 +1,16 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import bartlett as bt
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def default_threads():
+    yield
+    bt.set_num_threads(None)

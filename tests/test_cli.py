@@ -1,0 +1,108 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import pytest
+
+import bartlett as bt
+from bartlett._cli.main import main
+from helpers import EXPECTED, FINNEY, assert_close, cohort, load
+
+DEATHS = ["example:child_deaths", "congenital ~ group", "--trials", "deaths"]
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*arguments):
+        try:
+            status = main(["test", *map(str, arguments)])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def test_every_term_as_json_and_text(run):
+    rows = strict_json(run("example:finney", FINNEY, "--json")[1])
+    for row, expected in zip(rows, EXPECTED["lrtest"][:2], strict=True):
+        assert (row["term"], row["df"], row["event"]) == (expected["term"], 1, "1")
+        assert_close(
+            [row["statistic"], row["factor"]], [expected["statistic"], expected["factor"]], 1e-7
+        )
+    status, out, err = run("example:finney", FINNEY, "--intervals")
+    assert (status, err) == (0, "")
+    assert all(
+        part in out
+        for part in ("17.9011", "event: constriction = 1", "odds ratio", "[wald-disagrees]")
+    )
+
+
+def test_every_method_is_reached(run):
+    flags = (
+        "--strata stratum --term induced --exact --saddlepoint --bootstrap 200 --seed 3 --intervals"
+        " profile --level 0.9 --threads 1"
+    )
+    arguments = ["example:infert", "case ~ spontaneous + induced", *flags.split()]
+    [row] = strict_json(run(*arguments, "--json")[1])
+    fit = bt.clogit(arguments[1], load("infert"), strata="stratum")
+    assert row["exact_pvalue"] == bt.exact_test(fit, "induced").pvalue
+    assert row["saddlepoint_pvalue"] == bt.saddlepoint_test(fit, "induced").pvalue
+    assert (
+        row["bootstrap_factor"] == bt.bootstrap_test(fit, "induced", n_resamples=200, rng=3).factor
+    )
+    assert (
+        row["intervals"][0]["upper"]
+        == bt.confint(fit, "induced", method="profile", level=0.9).iloc[0, 1]
+    )
+    assert "Exact tests" in run(*arguments)[1]
+    assert_close(strict_json(run(*DEATHS, "--method", "dm", "--json")[1])[0]["pvalue"], 0.038, 0.02)
+    assert strict_json(run(*DEATHS, "--firth", "--json")[1])[0]["factor"] is None
+
+
+def test_infinite_values_are_valid_json(run):
+    [row] = strict_json(run(*DEATHS, "--intervals", "--json")[1])
+    assert row["wald"] is None and row["intervals"][0]["estimate"] == "-inf"
+
+
+def test_names_stay_text_in_csv(run, tmp_path):
+    cohort().rename(columns={"age": "=1+1"}).to_csv(tmp_path / "data.csv")
+    [row] = csv.DictReader(
+        io.StringIO(run(tmp_path / "data.csv", "y ~ `=1+1`", "--csv", "--intervals")[1])
+    )
+    assert row["term"] == row["column"] == "'=1+1"
+    assert_close(float(row["statistic"]), bt.lrtest(bt.glm("y ~ age", cohort()), "age").statistic)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "part"),
+    [
+        (["absent.csv", "y ~ x"], "no file"),
+        (["example:finney", "constriction ~ volum"], "did you mean 'volume'"),
+        (["example:finney", "constriction ~ 1"], "--term Intercept"),
+        (["example:finney", "constriction ~ (("], "cannot read"),
+        (["example:infert", "parity ~ age"], "--event"),
+        (["example:infert", "case ~ age", "--strata", "stratum", "--firth"], "cannot be combined"),
+        (["example:finney", FINNEY, "--bootstrap", "0"], "n_resamples"),
+        (["example:finney"], "FORMULA"),
+    ],
+)
+def test_errors_are_one_line(run, arguments, part):
+    status, out, err = run(*arguments)
+    assert status != 0 and out == "" and err.count("\n") == 1 and part in err
+
+
+def test_help_imports_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "bartlett", "test", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "--strata" in done.stdout and "numpy" not in done.stderr

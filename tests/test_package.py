@@ -1,0 +1,80 @@
+"""The public surface, the direction of imports, and the examples in the manual."""
+
+import ast
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import bartlett as bt
+from helpers import ROOT
+
+LAYERS = ["_data", "_models", "_inference", "_report", "_cli"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = (ROOT / "docs" / "api.md").read_text()
+    for name in bt.__all__:
+        assert getattr(bt, name).__doc__ and re.search(rf"`{name}\b", manual), name
+    package = Path(bt.__file__).parent
+    assert {path.stem for path in package.iterdir() if path.name[0] != "_"} <= {
+        "datasets",
+        "include",
+        "py",
+    }
+
+
+def test_imports_run_one_way():
+    package = ROOT / "python" / "bartlett"
+
+    def layer(name):
+        return LAYERS.index(name) if name in LAYERS else -1
+
+    for path in package.rglob("*.py"):
+        if path.parent == package and path.stem in ("__init__", "__main__"):
+            continue
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("bartlett."):
+                assert layer(node.module.split(".")[1]) <= layer(
+                    path.relative_to(package).parts[0]
+                ), path
+
+
+def blocks(page, language):
+    """Each fenced block, with the text block that directly follows it, if any."""
+    return re.findall(rf"```{language}\n(.*?)```(?:\s*```text\n(.*?)```)?", page.read_text(), re.S)
+
+
+def assert_shown(shown, printed):
+    assert " ".join(shown.split()) in " ".join(printed.split())
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") or blocks(p, "console")], ids=lambda p: p.name
+)
+def test_examples_run_and_print_what_is_shown(page, tmp_path):
+    def output(*command):
+        done = subprocess.run(
+            [sys.executable, *command],
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            env=os.environ | {"COLUMNS": "120"},
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    examples = blocks(page, "python")
+    (tmp_path / "example.py").write_text("\n".join(code for code, _ in examples))
+    printed = output("example.py")
+    for _, shown in examples:
+        assert_shown(shown, printed)
+    for commands, shown in blocks(page, "console"):
+        assert_shown(
+            shown, "".join(output("-m", *shlex.split(line)) for line in commands.splitlines())
+        )

@@ -1,0 +1,274 @@
+"""Memory, files and Dask give one answer. The size limits are shrunk so that small data stream."""
+
+import gzip
+import os
+import pickle
+import tempfile
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import bartlett as bt
+from bartlett._data import arrays, stream
+from bartlett._data.files import parquet, records, text
+from bartlett._data.formula import build
+from helpers import assert_close, codes, cohort, logistic_sample, statistics
+
+FORMULA = "y ~ center(age) + site * smoker + np.sqrt(dose)"
+
+
+def awkward():
+    data = cohort(1200).astype({"dose": object})
+    data.loc[1150:, "site"] = "central"  # sorts first, and appears last
+    data.loc[1190, "dose"] = 2.5  # integers until late
+    data.loc[300:599, "age"] = np.nan  # whole blocks are missing
+    data.loc[700:899, "site"] = None
+    return data.assign(
+        extra=np.sin(data.index), rare=((data.index % 97 == 0) & (data["y"] == 0)).astype(int)
+    )
+
+
+DATA = awkward()
+FRAME = DATA.astype({"dose": float})
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    for module in (arrays, parquet, text, build):
+        monkeypatch.setattr(module, "WHOLE_BYTES", 0)
+    monkeypatch.setattr(parquet, "BLOCK_BYTES", 6000)
+    monkeypatch.setattr(stream, "BLOCK_BYTES", 8000)
+    monkeypatch.setattr(records, "PIECE_CHARACTERS", 5000)
+
+
+def analysis(data):
+    fit, firth = bt.glm(FORMULA, data), bt.glm("y ~ age + rare", data, method="firth")
+    separated = bt.glm("y ~ age + rare", data, link="probit")
+    assert separated.coef["rare"] == -np.inf and codes(fit) == {"missing"}
+    tables = pd.concat([bt.drop1(fit), bt.anova(separated), bt.add1(fit, ["extra", "rare"])])
+    numbers = [
+        *fit.coef,
+        *fit.se,
+        fit.loglik,
+        fit.nobs,
+        *firth.coef,
+        bt.lrtest(firth, "rare").statistic,
+    ]
+    return (
+        list(fit.coef.index),
+        np.r_[numbers, tables[["statistic", "factor", "score"]].to_numpy().ravel()],
+    )
+
+
+EXPECTED = analysis(FRAME)
+
+
+def assert_same(data):
+    names, numbers = analysis(data)
+    assert names == EXPECTED[0]
+    assert_close(numbers, EXPECTED[1], 1e-9, 1e-11)
+
+
+def write(kind, folder):
+    path = folder / f"cohort.{kind}"
+    if kind == "folder":
+        path.mkdir()
+        (path / "_SUCCESS").touch()
+        for i, rows in enumerate((DATA[:500], DATA[:0], DATA[500:])):
+            rows.infer_objects().to_parquet(path / f"part{i}.parquet")
+    elif kind == "hive":
+        FRAME.to_parquet(path, partition_cols=["smoker"])
+    elif kind == "parquet":
+        FRAME.to_parquet(path, row_group_size=250)
+    else:
+        DATA.to_csv(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize("kind", ["parquet", "folder", "hive", "csv", "csv.gz"])
+@pytest.mark.parametrize("streamed", [False, True])
+def test_files(kind, streamed, tmp_path, request):
+    if streamed:
+        request.getfixturevalue("small_blocks")
+    path = write(kind, tmp_path)
+    assert bt.glm("y ~ age", path)._design.blocks.home == ("file" if streamed else "memory")
+    assert_same(path)
+
+
+def test_a_table_encoded_in_blocks(request):
+    formula = "y ~ bs(age, df=4) * site + I(dose - dose.mean())"
+    expected = bt.glm(formula, FRAME)
+    request.getfixturevalue("small_blocks")
+    assert_same(FRAME)
+    fit = bt.glm(formula, FRAME)
+    assert len(fit._design.blocks.gather()) > 5
+    assert_close(fit.predict(), expected.predict(), 1e-8)
+
+
+@pytest.mark.parametrize("dtype", ["f8", "f4"])
+def test_a_memory_mapped_array(dtype, tmp_path, small_blocks):
+    x, y = logistic_sample(1, 2000, 4)
+    x = x.astype(dtype)
+    np.save(tmp_path / "x.npy", x)
+    fit = bt.glm_fit(np.load(tmp_path / "x.npy", mmap_mode="r"), y)
+    assert_close(
+        statistics(bt.lrtest(fit, 2)), statistics(bt.lrtest(bt.glm_fit(x.astype(float), y), 2))
+    )
+    os.truncate(tmp_path / "x.npy", 1000)
+    with pytest.raises(ValueError, match="changed"):
+        bt.lrtest(fit, 2)
+
+
+def test_a_large_csv_is_parsed_once_and_leaves_nothing(tmp_path, small_blocks, monkeypatch):
+    path, scratch, parses = write("csv", tmp_path), tmp_path / "scratch", []
+    scratch.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    pieces = records.pieces
+    monkeypatch.setattr(records, "pieces", lambda *given: parses.append(1) or pieces(*given))
+    fit = bt.glm(FORMULA, path)
+    table = bt.drop1(fit)
+    assert len(parses) == 1 and not list(scratch.iterdir())
+    pd.testing.assert_frame_equal(bt.drop1(pickle.loads(pickle.dumps(fit))), table)
+
+
+def test_a_column_that_turns_to_text_late(tmp_path, small_blocks):
+    data = FRAME.assign(code=np.where(FRAME.index < 1100, FRAME.index % 2, "other"))
+    data.to_csv(tmp_path / "late.csv", index=False)
+    pd.testing.assert_series_equal(
+        *(bt.glm("y ~ C(code)", d).coef for d in (tmp_path / "late.csv", data)), rtol=1e-9
+    )
+    with pytest.raises(ValueError, match="row 1102 holds 'other'"):
+        bt.glm("y ~ code", tmp_path / "late.csv")
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "scale(np.log(age))",
+        "standardize(age)",
+        "C(dose > 1)",
+        "I(site.isin(['west']))",
+        "bs(age, knots=[50], lower_bound=0, upper_bound=99)",
+    ],
+)
+def test_transforms_that_can_stream(term, tmp_path, small_blocks):
+    assert_close(
+        *(bt.glm(f"y ~ {term}", data).coef for data in (write("parquet", tmp_path), FRAME))
+    )
+
+
+@pytest.mark.parametrize(
+    ("term", "name"),
+    [
+        ("bs(age, df=4)", "bs"),
+        ("poly(age, 2)", "poly"),
+        ("I(age - age.mean())", "mean"),
+        ("I(age / np.max(age))", "np.max"),
+        ("center(age.rank())", "rank"),
+        ("np.cumsum(age)", "cumsum"),
+    ],
+)
+def test_transforms_that_cannot_are_refused_by_name(term, name, tmp_path, small_blocks):
+    with pytest.raises(ValueError, match=rf"{name}\(\).*whole data set"):
+        bt.glm(f"y ~ {term}", write("parquet", tmp_path))
+
+
+def test_methods_that_need_memory_say_so(tmp_path, small_blocks):
+    path = write("parquet", tmp_path)
+    fit = bt.glm("y ~ smoker", path)
+    for call in (
+        lambda: bt.exact_test(fit, 1),
+        lambda: bt.bootstrap_test(fit, 1),
+        lambda: bt.glm("y ~ smoker", path, method="dm"),
+        lambda: bt.clogit("y ~ age", dd.from_pandas(FRAME, 2), strata="dose"),
+    ):
+        with pytest.raises(ValueError, match="needs all rows in memory"):
+            call()
+
+
+@pytest.mark.parametrize("kind", ["parquet", "csv", "csv.gz"])
+def test_a_changed_or_truncated_file_is_an_error(kind, tmp_path, small_blocks):
+    path = write(kind, tmp_path)
+    fit = bt.glm(FORMULA, path)
+    os.truncate(path, path.stat().st_size - 30)
+    with pytest.raises(ValueError, match="changed"):
+        bt.lrtest(fit, "site")
+    with pytest.raises(ValueError, match="truncated"):
+        bt.glm(FORMULA, path)
+
+
+def test_gzip_is_known_by_its_contents(tmp_path):
+    (tmp_path / "cohort.txt").write_bytes(gzip.compress(write("csv", tmp_path).read_bytes()))
+    assert bt.glm(FORMULA, tmp_path / "cohort.txt").nobs == 700
+
+
+def partitioned():
+    return dd.concat(
+        [
+            dd.from_pandas(rows, npartitions=k)
+            for rows, k in ((FRAME[:600], 2), (FRAME[:0], 1), (FRAME[600:], 2))
+        ]
+    )
+
+
+@pytest.mark.parametrize("scheduler", ["synchronous", "threads"])
+def test_dask_on_local_schedulers(scheduler):
+    with dask.config.set(scheduler=scheduler):
+        assert_same(partitioned())
+
+
+def test_dask_data_that_change_between_passes():
+    unstable = dd.from_pandas(FRAME, 3).map_partitions(
+        lambda rows: rows[np.random.default_rng().random(len(rows)) < 0.7], meta=FRAME[:0]
+    )
+    with pytest.raises(ValueError, match="changed"):
+        bt.glm("y ~ age", unstable)
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_dask_on_a_cluster(client):
+    assert_same(partitioned())
+    x, y = logistic_sample(2, 3000, 5)
+    fit = bt.glm_fit(
+        da.from_array(x, chunks=(700, 2)), da.from_array(y, chunks=1000), weights=np.full(3000, 2)
+    )
+    assert_close(
+        statistics(bt.lrtest(fit, 2)),
+        statistics(bt.lrtest(bt.glm_fit(x, y, weights=np.full(3000, 2)), 2)),
+    )
+
+
+def test_a_worker_is_shut_down_during_the_run(client, monkeypatch):
+    compute, passes = client.compute, []
+
+    def compute_then_lose_a_worker(*arguments):
+        futures = compute(*arguments)
+        passes.append(1)
+        if len(passes) == 5:
+            client.cluster.sync(next(iter(client.cluster.workers.values())).close)
+        return futures
+
+    before = set(client.nthreads())
+    monkeypatch.setattr(client, "compute", compute_then_lose_a_worker)
+    test = bt.lrtest(bt.glm(FORMULA, partitioned()), "site:smoker")
+    assert_close(statistics(test), statistics(bt.lrtest(bt.glm(FORMULA, FRAME), "site:smoker")))
+    assert before - set(client.nthreads())
