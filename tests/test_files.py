@@ -75,6 +75,12 @@ def test_spellings_of_missing(spelling, saved):
     assert_clean(saved(f"{CLEAN}{spelling},1,north,0,1\n"))
 
 
+def test_damaged_utf8_is_not_taken_for_a_code_page(tmp_path):
+    (tmp_path / "data.csv").write_bytes(CLEAN.encode().replace(b"north", b"nor\xe9th", 1))
+    with pytest.raises(ValueError, match="not utf-8.*encoding="):
+        bt.glm(FORMULA, tmp_path / "data.csv")
+
+
 def test_a_stray_word_names_its_row_and_can_be_declared_missing(saved):
     path = saved(f"{CLEAN}refused,1,north,0,1\n")
     with pytest.raises(ValueError, match="row 82 holds 'refused'.*missing="):

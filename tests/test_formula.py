@@ -56,6 +56,10 @@ def test_awkward_column_names(name):
         fit = bt.glm(f"y ~ {written} + I({written}**2)", data)
         assert_close(fit.coef, expected)
         assert bt.lrtest(fit, name).df == 1
+    assert list(bt.glm(f"`{name}` ~ .", data[[name, "y"]], family="gaussian").coef.index) == [
+        "Intercept",
+        "y",
+    ]
 
 
 def tables():
@@ -145,6 +149,22 @@ def test_extras_as_names_expressions_and_arrays():
     assert_close(given.predict(data[:5], offset=np.log(data["w"][:5])), expected[:5])
     with pytest.raises(ValueError, match="offset="):
         given.predict(data)
+
+
+def test_one_number_serves_for_every_row():
+    expected = bt.glm("dose ~ age", DATA.assign(m=6), trials="m").coef
+    assert_close(bt.glm("dose ~ age", DATA, trials=6).coef, expected)
+    assert_close(
+        bt.glm_fit(np.c_[np.ones(600), DATA["age"]], DATA["dose"], trials=6).coef, expected
+    )
+
+
+def test_numbers_as_text_do_not_become_categories():
+    with pytest.raises(ValueError, match="stored as text"):
+        bt.glm("y ~ age", DATA.assign(age=DATA["age"].round().astype(str)))
+    data = DATA.assign(dose=DATA["dose"].astype(str).mask(DATA.index == 0, "mg"), y=DATA["y"][1:])
+    with pytest.raises(ValueError, match="row 0 holds 'mg'"):  # though that row is dropped
+        bt.glm("y ~ dose", data)
 
 
 def test_a_fit_keeps_its_own_copy_of_a_small_table():

@@ -228,6 +228,16 @@ def test_the_size_of_the_weights_does_not_move_the_estimate(scale):
     assert_close(bt.glm_fit(x, y, weights=np.full(100, scale)).coef, bt.glm_fit(x, y).coef)
 
 
+def test_huge_counts_keep_their_digits():
+    events = np.array([300_000_400_000, 300_000_000_000])
+    test = bt.lrtest(bt.glm_fit([[1, 0], [1, 1]], events, trials=1e12), 1)
+    assert_close(test.lr.statistic, 4e5**2 / (2e12 * 0.3000002 * 0.6999998), 1e-7)
+    weighted = bt.glm_fit(
+        [[1, 0], [1, 1]] * 2, [1, 1, 0, 0], weights=np.r_[events, 10**12 - events]
+    )
+    assert "imprecise" in codes(bt.lrtest(weighted, 1))
+
+
 def test_a_rare_high_risk_group_in_a_low_risk_cohort():
     fit = bt.glm_fit([[1, 0], [1, 1]], [30, 9], trials=[10_000_000, 10])
     assert_close(fit.coef, [np.log(30 / 9_999_970), np.log(9 * 9_999_970 / 30)])
@@ -263,6 +273,17 @@ def test_bounded_fits_satisfy_the_kuhn_tucker_conditions(seed, n, model):
     outward = np.vstack([-x[low], x[high], np.zeros(3)]).T
     assert optimize.nnls(outward, score)[1] < 1e-4 * (1 + np.abs(score).max())
     assert ("boundary" in codes(fit)) == bool(low.any() or high.any())
+
+
+def test_a_null_with_two_maxima_takes_the_higher():
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        x = random_design(rng, 15, 3) ** 3
+        y = rng.gamma(3, np.exp(np.clip(x @ rng.normal(0, 0.7, 3), -3, 3)))
+        full, null = (
+            bt.glm_fit(x[:, :p], y, family="inverse_gaussian", link="identity") for p in (3, 2)
+        )
+        assert not bt.lrtest(full, 2).lr.statistic > 2 * (full.loglik - null.loglik) + 1e-6
 
 
 def test_many_rows_on_one_bound():

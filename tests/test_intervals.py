@@ -84,6 +84,14 @@ def test_a_limit_that_is_never_reached_is_explained():
     assert table.iloc[0, 0] == -np.inf and "large-correction" in codes(table)
 
 
+@pytest.mark.parametrize("link", ["identity", "cauchit"])
+def test_small_samples_always_get_limits_around_the_estimate(link):
+    for seed in range(25):
+        fit = bt.glm_fit(*logistic_sample(seed, 13, 3, 0), link=link)
+        lower, upper = bt.confint(fit, 2).iloc[0]
+        assert lower < upper and not (fit.coef.iloc[2] < lower or fit.coef.iloc[2] > upper)
+
+
 def test_firth_limits():
     fit = bt.glm("congenital ~ group", load("child_deaths"), trials="deaths", method="firth")
     assert_close(

@@ -158,6 +158,20 @@ def test_strong_effects_are_not_flagged_and_pay_nothing(link, monkeypatch):
     assert_close(fit.predict()[0], 1e-8, 1e-7, 0)
 
 
+@pytest.mark.parametrize("outlier", [1e4, 1e7, 1e9, 1e12])
+def test_an_outlier_is_not_separation(outlier):
+    row = DATA["y"].idxmax()
+    fit = bt.glm("y ~ age", DATA.assign(age=DATA["age"].mask(DATA.index == row, outlier)))
+    assert "separation" not in codes(fit)
+    assert_close(fit.coef, bt.glm("y ~ age", DATA.drop(index=row)).coef, 1e-8)
+
+
+@pytest.mark.parametrize("overlap", [1e-3, 1e-7, 1e-10])
+def test_a_tiny_overlap_is_not_separation(overlap):
+    fit = bt.glm("y ~ x", {"x": [-2, -1, overlap, 0, 1, 2], "y": [0, 0, 0, 1, 1, 1]})
+    assert np.isfinite(fit.coef).all() and fit.loglik < -2 * np.log(2) + 1e-12
+
+
 def test_a_million_rows_with_one_rare_level():
     x, y = logistic_sample(1, 1_000_000, 6, -3)
     rows = np.flatnonzero(y == 0)[::90_000]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -97,6 +98,9 @@ def array_design(x: Any, y: Any, extras: Mapping[str, Any], binary: bool, event:
     else:
         matrix = unconverted("X", x, 2)
         names = _names(x, matrix.shape[1])
+        vectors = {
+            n: np.full(len(matrix), v) if isinstance(v, Real) else v for n, v in vectors.items()
+        }
         coded, label = _coded(y, event) if binary else (y, label)
         blocks = Whole(_block(names, 0, matrix, {"y": coded, **vectors}))
         for name, values in {"y": y, **vectors}.items():

@@ -11,6 +11,7 @@ import pandas as pd
 from bartlett._data.numeric import Integers
 
 MOST_LEVELS = 2000
+_FEW = 20  # levels that are never suspect
 
 # Text that a reader would take for a number, though it may not parse as one.
 _NUMBER_LIKE = re.compile(r"\s*[-+−]?[$€£]?\s?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s?[%$€£]?\s*")
@@ -108,18 +109,28 @@ class Tally:
             return _ordered(self.counts)
         return [level for level in self.declared if level in self.counts]
 
-    def check_not_numbers(self, name: str) -> None:
-        if self.strays and 2 * self.numeric_rows > self.rows:
-            value, row = self.strays.get("word") or self.strays["odd"]
+    def check_not_numbers(self, name: str, dropped: tuple[Any, Any] | None = None) -> None:
+        """`dropped` is a word from a row that was left out of the tally."""
+        if 2 * self.numeric_rows <= self.rows:
+            return
+        if stray := self.strays.get("word") or self.strays.get("odd") or dropped:
+            value, row = stray
             raise ValueError(
                 f"{name!r} is mostly numeric, but row {row} holds {value!r}; correct it, declare it"
                 f" as missing (the file option missing=), or write C({name}) for categories"
             )
 
+        if self.too_many or len(self.counts) > _FEW:
+            raise ValueError(
+                f"{name!r} holds numbers stored as text; convert it, or write C({name}) for"
+                " categories"
+            )
+
     def check_not_identifier(self, name: str, units: float) -> None:
-        if self.too_many or len(self.counts) > max(20, units / 2):
+        if self.too_many or len(self.counts) > max(_FEW, units / 2):
+            example = next((f", such as {value!r}" for value, _ in self.strays.values()), "")
             count = f"more than {MOST_LEVELS:,}" if self.too_many else f"{len(self.counts):,}"
             raise ValueError(
-                f"{name!r} has {count} levels in {self.rows:,} rows, so it looks like an"
+                f"{name!r} has {count} levels in {self.rows:,} rows{example}, so it looks like an"
                 " identifier; leave it out, make it numeric, or use it as strata in clogit"
             )

@@ -9,7 +9,7 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 
 from bartlett._progress import progress
 
-BLOCK_BYTES = 32 << 20  # of design matrix at a time
+BLOCK_BYTES = 16 << 20  # of design matrix at a time
 WHOLE_BYTES = 128 << 20  # anything smaller is simply held in memory
 
 

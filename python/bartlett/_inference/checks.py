@@ -113,6 +113,12 @@ def diagnose(
             " maximum. Use another link or method."
         )
         found.append(Diagnostic("not-converged", message))
+    if 1e-15 * abs(hypothesis.problem.loglik(hypothesis.full)) > 1e-3 * max(result.lr, 1):
+        message = (
+            f"The log-likelihood is so large that rounding reaches the LR statistic for {label!r}."
+            " Use the score test, or give counts as trials= and not as weights."
+        )
+        found.append(Diagnostic("imprecise", message))
     if sparse := _sparse(label, names, result):
         found.append(
             Diagnostic(

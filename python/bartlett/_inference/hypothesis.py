@@ -45,19 +45,19 @@ class Hypothesis:
             full = estimate.reorder([position[j] for j in kept + tested])
             return cls(rows, rows.problem(), full, full, tested, values, False)
 
-        # A null can be separated only if the full model is.
-        informative = solve(rows, kept).informative if solution.separated else rows
-        null_separated = informative is not rows
-        frame = informative.problem().prepare(kept + tested)
-        estimable = np.isin(tested, frame.columns)
-        full_rows = solution.informative
-        if values[~estimable].any():
+        informative, order = solution.informative, kept + tested
+        frame = full = informative.problem().fit(order)
+        # If separation leaves the tested coefficients finite, the null loses the very same rows.
+        if solution.separated and not np.isin(tested, full.columns).all():
+            informative = solve(rows, kept).informative
+            frame = informative.problem().prepare(order)
+        null_separated, estimable = informative is not rows, np.isin(tested, frame.columns)
+        if values[~estimable].any():  # an aliased column's value can only act as an offset
             fixed = np.zeros(rows.width)
             fixed[tested] = values * ~estimable
-            informative, full_rows = (
-                r.map(partial(_shifted, fixed)) for r in (informative, full_rows)
-            )
-        full = full_rows.problem().fit(kept + tested)
+            informative = informative.map(partial(_shifted, fixed))
+            full = solution.informative.map(partial(_shifted, fixed)).problem().fit(order)
+            frame = informative.problem().prepare(order)
         full.require_maximum()
         left = [j for j in tested if j in frame.columns]
         return cls(

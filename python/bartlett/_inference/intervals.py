@@ -61,7 +61,13 @@ def _limits(
     if profile.touched_bound:
         notes.append(BOUNDARY)
     open_ends = {end for end in (lower, upper) if math.isinf(end)} - {profile.estimate}
-    if method == "bartlett" and profile.informative and open_ends:
+    if profile.lost:
+        message = (
+            f"The profile of {name!r} could not be followed to a limit, because the likelihood is"
+            " flat or has several maxima there. That limit is shown as infinite."
+        )
+        notes.append(Diagnostic("not-converged", message))
+    elif method == "bartlett" and profile.informative and open_ends:
         message = (
             f"The Bartlett factor for {name!r} grows so fast away from the estimate that the test"
             " never rejects on one side, and that limit is infinite. Use method='profile', or"

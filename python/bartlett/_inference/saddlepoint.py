@@ -1,6 +1,7 @@
 """The double saddlepoint test: r* = r + log(u/r)/r."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,9 @@ import pandas as pd
 from bartlett import _core
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result
+from bartlett._errors import ConvergenceError
 from bartlett._inference.hypothesis import Hypothesis
 from bartlett._models.fit import Fit, checked
-
-_NEAR_ZERO = 0.1  # below this |r|, log(u/r)/r is mostly rounding error
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,14 +50,18 @@ def _root_and_shift(hypothesis: Hypothesis, value: float, dispersion: float) -> 
 
 
 def _r_star(hypothesis: Hypothesis, dispersion: float) -> float:
+    if hypothesis.full.drifting:
+        return math.nan
     r, shift = _root_and_shift(hypothesis, 0.0, dispersion)
-    if abs(r) >= _NEAR_ZERO:
+    # The rounding error of the shift is that of the log-likelihood, divided by r³.
+    near_zero = min(0.1, math.cbrt(1e-8 * (1 + abs(hypothesis.problem.loglik(hypothesis.full)))))
+    if abs(r) >= near_zero:
         return r + shift
     # The shift is smooth in r, so take it from a cubic through four points on either side.
     full = hypothesis.full
     estimate, se = full.coefficients()[-1], math.sqrt(dispersion * full.covariance()[-1, -1])
     nodes = [
-        _root_and_shift(hypothesis, estimate + k * _NEAR_ZERO * se, dispersion)
+        _root_and_shift(hypothesis, estimate + k * near_zero * se, dispersion)
         for k in (-2, -1, 1, 2)
     ]
     roots, shifts = zip(*nodes, strict=True)
@@ -91,7 +95,14 @@ def saddlepoint_test(fit: Fit, term: str | int) -> SaddlepointTest:
         )
         notes += (Diagnostic("separation", message),)
     else:
-        statistic = _r_star(hypothesis, fit.dispersion)
+        with suppress(ConvergenceError):
+            statistic = _r_star(hypothesis, fit.dispersion)
+        if math.isnan(statistic):
+            message = (
+                f"The likelihood is too flat in {label!r} for r* to be found. Use lrtest or"
+                " exact_test."
+            )
+            notes += (Diagnostic("not-converged", message),)
     warn(notes)
     return SaddlepointTest(
         label, statistic, _core.chi_square_tail(statistic**2, 1), notes, tuple(fit._context())

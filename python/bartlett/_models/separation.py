@@ -49,7 +49,9 @@ class _Programme:
             known = (self.cuts @ solved.x).min(initial=0)
             found = self.scan(direction)
             if found.least >= min(-cone.VIOLATED, 2 * known):
-                return direction, found.strict
+                # A violation too small for HiGHS to see is still an overlap, if above rounding.
+                rounding = 1e-11 * max(1, (np.abs(found.cuts) @ np.abs(direction)).max(initial=0))
+                return (direction, found.strict) if found.least >= -rounding else None
         raise ConvergenceError(
             "the fit did not converge, and separation could not be decided; try method='firth'"
         )

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from bartlett import _core
 from bartlett._data.numeric import Floats
 from bartlett._models.cone import without_separated
@@ -41,6 +43,10 @@ def solve(rows: Rows, columns: list[int]) -> Solution:
         directions.append(direction)
         informative = informative.map(partial(without_separated, rows.family, direction))
         estimate = informative.fit(first.columns)
+    if directions and len(estimate.columns) == len(first.columns):
+        # The other rows fix every coefficient: an outlier had made them look like ties.
+        estimate = rows.problem().constrain(first, np.empty(0), estimate.coefficients())
+        informative, directions = rows, []
     estimate.require_maximum()
     informative.problem().check_residuals(estimate)
     return Solution(

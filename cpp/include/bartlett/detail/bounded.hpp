@@ -81,12 +81,16 @@ inline Status maximise_bounded(const Problem& problem, Likelihood& likelihood, C
     if (reached) estimate.coordinates = x;
     return reached ? status : Status::blocked;
   };
-  Status status = unconstrained(estimate.coordinates, 3);
+  // Without a margin the likelihood itself falls away at the bound, so Newton gets longer to turn.
+  const bool self_limiting = problem.distribution().margin == 0;
+  Status status = unconstrained(estimate.coordinates, self_limiting ? 30 : 3);
   if (status != Status::blocked) return status;
 
   const Setting& setting = problem.setting();
   const double room = std::min(problem.level() - setting.lower, setting.upper - problem.level());
   if (!find_interior(problem, estimate, room, fallback)) return Status::infeasible;
+  if (self_limiting) status = unconstrained(fallback, 30);
+  if (status != Status::blocked) return status;
   likelihood.pass.level = room;
   const bool followed =
       follow_barrier(likelihood, estimate.free, problem.survey.totals[kRows], fallback, point);

@@ -125,7 +125,11 @@ class ExactRecursion {
         IntegerMatrix bounds = fixed_ ? reach.extremes(g + 1, end, std::min(events, room))
                                       : reach.unconstrained(g + 1, end);
         bounds.rowwise() += reach.later().row(0);
+        const double before = steps_;
         advance(g, bounds, due, room);
+        // Gives up at once if the patterns to come, at this rate, would take many times the limit.
+        if ((steps_ - before) * static_cast<double>(all.x.rows() - g) > 8 * kStepLimit)
+          spend(kStepLimit);
       }
     }
     return result();
@@ -176,6 +180,7 @@ class ExactRecursion {
     const auto row = [&](Index i, std::int64_t y) {
       return bounds.data() + (fixed_ ? (left(i) - y) * bounds.cols() : 0);
     };
+    const double look_up = count * width_ < 200'000 ? 12 : 30;  // dearer once out of cache
     Index dead = 0;
     for (Index i = 0; i < count; ++i) {
       if (before[i] > -kInfinity && (!fixed_ || left(i) <= room) && move(i, g, 0, row(i, 0)))
@@ -189,7 +194,7 @@ class ExactRecursion {
       for (std::int64_t y = low; y <= high && before[i] > -kInfinity; ++y) {
         const bool reachable = move(i, g, y, row(i, y));
         if (reachable) states_.add(next_.data(), before[i] + ways[y]);
-        spend(reachable ? 12 : 1);
+        spend(reachable ? look_up : 1);
       }
     }
     spend(static_cast<double>(count));

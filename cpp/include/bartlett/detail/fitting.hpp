@@ -119,22 +119,36 @@ inline Estimate fit_columns(const Problem& problem, const Columns& columns) {
   return estimate;
 }
 
+// Off the canonical link, or with Firth's penalty, a small sample's likelihood need not be concave.
+inline bool may_have_local_maxima(const Problem& problem) {
+  const bool counts_with_bounds = problem.distribution().margin > 0 && problem.setting().bounded();
+  return (problem.firth || !problem.distribution().canonical) && !counts_with_bounds &&
+         problem.survey.totals[kRows] <= 2000;
+}
+
 // The maximum with the trailing coefficients held at `values`, still described in the full basis.
 // It starts from `guess` (all the coefficients) if given, else from the estimate's quadratic model.
 inline Estimate constrain(const Problem& problem, Estimate estimate, const VectorXd& values,
                           const VectorXd& guess = {}) {
   const VectorXd held = estimate.to_coordinates(values);
+  const bool warm =
+      guess.size() > 0 || (estimate.status == Status::converged && !estimate.boundary);
+  const auto central = [&] { return nearest_with(held, estimate.start, estimate.metric); };
   if (guess.size() > 0) {
     estimate.coordinates = estimate.to_coordinates(guess);
     estimate.coordinates.tail(held.size()) = held;
-  } else if (estimate.status == Status::converged && !estimate.boundary) {
-    estimate.coordinates = nearest_with(held, estimate.coordinates, estimate.information);
   } else {
-    estimate.coordinates = nearest_with(held, estimate.start, estimate.metric);
+    estimate.coordinates =
+        warm ? nearest_with(held, estimate.coordinates, estimate.information) : central();
   }
   estimate.free = estimate.basis.size() - held.size();
   maximise(problem, estimate);
-  return estimate;
+  if (!warm || !may_have_local_maxima(problem)) return estimate;
+  Estimate second = estimate;
+  second.coordinates = central();
+  maximise(problem, second);
+  const bool better = second.loglik > estimate.loglik + (1e-9 * std::abs(estimate.loglik));
+  return second.status == Status::converged && better ? second : estimate;
 }
 
 // The full maximum, starting from a constrained one.

@@ -56,7 +56,13 @@ class Newton {
       const Status status = verdict(x, point, previous);
       if (status == Status::converged && control_.last_step) x.head(control_.free) += step_;
       if (status != Status::unfitted) return status;
+      const bool creeping =
+          decrement_ < point.unit && decrement_ > 0.2 * previous && decrement_ < previous;
       previous = decrement_;
+      if (creeping && resting(point) == Status::drifting && leap(evaluate, x, point)) {
+        previous = kInfinity;
+        continue;
+      }
       bool left_domain = false;
       if (!search(evaluate, x, point, left_domain)) {
         if (left_domain) return Status::blocked;
@@ -98,7 +104,8 @@ class Newton {
     const Index q = control_.free;
     const auto information = point.information.topLeftCorner(q, q);
     double ridge = 0;
-    for (int attempt = 0; attempt < 60; ++attempt) {
+    limited_ = false;
+    for (int attempt = 0; attempt < 80; ++attempt) {
       system_ = information;
       if (control_.metric != nullptr) {
         if (attempt > 0) system_ += ridge * control_.metric->topLeftCorner(q, q);
@@ -116,10 +123,28 @@ class Newton {
                       : step_.dot(control_.metric->topLeftCorner(q, q).lazyProduct(step_));
         ridged_ = attempt > 0;
         if (length_ <= radius_) return true;
+        limited_ = true;
       }
-      ridge = attempt == 0 ? 1e-16 : 8 * ridge;
+      ridge = attempt == 0 ? (control_.metric != nullptr ? 1e-28 : 1e-16) : 8 * ridge;
     }
     return false;
+  }
+
+  // In a tail, Newton moves η by about 1 a step. A longer step gets to the end of a drift sooner.
+  template <class Objective>
+  bool leap(Objective& evaluate, VectorXd& x, Point& point) {
+    try_step(evaluate, x, 8);
+    if (!usable(trial_) || trial_.value < point.value + (0.6 * decrement_)) return false;
+    x.swap(candidate_);
+    std::swap(point, trial_);
+    return true;
+  }
+
+  template <class Objective>
+  void try_step(Objective& evaluate, const VectorXd& x, double t) {
+    candidate_ = x;
+    candidate_.head(control_.free) += t * step_;
+    evaluate(candidate_, trial_);
   }
 
   template <class Objective>
@@ -127,16 +152,14 @@ class Newton {
     const double noise = 1e-13 * magnitude(point);
     double t = 1;
     for (int attempt = 0; attempt < 50; ++attempt) {
-      candidate_ = x;
-      candidate_.head(control_.free) += t * step_;
-      evaluate(candidate_, trial_);
+      try_step(evaluate, x, t);
       const double gain = trial_.value - point.value;
       if (!usable(trial_)) {
         left_domain = true;
         t *= 0.4;
       } else if (gain >= (1e-4 * t * decrement_) - noise) {
-        radius_ =
-            t == 1 ? std::max(radius_, 9 * length_) : std::max(4 * t * t * length_, point.unit);
+        const double wider = limited_ ? 16 * radius_ : std::max(radius_, 9 * length_);
+        radius_ = t == 1 ? wider : std::max(4 * t * t * length_, point.unit);
         x.swap(candidate_);
         std::swap(point, trial_);
         return true;
@@ -152,6 +175,7 @@ class Newton {
   double decrement_ = 0;
   double length_ = 0;
   bool ridged_ = false;
+  bool limited_ = false;  // by the radius
   VectorXd step_;
   VectorXd candidate_;
   MatrixXd system_;

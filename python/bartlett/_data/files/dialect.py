@@ -36,11 +36,11 @@ def detect_encoding(head: bytes) -> str:
     even, odd = head[:2000:2].count(0), head[1:2000:2].count(0)
     if max(even, odd) > len(head[:2000]) // 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return FALLBACK_ENCODING
-    return "utf-8"
+    # Valid multi-byte text is no accident, so bytes that then fail to decode are damage.
+    decoded = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    invalid = decoded.count("\ufffd")
+    valid = len(decoded) - len(decoded.encode("ascii", "ignore")) - invalid
+    return FALLBACK_ENCODING if invalid > 10 * valid else "utf-8"
 
 
 def _records(text: str, delimiter: str) -> list[tuple[int, list[str]]]:

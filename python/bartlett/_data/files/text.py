@@ -38,8 +38,8 @@ class TextTable(FileTable):
             text = codecs.getincrementaldecoder(self.encoding)().decode(head).removeprefix("\ufeff")
         except UnicodeError as error:
             raise self._undecodable(error) from None
-        if "\0" in text:
-            raise ValueError(f"{file.path} is not text, or needs encoding=")
+        self._check_text(text, 1)
+        self.undecided = head.isascii() and file.encoding is None  # on the encoding
         if len(head) == _HEAD_BYTES:
             text = text[: max(text.rfind("\n"), text.rfind("\r"))]
         self.dialect = detect_dialect(text, file, file.delimiter if content is None else "\t")
@@ -63,6 +63,14 @@ class TextTable(FileTable):
         return ValueError(
             f"{self.file.path} is truncated or not {self.encoding} text ({error}); give encoding="
         )
+
+    def _check_text(self, text: str, first_row: int) -> None:
+        if "\0" in text:
+            row = first_row + text.count("\n", 0, text.index("\0"))
+            raise ValueError(
+                f"{self.file.path} has a NUL byte near row {row}: it is damaged or not text, or"
+                " needs encoding="
+            )
 
     def _open(self) -> Any:
         if self.content is not None:
@@ -110,6 +118,7 @@ class TextTable(FileTable):
             progress("parsing the file", "rows", None) as advance,
         ):
             for text, rows in records.pieces(lines, self.dialect, self.file.path):
+                self._check_text(text, rows[0])
                 yield self._parse(text, rows, names, as_text)
                 advance(len(rows))
 
@@ -147,7 +156,7 @@ class TextTable(FileTable):
             stream, mixed = self._collect(names, set())
             return self._collect(names, mixed)[0] if mixed else stream
         except UnicodeError as error:
-            if self.encoding != "utf-8" or self.file.encoding is not None:
+            if self.encoding != "utf-8" or not self.undecided:
                 raise self._undecodable(error) from None
         self._use(FALLBACK_ENCODING)  # the first byte that tells came late
         return self.load(names)

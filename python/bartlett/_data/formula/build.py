@@ -94,7 +94,7 @@ def _check(model: Model, census: Census) -> list[Diagnostic]:
     for name, kind in census.kinds.items():
         if isinstance(kind, Numbers) or (model.binary and name == model.response.text):
             continue
-        kind.check_not_numbers(name)
+        kind.check_not_numbers(name, census.strays.get(name))
         if name not in covariates:
             raise ValueError(
                 f"{name!r} must be numeric, but holds text such as {listing(kind.counts, 3)}"

@@ -38,7 +38,9 @@ class Coding:
                     " seen"
                 )
             rows = self.matrix[[self.levels[value] for value in found.values]]
-            coded: Floats = np.take(np.ascontiguousarray(rows.T), found.codes, axis=1).T
+            coded: Floats = np.take(
+                np.ascontiguousarray(rows.T), found.codes, axis=1, mode="clip"
+            ).T
             return coded
         assert isinstance(found, Numbers)
         return found.matrix

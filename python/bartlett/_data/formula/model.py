@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -121,6 +122,8 @@ def _roles(
             expressions[role] = (
                 Expression.column(canonical(value), table) if strata else expression(value, table)
             )
+        elif isinstance(value, Real) and role != "strata":
+            expressions[role] = Expression(f"({role})", {}, f"float({str(float(value))!r})")
         elif value is not None:
             name = f"({role})"
             arrays[name] = set_labels(value) if role == "strata" else floats(role, value).copy()

@@ -9,7 +9,7 @@ from bartlett._data.formula.expression import QUOTED, Expression
 from bartlett._data.table import Table, canonical
 
 Factors = tuple[Expression, ...]  # of one term; the intercept has none
-_GUARD = "\N{INVISIBLE SEPARATOR}"
+_DOT = re.compile(r"(?<![\w.)\]])\.(?!\w)")  # that stands for the other columns
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,10 @@ def term_name(factors: Factors) -> str:
     return ":".join(factor.text for factor in factors) or "Intercept"
 
 
+def _is_plain(name: str) -> bool:
+    return name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
+
+
 def _quote_names(text: str, table: Table) -> str:
     """Puts backticks round column names with spaces, dots or accents."""
     awkward = [
@@ -31,7 +35,7 @@ def _quote_names(text: str, table: Table) -> str:
         if name in text
         and re.fullmatch(r"\w[\w. ]*", name)
         and re.search(r"[^\W\d]", name)
-        and (keyword.iskeyword(name) or not (name.isascii() and name.isidentifier()))
+        and not _is_plain(name)
     ]
     if not awkward:
         return text
@@ -47,11 +51,13 @@ def expression(text: str, table: Table) -> Expression:
     return Expression.parse(_quote_names(text, table), table)
 
 
-def _guarded(match: re.Match[str]) -> str:
-    """formulaic unquotes what looks like an identifier, which Python may reject or respell."""
-    name = match[0][1:-1]
-    at_risk = match[0][0] == "`" and (keyword.iskeyword(name) or not name.isascii())
-    return f"`{name}{_GUARD}`" if at_risk else match[0]
+def _alias(name: str, table: Table) -> str:
+    """formulaic hands names to Python, which rejects keywords and respells some letters."""
+    return name if _is_plain(name) else f"_quoted{table.positions([name])[0]}_"
+
+
+def _unaliased(text: str, table: Table, quote: str) -> str:
+    return re.sub(r"_quoted(\d+)_", lambda match: quote + table.names[int(match[1])] + quote, text)
 
 
 def _parse(text: str, table: Table, available: list[str], intercept: bool = True) -> Any:
@@ -59,10 +65,16 @@ def _parse(text: str, table: Table, available: list[str], intercept: bool = True
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
-    quoted = re.sub(QUOTED, _guarded, _quote_names(canonical(text), table))
+    quoted = _quote_names(canonical(text), table)
+    aliased = re.sub(
+        QUOTED, lambda m: _alias(m[0][1:-1], table) if m[0][0] == "`" else m[0], quoted
+    )
+    available = (
+        [_alias(name, table) for name in dict.fromkeys(available)] if _DOT.search(aliased) else []
+    )
     try:
         return Parsed(
-            quoted,
+            aliased,
             _parser=DefaultFormulaParser(include_intercept=intercept),
             _context={"__formulaic_variables_available__": available},
         )
@@ -81,8 +93,9 @@ def _terms(parsed: Any, table: Table, known: dict[str, Expression]) -> tuple[Fac
                 f"a term cannot hold the constant {given.expr}; use I(...) for arithmetic"
             )
         if given.expr not in known:
-            make = Expression.column if given.eval_method.value == "lookup" else Expression.parse
-            known[given.expr] = make(given.expr.replace(_GUARD, ""), table)
+            bare = given.eval_method.value == "lookup"
+            make = Expression.column if bare else Expression.parse
+            known[given.expr] = make(_unaliased(given.expr, table, "" if bare else "`"), table)
         return known[given.expr]
 
     if type(parsed).__name__ != "SimpleFormula":

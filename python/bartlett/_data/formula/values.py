@@ -36,6 +36,7 @@ class Values:
     strata: Any = None
     complete: Any = None  # which of the frame's rows these are
     missing: Counter[str] = field(default_factory=Counter)
+    strays: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # see _dropped_words
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -83,6 +84,8 @@ def _numbers(name: str, values: Any, labels: pd.Index) -> Floats:
 def _classified(name: str, result: Any, labels: pd.Index) -> Numbers | Categories:
     names = getattr(getattr(result, "__formulaic_metadata__", None), "column_names", None)
     result = getattr(result, "__wrapped__", result)
+    if isinstance(result, float):
+        result = np.full(len(labels), result)
     if isinstance(result, np.ndarray) and result.ndim == 2:
         result = dict(zip(names or range(result.shape[1]), result.T, strict=True))
     if isinstance(result, Mapping | pd.DataFrame):
@@ -110,6 +113,16 @@ def columns_of(expressions: Sequence[Expression]) -> list[str]:
     return list(dict.fromkeys(name for e in expressions for name in e.columns.values()))
 
 
+def _dropped_words(columns: Mapping[str, pd.Series], complete: Any) -> dict[str, tuple[Any, Any]]:
+    """Each column's first word in a dropped row. One such word is enough to make a column text."""
+    found = {}
+    for name, column in columns.items():
+        if column.dtype.kind in "OU" and len(text := column[~complete].dropna()):
+            strays = Categories.of(text).tally(text.index).strays
+            found.update({name: stray for stray in strays.values()})
+    return found
+
+
 def evaluate(
     expressions: Sequence[Expression],
     needed: Sequence[str],
@@ -127,8 +140,11 @@ def evaluate(
         if absent.any():
             missing[name] = int(absent.sum())
             complete &= ~absent
-    labels = frame.index
+    labels, strays = frame.index, {}
     if missing:
+        strays = _dropped_words(
+            {name: c for name, c in columns.items() if name != strata}, complete
+        )
         labels = labels[complete]
         columns = {name: column[complete] for name, column in columns.items()}
     factors = {
@@ -136,7 +152,12 @@ def evaluate(
         for e in (expressions if len(labels) else ())
     }
     return Values(
-        labels, factors, None if strata is None else columns[strata].to_numpy(), complete, missing
+        labels,
+        factors,
+        None if strata is None else columns[strata].to_numpy(),
+        complete,
+        missing,
+        strays,
     )
 
 
@@ -148,6 +169,7 @@ class Census:
     dropped: int
     units: float  # Σ weight × trials
     missing: Counter[str]
+    strays: dict[str, tuple[Any, Any]]
     kinds: dict[str, Tally | Numbers]  # the Numbers are empty
 
     def __add__(self, other: "Census") -> "Census":
@@ -163,6 +185,7 @@ class Census:
             self.dropped + other.dropped,
             self.units + other.units,
             self.missing + other.missing,
+            other.strays | self.strays,
             kinds,
         )
 
@@ -179,4 +202,6 @@ def take_census(sizes: Sequence[str], values: Values) -> Census:
     }
     parts = [v.matrix[:, 0] for name in sizes if isinstance(v := values.factors.get(name), Numbers)]
     units = float(np.maximum(np.prod(parts, axis=0), 1).sum()) if parts else len(values)
-    return Census(len(values), len(values.complete) - len(values), units, values.missing, kinds)
+    return Census(
+        len(values), len(values.complete) - len(values), units, values.missing, values.strays, kinds
+    )

@@ -1,7 +1,7 @@
 // Families. Each gives one row's terms at unit prior weight and unit dispersion.
 
 struct FamilyTerms {
-  Vec loglik;    // without the term that is free of μ
+  Vec loglik;    // less its saturated value: minus half the deviance
   Vec score;     // dℓ/dη
   Vec observed;  // −d²ℓ/dη²
   Vec w;         // μ′²/V, per trial
@@ -11,6 +11,11 @@ struct FamilyTerms {
 
 // a · b, taking 0 · ∞ as 0.
 BARTLETT_INLINE Vec times(Vec a, Vec b) { return a == 0.0 ? Vec{} : a * b; }
+
+// y log(y/μ) − (y − μ), which stays of order 1 however large the counts.
+BARTLETT_INLINE Vec half_deviance(Vec y, Vec mu, Vec log_mu) {
+  return times(y, log_ratio(y, mu, log_mu)) - (y - mu);
+}
 
 // Completes the terms with −d²ℓ/dη² = w − score · (μ″/μ′ − t).
 BARTLETT_INLINE FamilyTerms from_score(const LinkTerms& l, Vec loglik, Vec score, Vec w, Vec t,
@@ -39,7 +44,8 @@ struct Binomial : FamilyDefaults {
     return y <= trials && (y == 0 || y == 1 || is_count(y));
   }
   static double constant(double y, double trials, double /*theta*/) {
-    return log_choose(trials, y);
+    return log_factorial_excess(trials) - log_factorial_excess(y) -
+           log_factorial_excess(trials - y);
   }
   static double draw(Random& random, double mu, double trials, double /*shape*/) {
     return random.binomial(trials, mu);
@@ -48,7 +54,15 @@ struct Binomial : FamilyDefaults {
     const Vec up = y * l.rise;
     const Vec down = (trials - y) * l.hazard;
     const Vec w = l.rise * l.hazard;
-    return {times(y, l.log_mu) + times(trials - y, l.log_complement),
+    Vec loglik = times(y, l.log_mu) + times(trials - y, l.log_complement);
+    if (const Vec mixed = y * (trials - y); sum(mixed) > 0) {
+      const Vec log_trials = log(trials);
+      const Vec relative =
+          half_deviance(y, trials * l.mu, log_trials + l.log_mu) +
+          half_deviance(trials - y, trials * l.complement, log_trials + l.log_complement);
+      loglik = mixed > 0.0 ? -relative : loglik;
+    }
+    return {loglik,
             up - down,
             (up * (l.rise - l.curvature)) + (down * (l.hazard + l.curvature)),
             w,
@@ -69,8 +83,8 @@ struct Poisson : FamilyDefaults {
   static BARTLETT_INLINE FamilyTerms at(const LinkTerms& l, Vec y, Vec /*trials*/,
                                         double /*theta*/) {
     const Vec residual = y - l.mu;
-    return from_score(l, residual - times(y, log_ratio(y, l.mu, l.log_mu)), residual * l.rise,
-                      l.rise * l.slope, l.rise, Vec{});
+    return from_score(l, -half_deviance(y, l.mu, l.log_mu), residual * l.rise, l.rise * l.slope,
+                      l.rise, Vec{});
   }
 };
 
@@ -96,7 +110,6 @@ struct NegativeBinomial : FamilyDefaults {
   }
 };
 
-// For the families below, loglik is minus half the deviance.
 struct Gaussian : FamilyDefaults {
   static constexpr const char* kName = "gaussian";
   static constexpr const char* kSupport = "finite";

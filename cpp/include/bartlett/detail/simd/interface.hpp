@@ -79,7 +79,7 @@ struct Distribution {
   double upper;
   double (*eta_of)(double mean);
   bool (*valid)(double y, double trials);
-  double (*constant)(double y, double trials, double theta);  // the log-density's term free of μ
+  double (*constant)(double y, double trials, double theta);          // the saturated log-density
   double (*draw)(Random&, double mean, double trials, double shape);  // shape: θ or dispersion
   RowTotals (*likelihood)(RowLanes&, Index rows, double theta, Prefetch& ahead);
   void (*moments)(RowLanes&, Index rows, double theta, Prefetch& ahead);

@@ -55,10 +55,10 @@ BARTLETT_INLINE Vec exact_fma(Vec a, Vec b, Vec c) {
 // Transposes kWidth vectors in place.
 BARTLETT_INLINE void transpose(Vec* v) {
   BARTLETT_UNROLL
-  for (int gap = 1; gap < kWidth; gap *= 2) {
+  for (unsigned gap = 1; gap < kWidth; gap *= 2) {
     BARTLETT_UNROLL
-    for (int i = 0; i < kWidth; ++i) {
-      if (i / gap % 2 != 0) continue;
+    for (unsigned i = 0; i < kWidth; ++i) {
+      if ((i & gap) != 0) continue;
       const Vec a = v[i];
       const Vec b = v[i + gap];
       v[i] = gap == 1 ? evens(a, b) : low_pairs(a, b);
