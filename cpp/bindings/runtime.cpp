@@ -1,7 +1,6 @@
 // Settings, interruption and exceptions.
 #include <chrono>
 
-#include "bartlett/detail/exact.hpp"
 #include "bartlett/detail/parallel.hpp"
 #include "bartlett/detail/simd/dispatch.hpp"
 #include "bindings.hpp"

@@ -59,7 +59,8 @@ void test_products(const Kernels& kernels, Index n, Index p, Layout layout) {
   check_same(unpacked(block, n, p), MatrixXd(x * upper) * upper, "exact_transform" + where);
   const Eigen::ArrayXXd nested = unpacked(z, n, 1);
   kernels.cube_increment(z, weight, 1, n);
-  check_same(unpacked(z, n, 1), (nested + w.array()).cube() - nested.cube(),
+  check_same(unpacked(z, n, 1),
+             w.array().cube() + 3 * nested * w.array().square() + 3 * nested.square() * w.array(),
              "cube_increment" + where);
 }
 

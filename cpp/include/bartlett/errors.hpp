@@ -29,6 +29,11 @@ class ConvergenceError : public std::runtime_error {
 
 namespace detail {
 
+class WorkLimit : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
 template <class... Parts>
 std::string message(const Parts&... parts) {
   std::ostringstream text;

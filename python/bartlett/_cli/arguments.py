@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 import bartlett
 
+GLM_OPTIONS = ("family", "link", "method", "trials", "weights", "offset", "dispersion", "theta")
 _EXAMPLES = """examples:
   bartlett test example:finney "constriction ~ np.log(volume) + np.log(rate)"
   bartlett test cohort.csv "dead ~ age + smoker" --term smoker --intervals
@@ -155,16 +156,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--csv", action="store_true", help="one row a term; with --intervals, one a coefficient")
     arguments = parser.parse_args(argv)
     if arguments.strata is not None:
-        for name in (
-            "family",
-            "link",
-            "method",
-            "trials",
-            "weights",
-            "offset",
-            "dispersion",
-            "theta",
-        ):
+        for name in GLM_OPTIONS:
             if getattr(arguments, name) not in (test.get_default(name), "logit"):
                 test.error(f"--{name} cannot be combined with --strata")
     if arguments.value and (arguments.exact or arguments.saddlepoint or arguments.bootstrap):

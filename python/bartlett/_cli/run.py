@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bartlett as bt
+from bartlett._cli.arguments import GLM_OPTIONS
 from bartlett._diagnostics import Diagnostic
 from bartlett._display import as_text, notes_as_text
 from bartlett._inference.intervals import DEFAULTS
@@ -35,17 +36,7 @@ def _fit(given: Namespace) -> bt.Fit:
     return bt.glm(
         given.formula,
         data,
-        **options(
-            "family",
-            "link",
-            "method",
-            "trials",
-            "weights",
-            "offset",
-            "event",
-            "dispersion",
-            "theta",
-        ),
+        **options(*GLM_OPTIONS, "event"),
     )
 
 

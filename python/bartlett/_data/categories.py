@@ -67,6 +67,11 @@ def set_labels(strata: Any) -> Any:
     return np.array(given) if hasattr(given, "dtype") else pd.Series(given).to_numpy()
 
 
+def as_factor(name: str) -> str:
+    """How to ask for a column as categories, in a formula."""
+    return f"C({name})" if name.isidentifier() else f"C(`{name}`)"
+
+
 def _level(value: Any) -> Any:
     """2.0 is the level 2, so that a level's name does not depend on its column's type."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
@@ -117,12 +122,12 @@ class Tally:
             value, row = stray
             raise ValueError(
                 f"{name!r} is mostly numeric, but row {row} holds {value!r}; correct it, declare it"
-                f" as missing (the file option missing=), or write C({name}) for categories"
+                f" as missing (the file option missing=), or write {as_factor(name)} for categories"
             )
 
         if self.too_many or len(self.counts) > _FEW:
             raise ValueError(
-                f"{name!r} holds numbers stored as text; convert it, or write C({name}) for"
+                f"{name!r} holds numbers stored as text; convert it, or write {as_factor(name)} for"
                 " categories"
             )
 

@@ -7,9 +7,9 @@ import pandas as pd
 from bartlett._data.design import Terms
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import unknown
+from bartlett._inference.frames import with_diagnostics
 from bartlett._inference.moolgavkar_venzon import path_limit
 from bartlett._inference.profile import Profile
-from bartlett._inference.term_tables import with_diagnostics
 from bartlett._models.assemble import BOUNDARY
 from bartlett._models.fit import Fit, checked, normal_quantile
 from bartlett._progress import progress

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bartlett._data.design import Design, Term
-from bartlett._diagnostics import Diagnostic, warn
+from bartlett._diagnostics import Diagnostic
+from bartlett._inference.frames import with_diagnostics
 from bartlett._inference.hypothesis import Hypothesis
 from bartlett._inference.lrtest import LRTest, run_test
 from bartlett._models.assemble import assemble
@@ -31,20 +32,6 @@ _COLUMNS = [
     "wald_pvalue",
     "diagnostics",
 ]
-
-
-class _Notes(tuple[Diagnostic, ...]):
-    """pandas copies `attrs` deeply at every step, which a thousand messages would make slow."""
-
-    def __deepcopy__(self, memo: object) -> "_Notes":
-        return self
-
-
-def with_diagnostics(table: pd.DataFrame, diagnostics: Iterable[Diagnostic]) -> pd.DataFrame:
-    """Raises the warnings, and keeps every message in the table's `attrs`."""
-    table.attrs["diagnostics"] = _Notes(dict.fromkeys(diagnostics))
-    warn(table.attrs["diagnostics"])
-    return table
 
 
 def tabulate(tests: list[LRTest]) -> pd.DataFrame:

@@ -11,9 +11,9 @@ from bartlett._data.arrays import array_design
 from bartlett._data.numeric import floats
 from bartlett._family import resolve_family
 from bartlett._inference.exact import exact_test
+from bartlett._inference.frames import with_diagnostics
 from bartlett._inference.hypothesis import Hypothesis
 from bartlett._inference.lrtest import run_test
-from bartlett._inference.term_tables import with_diagnostics
 from bartlett._models.glm import fit_glm
 
 

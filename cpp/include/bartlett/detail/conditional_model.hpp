@@ -47,9 +47,9 @@ class ConditionalModel final : public ResidentModel {
     }
     const double recursion = states_ * static_cast<double>(triangle(pass.basis.size() + 1));
     if (recursion > kFitLimit) {
-      throw std::invalid_argument(message(
-          "the matched sets are too large: a pass needs ", recursion, " steps, and the limit is ",
-          kFitLimit, "; with sets this large, fit glm with a term for the sets"));
+      throw WorkLimit(message("the matched sets are too large: a pass needs ", recursion,
+                              " steps, and the limit is ", kFitLimit,
+                              "; with sets this large, fit glm with a term for the sets"));
     }
     const std::thread::id caller = std::this_thread::get_id();
     const auto work = [&](Index begin, Index end, Sums& sums) {

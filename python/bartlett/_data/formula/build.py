@@ -11,12 +11,13 @@ import pandas as pd
 from bartlett._data.block import Block
 from bartlett._data.categories import Tally
 from bartlett._data.design import Design, Recipe, Term
+from bartlett._data.formula.census import Census, take_census
 from bartlett._data.formula.coding import Product, code_terms
 from bartlett._data.formula.encoder import Encoder
 from bartlett._data.formula.model import Model, describe
 from bartlett._data.formula.parse import parse_terms, term_name
 from bartlett._data.formula.rowwise import other_rows
-from bartlett._data.formula.values import Census, Numbers, take_census
+from bartlett._data.formula.values import Numbers
 from bartlett._data.response import event_levels
 from bartlett._data.sources import open_table
 from bartlett._data.stream import WHOLE_BYTES, Whole, split

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bartlett._data.categories import Categories, Tally
+from bartlett._data.categories import Categories
 from bartlett._data.formula.expression import Expression
 from bartlett._data.numeric import Floats, check_finite, check_length
 
@@ -115,11 +115,11 @@ def columns_of(expressions: Sequence[Expression]) -> list[str]:
 
 def _dropped_words(columns: Mapping[str, pd.Series], complete: Any) -> dict[str, tuple[Any, Any]]:
     """Each column's first word in a dropped row. One such word is enough to make a column text."""
-    found = {}
+    found: dict[str, tuple[Any, Any]] = {}
     for name, column in columns.items():
         if column.dtype.kind in "OU" and len(text := column[~complete].dropna()):
-            strays = Categories.of(text).tally(text.index).strays
-            found.update({name: stray for stray in strays.values()})
+            for stray in Categories.of(text).tally(text.index).strays.values():
+                found.setdefault(name, stray)
     return found
 
 
@@ -158,50 +158,4 @@ def evaluate(
         complete,
         missing,
         strays,
-    )
-
-
-@dataclass
-class Census:
-    """What must be known of the whole data set before any block can be encoded."""
-
-    rows: int
-    dropped: int
-    units: float  # Σ weight × trials
-    missing: Counter[str]
-    strays: dict[str, tuple[Any, Any]]
-    kinds: dict[str, Tally | Numbers]  # the Numbers are empty
-
-    def __add__(self, other: "Census") -> "Census":
-        kinds = other.kinds | self.kinds
-        for name in self.kinds.keys() & other.kinds.keys():
-            mine, theirs = self.kinds[name], other.kinds[name]
-            if isinstance(mine, Tally) and isinstance(theirs, Tally):
-                kinds[name] = mine + theirs
-            elif isinstance(mine, Tally) or isinstance(theirs, Tally):
-                raise ValueError(f"{name!r} is numeric in some partitions and text in others")
-        return Census(
-            self.rows + other.rows,
-            self.dropped + other.dropped,
-            self.units + other.units,
-            self.missing + other.missing,
-            other.strays | self.strays,
-            kinds,
-        )
-
-
-def take_census(sizes: Sequence[str], values: Values) -> Census:
-    """`sizes` name the trials and the weights."""
-    kinds: dict[str, Tally | Numbers] = {
-        name: (
-            found.tally(values.labels)
-            if isinstance(found, Categories)
-            else replace(found, matrix=found.matrix[:0].copy())
-        )
-        for name, found in values.factors.items()
-    }
-    parts = [v.matrix[:, 0] for name in sizes if isinstance(v := values.factors.get(name), Numbers)]
-    units = float(np.maximum(np.prod(parts, axis=0), 1).sum()) if parts else len(values)
-    return Census(
-        len(values), len(values.complete) - len(values), units, values.missing, values.strays, kinds
     )

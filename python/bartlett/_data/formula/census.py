@@ -1,0 +1,57 @@
+"""The first pass over a formula's values: levels, missing rows and sizes."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bartlett._data.categories import Categories, Tally
+from bartlett._data.formula.values import Numbers, Values
+
+
+@dataclass
+class Census:
+    """What must be known of the whole data set before any block can be encoded."""
+
+    rows: int
+    dropped: int
+    units: float  # Σ weight × trials
+    missing: Counter[str]
+    strays: dict[str, tuple[Any, Any]]
+    kinds: dict[str, Tally | Numbers]  # the Numbers are empty
+
+    def __add__(self, other: "Census") -> "Census":
+        kinds = other.kinds | self.kinds
+        for name in self.kinds.keys() & other.kinds.keys():
+            mine, theirs = self.kinds[name], other.kinds[name]
+            if isinstance(mine, Tally) and isinstance(theirs, Tally):
+                kinds[name] = mine + theirs
+            elif isinstance(mine, Tally) or isinstance(theirs, Tally):
+                raise ValueError(f"{name!r} is numeric in some partitions and text in others")
+        return Census(
+            self.rows + other.rows,
+            self.dropped + other.dropped,
+            self.units + other.units,
+            self.missing + other.missing,
+            other.strays | self.strays,
+            kinds,
+        )
+
+
+def take_census(sizes: Sequence[str], values: Values) -> Census:
+    """`sizes` name the trials and the weights."""
+    kinds: dict[str, Tally | Numbers] = {
+        name: (
+            found.tally(values.labels)
+            if isinstance(found, Categories)
+            else replace(found, matrix=found.matrix[:0].copy())
+        )
+        for name, found in values.factors.items()
+    }
+    parts = [v.matrix[:, 0] for name in sizes if isinstance(v := values.factors.get(name), Numbers)]
+    units = float(np.maximum(np.prod(parts, axis=0), 1).sum()) if parts else len(values)
+    return Census(
+        len(values), len(values.complete) - len(values), units, values.missing, values.strays, kinds
+    )
