@@ -39,7 +39,7 @@ def configure(source, build, *options, prefix=""):
 
 
 def test_the_core_under_sanitizers(tmp_path):
-    sanitizers = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
+    sanitizers = "-O0 -fsanitize=address,undefined -fno-sanitize-recover=all"
     configure(ROOT / "tests" / "cpp", tmp_path, f"-DCMAKE_CXX_FLAGS={STRICT} {sanitizers}")
     run("cmake", "--build", tmp_path)
     assert "no check failed" in run(tmp_path / "core_tests")

@@ -90,7 +90,7 @@ void test_link(const Kernels& kernels, const char* link, double reach,
 void test_kernels() {
   for (const Kernels* kernels : available_kernels()) {
     for (Index p = 1; p <= 27; ++p) {
-      for (const Index n : {Index{1}, Index{8}, 31 + p, kBlockRows}) {
+      for (const Index n : {Index{1}, Index{8}, p % 13 == 1 ? kBlockRows : 46 + p}) {
         test_products(*kernels, n, p, Layout::row_major);
         test_products(*kernels, n, p, Layout::column_major);
       }

@@ -125,7 +125,7 @@ class Newton {
         if (length_ <= radius_) return true;
         limited_ = true;
       }
-      ridge = attempt == 0 ? (control_.metric != nullptr ? 1e-28 : 1e-16) : 8 * ridge;
+      ridge = std::max(8 * ridge, control_.metric != nullptr ? 1e-28 : 1e-16);
     }
     return false;
   }
