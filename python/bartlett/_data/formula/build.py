@@ -17,10 +17,10 @@ from bartlett._data.formula.encoder import Encoder
 from bartlett._data.formula.model import Model, describe
 from bartlett._data.formula.parse import parse_terms, term_name
 from bartlett._data.formula.rowwise import other_rows
-from bartlett._data.formula.values import Numbers
+from bartlett._data.formula.values import Numbers, Values
 from bartlett._data.response import event_levels
 from bartlett._data.sources import open_table
-from bartlett._data.stream import WHOLE_BYTES, Whole, split
+from bartlett._data.stream import WHOLE_BYTES, Stream, Whole, split
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import counted, listing
 
@@ -31,11 +31,10 @@ def formula_design(
     formula: str, data: Any, extras: Mapping[str, Any], binary: bool, event: Any
 ) -> Design:
     """`extras` are trials, weights, offset and strata. `binary` is a response with no trials."""
-    return _build(describe(formula, data, extras, binary, event))
+    return _build(*describe(formula, data, extras, binary, event).evaluated())
 
 
-def _build(model: Model) -> Design:
-    model, values = model.evaluated()
+def _build(model: Model, values: Stream[Values]) -> Design:
     sizes = [e.text for role, e in model.extras.items() if role in ("trials", "weights")]
     census = values.fold(partial(take_census, sizes))
     if census.rows == 0:
@@ -150,6 +149,7 @@ class _FormulaRecipe(Recipe):
         model.frames(
             [*model.expressions(), *(f for term in found for f in term)]
         )  # parses a file once
+        values = model.evaluated()[1]
         return len(candidates), (
-            _build(replace(model, terms=(*model.terms, term))) for term in candidates.values()
+            _build(*model.extended(term, values)) for term in candidates.values()
         )

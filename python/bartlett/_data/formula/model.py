@@ -13,7 +13,7 @@ from bartlett._data.categories import set_labels
 from bartlett._data.formula.expression import Expression
 from bartlett._data.formula.parse import Factors, expression, parse_formula
 from bartlett._data.formula.rowwise import for_blocks
-from bartlett._data.formula.values import Values, columns_of, evaluate
+from bartlett._data.formula.values import Numbers, Values, columns_of, evaluate
 from bartlett._data.numeric import check_finite, check_length, floats
 from bartlett._data.sources import open_table
 from bartlett._data.stream import Stream, Whole
@@ -77,6 +77,19 @@ class Model:
                 extras={role: fixed[e.text] for role, e in self.extras.items()},
             )
         return model, frames.map(model.evaluator(model.expressions()))
+
+    def extended(self, term: Factors, values: Stream[Values]) -> tuple["Model", Stream[Values]]:
+        """With one more term. `values` are this model's, and are reused if no row is lost."""
+        larger, frames = replace(self, terms=(*self.terms, term)), self.frames(term)
+        if isinstance(values, Whole) and isinstance(frames, Whole):
+            old, needed = values.piece, columns_of(term)
+            rows = frames.piece[needed][old.complete] if old.missing else frames.piece
+            new = evaluate(term, needed, None, rows)
+            # Text must be looked at in the dropped rows too, for stray words.
+            numeric = all(isinstance(found, Numbers) for found in new.factors.values())
+            if not new.missing and (numeric or not old.missing):
+                return larger, Whole(replace(old, factors=old.factors | new.factors))
+        return larger.evaluated()
 
     def on_new_rows(self, table: Table, offset: Any) -> "Model":
         """For prediction, which needs no response, trials or weights."""
