@@ -30,6 +30,12 @@ def test_a_sparse_reference_level_is_seen_in_any_coding(term):
     assert "only 1 events" in message(bt.lrtest(fit, term), "sparse")
 
 
+def test_a_bare_table_needs_larger_cells():
+    """Two groups of 25 at a risk of a half are rejected 6.5% of the time."""
+    assert codes(two_groups([11, 14], [25, 25])) == {"sparse"}
+    assert not codes(two_groups([11, 16], [250, 250]))
+
+
 def test_a_dose_that_is_nearly_always_zero_is_sparse():
     data = cohort(2000).assign(x=lambda d: d["age"] * (d.index < 5))
     assert "sparse" in codes(bt.lrtest(bt.glm("y ~ x", data), "x"))

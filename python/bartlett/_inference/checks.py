@@ -9,6 +9,7 @@ from bartlett._inference.hypothesis import Hypothesis
 from bartlett._models.assemble import BOUNDARY, FLAT
 
 SPARSE_CELL = 5.0  # expected events or non-events
+SPARSE_TWO_GROUPS = 13.0  # the same with no other term, where LR takes few values
 SPARSE_EFFECTIVE = 2.0  # 1 / Σ w u⁴, which sees the cells of an interaction
 LARGE_CORRECTION = 0.25
 WALD_RATIO = 4.0  # between p-values, the larger being above WALD_MATTERS
@@ -23,9 +24,13 @@ def _remedy(hypothesis: Hypothesis) -> str:
     )
 
 
-def _sparse(label: str, names: list[str], result: _core.Comparison) -> str | None:
+def _sparse(
+    label: str, names: list[str], hypothesis: Hypothesis, result: _core.Comparison
+) -> str | None:
     cell, table = result.cell, result.cell_table
-    if min(cell.events, cell.non_events) < SPARSE_CELL:
+    other_terms = len(hypothesis.frame.columns) - result.df - (not hypothesis.rows.matched)
+    two_groups = result.df == 1 and table == 0 and other_terms == 0
+    if min(cell.events, cell.non_events) < (SPARSE_TWO_GROUPS if two_groups else SPARSE_CELL):
         count, kind = min((cell.events, "events"), (cell.non_events, "non-events"))
         where = [
             *(f"the cell {name} = {cell.key:g}" for name in names),
@@ -119,7 +124,7 @@ def diagnose(
             " Use the score test, or give counts as trials= and not as weights."
         )
         found.append(Diagnostic("imprecise", message))
-    if sparse := _sparse(label, names, result):
+    if sparse := _sparse(label, names, hypothesis, result):
         found.append(
             Diagnostic(
                 "sparse", f"{sparse}, so the test may not hold its level. {_remedy(hypothesis)}"
