@@ -15,7 +15,16 @@ SHARED = ROOT.parent / "shared" / "data"
 EXPECTED = json.loads((ROOT / "tests" / "expected.json").read_text())
 FINNEY = "constriction ~ np.log(volume) + np.log(rate)"
 BROWN = "nodes ~ xray + stage + grade + acid"
-INSTRUCTION_SETS = [pytest.param(i, id=name) for i, name in enumerate(_core.instruction_sets(), 1)]
+INSTRUCTION_SETS = [
+    pytest.param(
+        i,
+        id=name,
+        marks=pytest.mark.skipif(
+            name not in _core.instruction_sets(), reason=f"this processor lacks {name}"
+        ),
+    )
+    for i, name in enumerate(("portable", "avx2", "avx512"), 1)
+]
 TENSOR, PAIRS = 1, 2
 
 

@@ -65,14 +65,17 @@ def test_gaussian_gives_the_f_test():
 
 @pytest.mark.parametrize(("family", "link"), MODELS)
 def test_every_model_simulates_its_own_factor(family, link):
-    rng = np.random.default_rng(4)
-    x = np.c_[np.ones(30), rng.uniform(size=30)]
-    options = model_options(family, link) | (
-        {"trials": np.full(30, 90)} if family == "binomial" else {}
-    )
-    fit = bt.glm_fit(x, rng.poisson(40, 30), weights=np.resize([1, 2], 30), **options)
-    test = bt.bootstrap_test(fit, 1, n_resamples=6000, rng=4)
-    assert abs(test.factor - bt.lrtest(fit, 1).factor) < 4 * np.sqrt(2.2 / 6000)
+    """Thirteen small groups: the factor is many Monte Carlo errors from 1, and the next term of its
+    expansion is under half of the first."""
+    x, y = np.repeat(np.eye(13), 2, axis=0), np.resize([1, 3, 2, 4, 1], 26)
+    x[:, 0] = 1
+    y += 5 * (family == "gaussian")  # or a group's mean could fall out of the link's range
+    options = model_options(family, link) | ({"trials": 7} if family == "binomial" else {})
+    fit = bt.glm_fit(x, y, weights=np.resize([1, 2], 26), **options)
+    factor, count = bt.lrtest(fit, range(1, 13)).factor, 12_000
+    test = bt.bootstrap_test(fit, range(1, 13), n_resamples=count, rng=4)
+    assert abs(factor - 1) > 7 * np.sqrt(2 / 12 / count)
+    assert abs(test.factor - factor) < abs(factor - 1) / 2
     assert not codes(test)
 
 

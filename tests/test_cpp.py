@@ -1,75 +1,155 @@
-"""Builds and runs the C++ tests and the example, with Eigen from the test requirements."""
+"""Builds and runs the C++ tests and the examples, with Eigen from the test requirements."""
 
-import os
-import subprocess
-import sysconfig
-from importlib.metadata import distribution
+import platform
+import re
+import sys
 from pathlib import Path
 
 import pytest
 
+import agreement
 import bartlett as bt
 from helpers import ROOT
+from native import EIGEN, attempt, build, configure, install, run
 
-EIGEN = distribution("cmeel-eigen").locate_file("cmeel.prefix")
-STRICT = "-Wall -Wextra -Wpedantic -Wshadow -Werror"
+STRICT = "-DCMAKE_CXX_FLAGS=-Wall -Wextra -Wpedantic -Wshadow -Werror"
+INCLUDE = ROOT / "cpp" / "include"
+COMPILE = ["c++", "-std=c++17", f"-I{INCLUDE}", "-isystem", EIGEN / "include" / "eigen3"]
+LAYERS = [
+    "numeric",
+    "kernels",
+    "columns",
+    "fold",
+    "models",
+    "optimise",
+    "solve",
+    "inference",
+    "api",
+]
 
 
-def run(*command):
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    done = subprocess.run(
-        list(map(str, command)), capture_output=True, text=True, env=os.environ | {"PATH": path}
+def sanitized(folder, sanitizers, target):
+    flags = f"{STRICT} -O0 -fsanitize={sanitizers} -fno-sanitize-recover=all"
+    run("cmake", "--build", configure(ROOT / "tests" / "cpp", folder, flags), "--target", target)
+    return folder / target
+
+
+@pytest.fixture(scope="module")
+def core_tests(tmp_path_factory):
+    return sanitized(tmp_path_factory.mktemp("address"), "address,undefined", "core_tests")
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    return install(tmp_path_factory.mktemp("compiled"), STRICT)
+
+
+@pytest.mark.parametrize("suite", ["portable", "avx2", "avx512", "numeric", "interface", "threads"])
+def test_the_core_under_sanitizers(core_tests, suite):
+    printed = run(core_tests, suite)
+    if printed.startswith("skipped"):
+        pytest.skip(f"this processor lacks {suite}")
+    assert "no check failed" in printed
+
+
+def test_the_core_under_thread_sanitizer(tmp_path):
+    program = sanitized(tmp_path, "thread", "thread_tests")
+    # Older runtimes cannot start in an address space as random as newer kernels make it.
+    fixed = (
+        ["setarch", "-R"]
+        if sys.platform == "linux" and attempt("setarch", "-R", "true").returncode == 0
+        else []
     )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    assert "no check failed" in run(*fixed, program)
 
 
-def configure(source, build, *options, prefix=""):
-    run(
-        "cmake",
-        "-S",
-        source,
-        "-B",
-        build,
-        "-G",
-        "Ninja",
-        f"-DCMAKE_PREFIX_PATH={EIGEN};{prefix}",
-        *options,
-    )
+def test_cpp_agrees_with_python(compiled, tmp_path):
+    program = build(ROOT / "bench" / "cpp", tmp_path, STRICT, prefix=compiled) / "agreement"
+    counts, faults = agreement.compare(program, range(480))
+    assert not faults and counts["results"] > 1500 and counts["resamples"] > 3000
 
 
-def test_the_core_under_sanitizers(tmp_path):
-    sanitizers = "-O0 -fsanitize=address,undefined -fno-sanitize-recover=all"
-    configure(ROOT / "tests" / "cpp", tmp_path, f"-DCMAKE_CXX_FLAGS={STRICT} {sanitizers}")
-    run("cmake", "--build", tmp_path)
-    assert "no check failed" in run(tmp_path / "core_tests")
+def numbers(program):
+    return [float(line.split(": ")[1]) for line in run(program).splitlines()]
 
 
-def test_the_example_against_installed_headers(tmp_path):
-    configure(ROOT, tmp_path / "core")
-    run("cmake", "--install", tmp_path / "core", "--prefix", tmp_path / "prefix")
-    configure(
-        ROOT / "cpp" / "example",
-        tmp_path / "example",
-        f"-DCMAKE_CXX_FLAGS={STRICT}",
-        prefix=tmp_path / "prefix",
-    )
-    run("cmake", "--build", tmp_path / "example")
-    printed = dict(line.split(": ") for line in run(tmp_path / "example" / "example").splitlines())
+def assert_example(program):
     x = [[1, dose] for dose in range(6)]
     fit = bt.glm_fit(x, [0, 1, 1, 3, 4, 7], trials=[8] * 6)
-    epsilon = bt.epsilon(x, fit.predict(type="link"), weights=[8] * 6)
-    expected = [
-        fit.coef.iloc[1],
-        bt.lrtest(fit, 1).factor,
-        bt.lrtest(fit, 1).pvalue,
-        *[epsilon] * 3,
-    ]
-    assert list(map(float, printed.values())) == pytest.approx(expected, rel=1e-5)
+    epsilon, test = bt.epsilon(x, fit.predict(type="link"), weights=[8] * 6), bt.lrtest(fit, 1)
+    expected = [fit.coef.iloc[1], test.factor, test.pvalue, *[epsilon] * 3]
+    assert numbers(program) == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_examples_against_the_compiled_library(compiled, tmp_path):
+    build(ROOT / "cpp" / "example", tmp_path, STRICT, prefix=compiled)
+    assert "libbartlett_compiled" in (tmp_path / "build.ninja").read_text()
+    assert_example(tmp_path / "example")
+    data = {"X": [[1, 0, 0], [1, 1, 0], [1, 0, 1], [1, 1, 1]], "y": [4, 9, 0, 0]}
+    fit, firth = (bt.glm_fit(**data, trials=[30, 25, 12, 8], method=m) for m in ("ml", "firth"))
+    tests = [bt.lrtest(fit, 2).pvalue, bt.exact_test(fit, 2).pvalue]
+    expected = [*fit.coef[1:], *tests, bt.confint(fit, 2).iloc[0, 1], firth.coef.iloc[2]]
+    assert numbers(tmp_path / "fit_once") == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_example_against_headers_alone(tmp_path):
+    prefix = install(tmp_path, compiled=False)
+    # A second file shows any definition that is not inline.
+    (tmp_path / "second.cpp").write_text("#include <bartlett/bartlett.hpp>\n")
+    run(*COMPILE, "-c", tmp_path / "second.cpp", "-o", tmp_path / "second.o")
+    second = f"-DCMAKE_CXX_STANDARD_LIBRARIES={tmp_path / 'second.o'}"
+    folder = configure(
+        ROOT / "cpp" / "example", tmp_path / "example", STRICT, second, prefix=prefix
+    )
+    run("cmake", "--build", folder, "--target", "example")
+    assert_example(folder / "example")
+    with pytest.raises(RuntimeError, match="only the headers are installed"):
+        configure(ROOT / "bench" / "cpp", tmp_path / "needs_library", prefix=prefix)
+
+
+@pytest.mark.parametrize("flag", ["-ffast-math", "-ffinite-math-only"])
+@pytest.mark.parametrize("header", ["glm", "epsilon"])
+def test_inexact_arithmetic_is_refused(flag, header):
+    done = attempt(*COMPILE, flag, "-E", "-xc++", "-", text=f"#include <bartlett/{header}.hpp>\n")
+    assert done.returncode != 0 and "IEEE" in done.stderr
+
+
+@pytest.mark.skipif(
+    (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="needs ELF and -mavx"
+)
+@pytest.mark.parametrize(
+    ("shared", "first", "links"),
+    [
+        ([], ["-mavx"], False),
+        (["-flto"], [], True),
+        (["-DEIGEN_MAX_ALIGN_BYTES=64"], ["-mavx"], True),
+    ],
+)
+def test_objects_with_two_allocators_do_not_link(shared, first, links, tmp_path):
+    for name, flags, code in (("a.o", first, "int main() {}"), ("b.o", [], "")):
+        options = [
+            *shared,
+            *flags,
+            "-DBARTLETT_COMPILED",
+            "-c",
+            "-o",
+            tmp_path / name,
+            "-xc++",
+            "-",
+        ]
+        run(*COMPILE, *options, text=f"#include <bartlett/glm.hpp>\n{code}")
+    done = attempt("c++", *shared, tmp_path / "a.o", tmp_path / "b.o", "-o", tmp_path / "program")
+    assert (done.returncode == 0) == links and ("same_march" in done.stderr) != links
+
+
+def test_each_layer_includes_only_those_below_it():
+    for path in (INCLUDE / "bartlett" / "detail").glob("*/*"):
+        for layer in re.findall(r'#include "bartlett/detail/(\w+)/', path.read_text()):
+            assert LAYERS.index(layer) <= LAYERS.index(path.parent.name), path
 
 
 def test_the_wheel_carries_the_headers():
     def headers(folder):
         return {path.relative_to(folder) for path in Path(folder).rglob("*.*")}
 
-    assert headers(bt.get_include()) == headers(ROOT / "cpp" / "include")
+    assert headers(bt.get_include()) == headers(INCLUDE)

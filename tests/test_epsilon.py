@@ -20,7 +20,8 @@ seeds = st.integers(0, 2**32 - 1)
 
 
 @pytest.mark.parametrize(("family", "link"), MODELS)
-def test_every_model_equals_both_references(family, link):
+@pytest.mark.parametrize("instructions", INSTRUCTION_SETS)
+def test_every_model_equals_both_references(family, link, instructions):
     rng = np.random.default_rng(1)
     x, eta, weights = (
         random_design(rng, 23, 4),
@@ -28,12 +29,11 @@ def test_every_model_equals_both_references(family, link):
         rng.uniform(0.5, 3, 23),
     )
     expected = [f(x, eta, family, link, weights) for f in (dense_epsilon, lawley_epsilon)]
-    for instructions in INSTRUCTION_SETS:
-        for path in (TENSOR, PAIRS):
-            with tuned(instructions=instructions.values[0], path=path):
-                assert_close(
-                    bt.epsilon(x, eta, weights=weights, **model_options(family, link)), expected
-                )
+    for path in (TENSOR, PAIRS):
+        with tuned(instructions=instructions, path=path):
+            assert_close(
+                bt.epsilon(x, eta, weights=weights, **model_options(family, link)), expected
+            )
 
 
 @pytest.mark.parametrize("instructions", INSTRUCTION_SETS)

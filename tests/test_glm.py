@@ -283,7 +283,11 @@ def test_a_null_with_two_maxima_takes_the_higher():
         full, null = (
             bt.glm_fit(x[:, :p], y, family="inverse_gaussian", link="identity") for p in (3, 2)
         )
-        assert not bt.lrtest(full, 2).lr.statistic > 2 * (full.loglik - null.loglik) + 1e-6
+        test, gain = bt.lrtest(full, 2), full.loglik - null.loglik
+        if np.isnan(test.lr.statistic):
+            assert "not-converged" in codes(test) and gain < 0
+        else:
+            assert test.lr.statistic <= 2 * gain + 1e-6
 
 
 def test_many_rows_on_one_bound():

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import bartlett as bt
+from bartlett import _core
 from helpers import ROOT
 
 LAYERS = ["_data", "_models", "_inference", "_report", "_cli"]
@@ -43,6 +44,17 @@ def test_imports_run_one_way():
                 assert layer(node.module.split(".")[1]) <= layer(
                     path.relative_to(package).parts[0]
                 ), path
+
+
+def test_only_its_own_module_reads_a_private_member():
+    for path in (ROOT / "python" / "bartlett").rglob("*.py"):
+        if path.parent.name in LAYERS[1:] and path.name != "fit.py":
+            assert not re.findall(r"\bfit\w*\)?\._\w+", path.read_text()), path
+
+
+def test_the_stub_lists_the_causes_of_the_core():
+    stub = (ROOT / "python" / "bartlett" / "_core.pyi").read_text()
+    assert re.findall(r"^    (\w+) = \.\.\.$", stub, re.M) == [cause.name for cause in _core.Cause]
 
 
 def blocks(page, language):

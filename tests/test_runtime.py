@@ -7,13 +7,12 @@ import signal
 import subprocess
 import sys
 import threading
-import tracemalloc
 
 import numpy as np
 import pytest
 
 import bartlett as bt
-from helpers import PAIRS, logistic_sample, statistics, tuned
+from helpers import PAIRS, ROOT, logistic_sample, statistics, tuned
 
 
 def python(code, **environment):
@@ -83,17 +82,81 @@ def test_the_gil_is_released():
     assert order[0] == "main"
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can reset a process's peak memory")
 @pytest.mark.parametrize("order", "CF")
 def test_x_is_not_copied(order):
-    x, y = logistic_sample(3, 100_000, 20)
-    x = np.asarray(x, order=order)
-    bt.lrtest(bt.glm_fit(x[:500], y[:500]), 1)
-    tracemalloc.start()
-    bt.epsilon(x, y)
-    bt.lrtest(bt.glm_fit(x, y), 1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < x.nbytes / 20
+    """The whole process is measured, since tracemalloc cannot see C++. X takes 128 MB."""
+    code = f"""
+from common import peak_megabytes
+x = np.random.default_rng(0).random((400_000, 40)).copy("{order}")
+y = (x[:, 0] < x[::-1, 1]).astype(float)
+bt.set_num_threads(2); bt.lrtest(bt.glm_fit(x[:500], y[:500]), 1)
+before = peak_megabytes(reset=True)
+bt.epsilon(x, y); bt.lrtest(bt.glm_fit(x, y), 1)
+print(peak_megabytes() - before)"""
+    assert float(python(code, PYTHONPATH=str(ROOT / "bench"))) < 128 / 20
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "bt.epsilon(x, x[:, 0])",
+        "bt.bootstrap_test(small, 1)",
+        "bt.glm_fit(x[:99, :3].astype('f4'), x[:99, 3] > 0)",  # streamed, so the core calls Python
+    ],
+)
+def test_a_daemon_thread_may_be_at_work_at_exit(work):
+    code = f"""
+import threading, time
+from bartlett._data import arrays
+arrays.WHOLE_BYTES = 0
+x = np.random.default_rng(0).normal(size=(100_000, 60))
+small = bt.glm_fit(x[:30, :3], x[:30, 3] > 0)
+def work():
+    while True:
+        {work}
+{work}
+for _ in range(3):
+    threading.Thread(target=work, daemon=True).start()
+time.sleep(0.3)
+print("done")"""
+    assert python(code) == "done"
+
+
+def test_a_signal_handler_may_call_the_package():
+    code = """
+import signal
+bt.set_num_threads(1)
+rng = np.random.default_rng(0)
+sets = np.repeat(np.arange(3150), np.tile([5] * 20 + [400], 150))
+x = rng.normal(size=(len(sets), 4))
+fit = bt.clogit_fit(x, rng.random(len(sets)) < 0.25, strata=sets)
+factor, calls = bt.lrtest(fit, 3).factor, [bt.epsilon(x[:100], x[:100, 0])]
+signal.signal(signal.SIGALRM, lambda *_: calls.append(bt.epsilon(x[:100], x[:100, 0])))
+signal.setitimer(signal.ITIMER_REAL, 0.02, 0.02)
+again = [bt.lrtest(fit, 3).factor for _ in range(3)]
+signal.setitimer(signal.ITIMER_REAL, 0)
+print(again == [factor] * 3, len(calls) > 1, len(set(calls)))"""
+    assert python(code) == "True True 1"
+
+
+def test_every_pickle_protocol():
+    code = """
+import pickle, warnings
+warnings.simplefilter("ignore")
+fit = bt.glm_fit([[1, 0, 0], [1, 1, 0], [1, 0, 1]], [3, 7, 0], trials=10)
+copies = [pickle.loads(pickle.dumps(fit, protocol)) for protocol in range(6)]
+print(len({repr(bt.lrtest(copy, 1)) for copy in [fit, *copies]}))"""
+    assert python(code) == "1"
+
+
+def test_the_first_bad_row_is_named_at_any_thread_count():
+    x, y = logistic_sample(4, 400_000, 2)
+    y[50_000::997] = 2
+    for threads in (1, 2, 8) * 5:
+        bt.set_num_threads(threads)
+        with pytest.raises(ValueError, match="row 50000;"):
+            bt.glm_fit(x, y)
 
 
 def test_a_long_run_shows_progress_on_a_terminal_and_stops_at_ctrl_c():

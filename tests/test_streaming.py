@@ -4,6 +4,7 @@ import gzip
 import os
 import pickle
 import tempfile
+import time
 
 import dask
 import dask.array as da
@@ -220,6 +221,19 @@ def partitioned():
 def test_dask_on_local_schedulers(scheduler):
     with dask.config.set(scheduler=scheduler):
         assert_same(partitioned())
+
+
+def test_dask_names_the_first_bad_row_whatever_the_schedule():
+    x, y = logistic_sample(1, 2000, 2)
+    y[150::100] = 2
+
+    def late(rows, block_id):
+        time.sleep(0.3 * (block_id[0] == 1))
+        return rows
+
+    x = da.from_array(x, chunks=(100, 2)).map_blocks(late, dtype=float, meta=x[:0])
+    with dask.config.set(num_workers=4), pytest.raises(ValueError, match="row 150;"):
+        bt.glm_fit(x, y)
 
 
 def test_dask_data_that_change_between_passes():

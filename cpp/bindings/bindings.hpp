@@ -1,35 +1,84 @@
-// The private module bartlett._core, registered by subject.
+// The private module bartlett._core, registered by subject. It converts, and decides nothing.
 #pragma once
 
-#include <pybind11/eigen.h>
+#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "bartlett/options.hpp"
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "archive.hpp"
+#include "bartlett/detail/models/model.hpp"
+#include "bartlett/results.hpp"
 
 namespace bindings {
 
 namespace py = pybind11;
-using WithoutGil = py::call_guard<py::gil_scoped_release>;
+namespace core = bartlett::detail;
+using bartlett::Index;
+using Array = py::array_t<double, 0>;
+
+// Releases the GIL. Unlike pybind11's guard, it survives the interpreter's exit.
+class WithoutGil {
+ public:
+  WithoutGil();
+  WithoutGil(const WithoutGil&) = delete;
+  WithoutGil& operator=(const WithoutGil&) = delete;
+  ~WithoutGil();
+};
+
+// Takes the GIL back for a while, on a thread that has released it.
+class WithGil {
+ public:
+  WithGil();
+  WithGil(const WithGil&) = delete;
+  WithGil& operator=(const WithGil&) = delete;
+  ~WithGil();
+
+ private:
+  bool taken_;
+};
+
+template <class Work>
+auto without_gil(const Work& work) {
+  const WithoutGil released;
+  return work();
+}
+
+// Needs the GIL.
+py::object call(py::handle function, py::handle argument);
 
 // The module's settings, with a poll that turns Ctrl-C into KeyboardInterrupt.
 bartlett::Options current_options();
 
-void register_runtime(py::module_& m);
+// The core holds no Python object, so this keeps alive the arrays or the function that it uses.
+struct Rows {
+  core::ModelPointer model;
+  py::object kept;
+};
+
+Array to_array(const Eigen::VectorXd& vector);
+Array to_array(const Eigen::MatrixXd& matrix);
+py::object record(std::initializer_list<std::pair<const char*, py::object>> fields);
+py::list to_records(const std::vector<bartlett::Diagnostic>& diagnostics);
+
 void register_models(py::module_& m);
-void register_fitting(py::module_& m);
 void register_inference(py::module_& m);
 
-// Pickles the listed members, in order.
-template <class T, class... Members>
-auto pickle_members(Members T::*... members) {
-  return py::pickle([=](const T& self) { return py::make_tuple(self.*members...); },
-                    [=](const py::tuple& state) {
-                      T self;
-                      std::size_t i = 0;
-                      ((self.*members = state[i++].template cast<Members>()), ...);
-                      return self;
-                    });
+// Every class needs a __reduce__: without one, pickle's protocols 0 and 1 abort the process.
+void refuse_pickling(py::handle type);
+
+// A class whose state is its `fields()`.
+template <class T>
+py::class_<T> value_class(py::module_& m, const char* name) {
+  return py::class_<T>(m, name)
+      .def(py::init([](const py::bytes& state) { return from_bytes<T>(state); }))
+      .def("__reduce__", [](T& self) {
+        return py::make_tuple(py::type::of<T>(), py::make_tuple(py::bytes(to_bytes(self))));
+      });
 }
 
 }  // namespace bindings

@@ -1,49 +1,213 @@
-// Test statistics, the bootstrap and the exact distribution.
-#include "bartlett/detail/bootstrap.hpp"
-#include "bartlett/detail/exact.hpp"
+// Fits, tests and intervals. Python keeps a fit's State apart from its Rows, so that it can be
+// pickled.
+#include "bartlett/detail/inference/bootstrap.hpp"
+#include "bartlett/detail/inference/exact.hpp"
+#include "bartlett/detail/inference/intervals.hpp"
+#include "bartlett/detail/inference/lr_test.hpp"
+#include "bartlett/detail/inference/profile.hpp"
+#include "bartlett/detail/inference/saddlepoint.hpp"
 #include "bindings.hpp"
 
 namespace bindings {
+namespace {
+
+using core::Columns;
+using Number = py::float_;
+using ByTest = bartlett::BootstrapTest::ByTest;
+
+struct State {
+  core::Solution solution;
+  bartlett::Fit fit;  // without its diagnostics
+
+  auto fields() {
+    return std::tie(solution, fit.coef, fit.cov, fit.loglik, fit.dispersion, fit.rank,
+                    fit.separated, fit.boundary);
+  }
+};
+
+// Runs work(fitted) without the GIL.
+template <class Work>
+auto on_fitted(const Rows& rows, const State& state, const Work& work) {
+  return without_gil(
+      [&] { return work(core::Fitted{core::restore(rows.model, state.solution), state.fit}); });
+}
+
+// A smaller model's coefficients, where they can serve as a start.
+core::Combination start_from(const State* smaller) {
+  if (smaller == nullptr || smaller->solution.separated()) return {};
+  return smaller->solution.top.combination();
+}
+
+Array in_columns_of_x(const core::Combination& combination, Index width) {
+  Eigen::VectorXd values = Eigen::VectorXd::Zero(width);
+  for (Index j = 0; j < core::count(combination.columns); ++j) {
+    values[combination.columns[j]] = combination.coefficients[j];
+  }
+  return to_array(values);
+}
+
+py::tuple fit(const Rows& rows, bool firth, const Columns& columns, const State* smaller) {
+  core::Fitted fitted =
+      without_gil([&] { return core::fit_model(rows.model, firth, columns, start_from(smaller)); });
+  const py::list findings = to_records(std::exchange(fitted.fit.diagnostics, {}));
+  return py::make_tuple(State{std::move(fitted.solved.solution), std::move(fitted.fit)}, findings);
+}
+
+py::object estimates(const State& state) {
+  const bartlett::Fit& fit = state.fit;
+  py::list directions;
+  for (const core::Direction& direction : state.solution.directions) {
+    directions.append(
+        py::make_tuple(in_columns_of_x(direction.along, fit.coef.size()), direction.threshold));
+  }
+  return record({{"coef", to_array(fit.coef)},
+                 {"cov", to_array(fit.cov)},
+                 {"loglik", Number(fit.loglik)},
+                 {"dispersion", Number(fit.dispersion)},
+                 {"rank", py::int_(fit.rank)},
+                 {"rows", py::int_(static_cast<Index>(state.solution.survey.rows))},
+                 {"boundary", py::bool_(fit.boundary)},
+                 {"finite", in_columns_of_x(state.solution.top.combination(), fit.coef.size())},
+                 {"directions", directions}});
+}
+
+py::object lr_test(const Rows& rows, const State& state, const Columns& tested,
+                   const std::vector<double>& values, bool correct, const State* null) {
+  const core::Combination held{
+      tested, Eigen::Map<const Eigen::VectorXd>(values.data(), static_cast<Index>(values.size()))};
+  const bartlett::Test test = on_fitted(rows, state, [&](const core::Fitted& fitted) {
+    return core::lr_test(fitted, held, correct, start_from(null));
+  });
+  const auto pair = [](const bartlett::Statistic& s) {
+    return py::make_tuple(s.statistic, s.pvalue);
+  };
+  return record({{"df", py::int_(test.df)},
+                 {"factor", Number(test.factor)},
+                 {"corrected", pair(test.corrected)},
+                 {"lr", pair(test.lr)},
+                 {"score", pair(test.score)},
+                 {"wald", pair(test.wald)},
+                 {"findings", to_records(test.diagnostics)}});
+}
+
+// `method` is a place in IntervalMethod.
+py::object interval(const Rows& rows, const State& state, Index column, std::optional<int> method,
+                    double level) {
+  std::optional<bartlett::IntervalMethod> chosen;
+  if (method) chosen = static_cast<bartlett::IntervalMethod>(*method);
+  const bartlett::Interval found = on_fitted(rows, state, [&](const core::Fitted& fitted) {
+    return core::interval(fitted, column, chosen, level);
+  });
+  return record({{"lower", Number(found.lower)},
+                 {"upper", Number(found.upper)},
+                 {"findings", to_records(found.diagnostics)}});
+}
+
+py::object saddlepoint_test(const Rows& rows, const State& state, Index column) {
+  const bartlett::SaddlepointTest test = on_fitted(rows, state, [&](const core::Fitted& fitted) {
+    return core::saddlepoint_test(fitted, column);
+  });
+  return record({{"statistic", Number(test.statistic)},
+                 {"pvalue", Number(test.pvalue)},
+                 {"findings", to_records(test.diagnostics)}});
+}
+
+py::object exact_test(const Rows& rows, const Columns& tested, double level) {
+  const bartlett::ExactTest test =
+      without_gil([&] { return core::exact_test(*rows.model, tested, level); });
+  return record({{"pvalue", Number(test.pvalue)},
+                 {"mid_pvalue", Number(test.mid_pvalue)},
+                 {"estimate", Number(test.estimate)},
+                 {"lower", Number(test.lower)},
+                 {"upper", Number(test.upper)},
+                 {"median_unbiased", py::bool_(test.median_unbiased)},
+                 {"findings", to_records(test.diagnostics)}});
+}
+
+py::object bootstrap_test(const Rows& rows, const State& state, const Columns& tested,
+                          Index resamples, std::uint64_t seed, py::handle advance) {
+  const auto report = [&](Index done) {
+    const WithGil gil;
+    call(advance, py::int_(done));
+  };
+  const bartlett::BootstrapTest test = on_fitted(rows, state, [&](const core::Fitted& fitted) {
+    return core::bootstrap_test(fitted, tested, resamples, seed, report);
+  });
+  const auto column = [&](const auto& value) {
+    Eigen::VectorXd values(resamples);
+    for (Index b = 0; b < resamples; ++b) values[b] = static_cast<double>(value(test.resamples[b]));
+    return to_array(values);
+  };
+  py::dict levels;
+  py::dict statistics;
+  for (const auto& entry :
+       {std::pair{"wald", &ByTest::wald}, std::pair{"score", &ByTest::score},
+        std::pair{"lr", &ByTest::lr}, std::pair{"corrected", &ByTest::corrected}}) {
+    levels[entry.first] = test.levels.*entry.second;
+    statistics[entry.first] =
+        column([&](const auto& resample) { return resample.statistics.*entry.second; });
+  }
+  return record({{"df", py::int_(test.df)},
+                 {"statistic", Number(test.statistic)},
+                 {"pvalue", Number(test.pvalue)},
+                 {"factor", Number(test.factor)},
+                 {"levels", levels},
+                 {"statistics", statistics},
+                 {"dfs", column([](const auto& resample) { return resample.df; })},
+                 {"separated", column([](const auto& resample) { return resample.separated; })},
+                 {"findings", to_records(test.diagnostics)}});
+}
+
+void register_profile(py::module_& m) {
+  using core::Profile;
+  using Released = py::call_guard<WithoutGil>;
+  const auto make = [](const Rows& rows, const State& state, Index column) {
+    return on_fitted(rows, state,
+                     [&](const core::Fitted& fitted) { return Profile(fitted, column); });
+  };
+  const auto at = [](Profile& profile, double value, bool correct) {
+    const Profile::Height height = profile.at(value, correct);
+    return std::pair(height.lr, height.factor);
+  };
+  refuse_pickling(py::class_<Profile>(m, "Profile")
+                      .def(py::init(make), py::keep_alive<1, 2>())
+                      .def("unit", &Profile::unit)
+                      .def("at", at, Released())
+                      .def("origin", &Profile::origin, Released())
+                      .def("limit", &Profile::limit, Released()));
+}
+
+}  // namespace
 
 void register_inference(py::module_& m) {
-  namespace core = bartlett::detail;
-  using bartlett::Index;
-  using core::Comparison;
-
-  py::class_<Comparison>(m, "Comparison")
-      .def(py::init<>())
-      .def_readonly("df", &Comparison::df)
-      .def_readonly("lr", &Comparison::lr)
-      .def_readonly("score", &Comparison::score)
-      .def_readonly("wald", &Comparison::wald)
-      .def_readonly("factor", &Comparison::factor)
-      .def_readonly("over_limit", &Comparison::over_limit)
-      .def_readonly("boundary", &Comparison::boundary)
-      .def_property_readonly("corrected", &Comparison::corrected)
-      .def_property_readonly("cell", [](const Comparison& c) { return c.correction.smallest.cell; })
-      .def_property_readonly("cell_table",
-                             [](const Comparison& c) { return c.correction.smallest.table; })
-      .def_property_readonly("effective_events",
-                             [](const Comparison& c) { return c.correction.effective_events; });
-  m.def("compare", core::compare, WithoutGil());
-  m.def("chi_square_tail", py::vectorize(core::chi_square_tail));
-  m.def(
-      "bootstrap",
-      [](const core::Problem& problem, const core::Estimate& null, std::uint64_t seed, Index first,
-         Index count) {
-        const auto& model = dynamic_cast<const core::ResidentModel&>(*problem.model);
-        return core::bootstrap(problem, model, null, seed, first, count);
-      },
-      WithoutGil());
-  m.def("exact_distribution",
-        [](const core::IntegerMatrix& x, Index nuisance, const core::IntegerVector& trials,
-           const core::IntegerVector& events, const core::VectorXd& offset,
-           const std::vector<Index>& starts) {
-          const core::Patterns patterns{x, nuisance, trials, events, offset, starts};
-          const bartlett::Options options = current_options();
-          const py::gil_scoped_release release;
-          return core::ExactRecursion(patterns, options).run();
-        });
+  value_class<State>(m, "State").def("estimates", estimates);
+  register_profile(m);
+  m.def("fit", fit);
+  m.def("check_unchanged", [](const Rows& rows, const State& state) {
+    const WithoutGil released;
+    core::check_unchanged(*rows.model, state.solution);
+  });
+  m.def("with_covariance_of", [](const Rows& rows, State state, const Rows& other) {
+    state.fit.cov = on_fitted(rows, state, [&](const core::Fitted& fitted) {
+      return core::covariance_with(fitted, *other.model);
+    });
+    return state;
+  });
+  m.def("bias_corrected", [](const Rows& rows, const State& state) {
+    return to_array(on_fitted(rows, state, core::bias_corrected));
+  });
+  m.def("lr_test", lr_test);
+  m.def("interval", interval);
+  m.def("saddlepoint_test", saddlepoint_test);
+  m.def("exact_test", exact_test);
+  m.def("bootstrap_test", bootstrap_test);
+  m.def("chi_square_tail", [](double x, long df) { return core::chi_square_tail(x, df); });
+  m.def("chi_square_tail", [](const std::vector<double>& x, long df) {
+    Eigen::VectorXd tails(x.size());
+    for (Index i = 0; i < tails.size(); ++i) tails[i] = core::chi_square_tail(x[i], df);
+    return to_array(tails);
+  });
+  m.def("normal_quantile", core::normal_quantile);
 }
 
 }  // namespace bindings

@@ -1,21 +1,16 @@
-// Families, the fold, and the models that run it.
-#include <pybind11/numpy.h>
-
-#include <memory>
-#include <optional>
-
-#include "bartlett/detail/conditional_model.hpp"
-#include "bartlett/detail/exact.hpp"
-#include "bartlett/epsilon.hpp"
+// Families, rows, and the passes that travel to rows which are elsewhere.
+#include "bartlett/detail/inference/correction.hpp"
+#include "bartlett/detail/inference/fitted.hpp"
+#include "bartlett/detail/models/patterns.hpp"
+#include "bartlett/detail/models/streamed.hpp"
 #include "bindings.hpp"
 
 namespace bindings {
 namespace {
 
-namespace core = bartlett::detail;
 using bartlett::Family;
-using Array = py::array_t<double, 0>;
 using MaybeArray = std::optional<Array>;
+using Integers = py::array_t<Index, py::array::c_style | py::array::forcecast>;
 
 constexpr py::ssize_t kItem = sizeof(double);
 
@@ -24,131 +19,138 @@ bartlett::VectorView view(const MaybeArray& array) {
   return {array->data(), array->shape(0), array->strides(0) / kItem};
 }
 
-// X is given as panels side by side: vectors or matrices, in any layout.
-bartlett::MatrixView view(const std::vector<Array>& panels, bartlett::Index rows) {
+// X is given as matrices side by side, in any layout.
+bartlett::MatrixView view(const std::vector<Array>& panels, Index rows) {
   bartlett::MatrixView x(rows);
   for (const Array& panel : panels) {
-    const bool wide = panel.ndim() == 2;
-    for (py::ssize_t j = 0; j < (wide ? panel.shape(1) : 1); ++j) {
-      x.append({panel.data() + (wide ? j * (panel.strides(1) / kItem) : 0), panel.shape(0),
+    for (py::ssize_t j = 0; j < panel.shape(1); ++j) {
+      x.append({panel.data() + (j * (panel.strides(1) / kItem)), panel.shape(0),
                 panel.strides(0) / kItem});
     }
   }
   return x;
 }
 
-// The model keeps the arrays that it views alive.
-template <class M, class... Arguments>
-std::shared_ptr<core::Model> owning(py::object arrays, Arguments&&... arguments) {
-  return {new M(std::forward<Arguments>(arguments)...),
-          [keep = std::move(arrays)](M* model) { delete model; }};
+core::Positions positions(const Integers& array) {
+  return {array.data(), array.data() + array.size()};
 }
 
-std::shared_ptr<core::Model> resident_model(const Family& family, const std::vector<Array>& panels,
-                                            const Array& y, const MaybeArray& trials,
-                                            const MaybeArray& weights, const MaybeArray& offset,
-                                            const std::optional<core::IntegerVector>& starts,
-                                            int threads) {
+Integers to_integers(const core::Positions& values) {
+  Integers array(core::count(values));
+  std::copy(values.begin(), values.end(), array.mutable_data());
+  return array;
+}
+
+py::object to_record(const core::Abilities& can) {
+  return record({{"firth", py::bool_(can.firth)},
+                 {"exact", py::bool_(can.exact)},
+                 {"saddlepoint", py::bool_(can.saddlepoint)}});
+}
+
+const core::ResidentModel& resident(const Rows& rows) {
+  if (rows.model->resident() == nullptr) throw py::type_error("these rows are not in memory");
+  return *rows.model->resident();
+}
+
+Rows resident_rows(const Family& family, const std::vector<Array>& panels, const Array& y,
+                   const MaybeArray& trials, const MaybeArray& weights, const MaybeArray& offset,
+                   const std::optional<Integers>& starts, int threads) {
   bartlett::Data data(view(panels, y.shape(0)), view(y));
   data.trials = view(trials);
   data.weights = view(weights);
   data.offset = view(offset);
-  core::Setting setting(family, current_options());
-  if (threads > 0) setting.options.threads = threads;
-  const py::object arrays = py::make_tuple(panels, y, trials, weights, offset);
-  if (!starts) return owning<core::GlmModel>(arrays, setting, data);
-  return owning<core::ConditionalModel>(
-      arrays, setting, data, std::vector<bartlett::Index>(starts->begin(), starts->end()));
+  bartlett::Options options = current_options();
+  if (threads > 0) options.threads = threads;
+  return {starts ? core::matched_model(options, data, positions(*starts))
+                 : core::glm_model({family, options}, data),
+          py::make_tuple(panels, y, trials, weights, offset)};
 }
 
-std::shared_ptr<core::Model> streamed_model(const Family& family, const py::function& fold) {
-  const py::handle callback = fold;
-  return owning<core::StreamedModel>(fold, core::Setting(family, current_options()),
-                                     [callback](const core::Pass& pass) {
-                                       const py::gil_scoped_acquire gil;
-                                       return callback(core::Pass(pass)).cast<core::Sums>();
-                                     });
+Rows streamed_rows(const Family& family, Index columns, const py::function& fold) {
+  const auto send = [function = py::handle(fold)](const core::Message& message) {
+    const WithGil gil;
+    return call(function, py::cast(core::Message(message))).cast<core::Reply>();
+  };
+  return {core::streamed_glm({family, current_options()}, columns, send), fold};
 }
 
 void register_family(py::module_& m) {
-  const auto distribution = [](const Family& family) {
-    return core::Setting(family, {}).distribution;
+  const auto make = [](const std::string& name, const std::string& link,
+                       std::optional<double> dispersion, std::optional<double> theta) {
+    Family family(name, link);
+    family.dispersion = dispersion;
+    family.theta = theta;
+    family.link = core::Setting(family, {}).distribution->link;
+    return family;
   };
   py::class_<Family>(m, "Family")
-      .def(py::init([=](const std::string& name, const std::string& link,
-                        std::optional<double> dispersion, std::optional<double> theta) {
-        Family family(name, link);
-        family.dispersion = dispersion;
-        family.theta = theta;
-        family.link = distribution(family)->link;
-        return family;
-      }))
+      .def(py::init(make))
       .def_readonly("name", &Family::name)
       .def_readonly("link", &Family::link)
-      .def_readonly("dispersion", &Family::dispersion)
-      .def_readonly("theta", &Family::theta)
-      .def_property_readonly("canonical",
-                             [=](const Family& f) { return distribution(f)->canonical; })
-      .def_property_readonly("separable",
-                             [=](const Family& f) { return distribution(f)->separable; })
       .def_property_readonly("estimates_dispersion",
                              [](const Family& f) { return !core::Setting(f, {}).dispersion; })
-      .def_property_readonly("bounds",
-                             [=](const Family& f) {
-                               return std::pair(distribution(f)->lower, distribution(f)->upper);
-                             })
-      .def(pickle_members(&Family::name, &Family::link, &Family::dispersion, &Family::theta));
+      .def_property_readonly(
+          "can", [](const Family& f) { return to_record(core::glm_abilities({f, {}})); })
+      .def("__reduce__", [](const Family& f) {
+        return py::make_tuple(py::type::of<Family>(),
+                              py::make_tuple(f.name, f.link, f.dispersion, f.theta));
+      });
 }
 
-void register_fold(py::module_& m) {
-  using core::Pass;
-  using core::Sums;
-  const py::enum_<core::Task> picklable(m, "Task");
-  py::class_<core::Basis>(m, "Basis")
-      .def(pickle_members(&core::Basis::columns, &core::Basis::transform, &core::Basis::norms));
-  py::class_<core::Cell>(m, "Cell")
-      .def_readonly("key", &core::Cell::key)
-      .def_readonly("events", &core::Cell::events)
-      .def_readonly("non_events", &core::Cell::non_events)
-      .def(pickle_members(&core::Cell::key, &core::Cell::events, &core::Cell::non_events));
-  py::class_<core::Cells>(m, "Cells").def(pickle_members(&core::Cells::limit, &core::Cells::cells));
-  py::class_<Pass>(m, "Pass")
-      .def(py::init<>())
-      .def(pickle_members(&Pass::task, &Pass::basis, &Pass::coordinates, &Pass::whitener,
-                          &Pass::level, &Pass::barrier, &Pass::sample, &Pass::nested,
-                          &Pass::slab_begin, &Pass::slab_end, &Pass::count_cells));
-  py::class_<Sums>(m, "Sums")
-      .def("__add__", [](Sums a, const Sums& b) { return a += b; })
-      .def_property_readonly("rows", [](const Sums& s) { return s.totals[core::kRows]; })
-      .def_property_readonly("weight", [](const Sums& s) { return s.totals[core::kWeight]; })
-      .def_property_readonly("units", [](const Sums& s) { return s.totals[core::kUnits]; })
-      .def_property_readonly("response", [](const Sums& s) { return s.totals[core::kResponse]; })
-      .def(pickle_members(&Sums::totals, &Sums::lowest, &Sums::highest, &Sums::vector,
-                          &Sums::products, &Sums::cells));
+py::object informative_sets(const Rows& rows, const Integers& labels) {
+  const core::Positions sets = positions(labels);
+  const bartlett::Data& data = resident(rows).data;
+  const core::InformativeSets found =
+      without_gil([&] { return core::informative_sets(data, sets); });
+  return record({{"rows", to_integers(found.rows)},
+                 {"starts", to_integers(found.starts)},
+                 {"findings", to_records(core::diagnose_sets(found))}});
+}
+
+py::tuple pooled(const Rows& rows) {
+  const core::ResidentModel& model = resident(rows);
+  const core::PooledRows found = without_gil([&] {
+    return core::pool_rows(model,
+                           core::rows_as_columns(model.data.x, core::first_columns(model.width)));
+  });
+  return py::make_tuple(found.rows, found.events, found.trials);
 }
 
 }  // namespace
 
 void register_models(py::module_& m) {
   register_family(m);
-  register_fold(m);
-  py::class_<core::Model, std::shared_ptr<core::Model>>(m, "Model")
-      .def("fold", &core::Model::fold, WithoutGil());
-  m.def("resident_model", resident_model);
-  m.def("streamed_model", streamed_model);
+  value_class<core::Message>(m, "Message");
+  value_class<core::Reply>(m, "Reply").def("__add__", [](core::Reply a, const core::Reply& b) {
+    return a += b;
+  });
+  refuse_pickling(
+      py::class_<Rows>(m, "Rows")
+          .def_property_readonly(
+              "can", [](const Rows& rows) { return to_record(rows.model->abilities()); })
+          .def("answer",
+               [](const Rows& rows, const core::Message& message) {
+                 const core::ResidentModel& piece = resident(rows);
+                 return without_gil([&] { return core::answer(piece, message); });
+               })
+          .def("check",
+               [](const Rows& rows) {
+                 without_gil([&] { return core::checked_problem(rows.model, false); });
+               })
+          .def("informative_sets", informative_sets)
+          .def("pooled", pooled));
+  m.def("resident_rows", resident_rows);
+  m.def("streamed_rows", streamed_rows);
   m.def("epsilon",
         [](const Family& family, const Array& x, const Array& eta, const MaybeArray& weights) {
-          const bartlett::MatrixView design = view({x}, x.shape(0));
-          const bartlett::VectorView predictor = view(eta);
-          const bartlett::VectorView prior = view(weights);
-          const bartlett::Options options = current_options();
-          const py::gil_scoped_release release;
-          return bartlett::epsilon(design, predictor, family, prior, options);
+          const core::ModelPointer model =
+              core::glm_model({family, current_options()},
+                              core::rows_at(view({x}, x.shape(0)), view(eta), view(weights)));
+          return without_gil([&] { return core::epsilon_at_offset(*model); });
         });
   m.def("mean", [](const Family& family, const Array& eta) {
-    const core::GlmModel model({family, current_options()},
-                               core::rows_at(bartlett::MatrixView(eta.shape(0)), view(eta), {}));
-    return model.predictions({});
+    const bartlett::Data rows = core::rows_at(bartlett::MatrixView(eta.shape(0)), view(eta), {});
+    return to_array(core::glm_model({family, current_options()}, rows)->predictions({}));
   });
 }
 

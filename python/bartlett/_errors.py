@@ -26,6 +26,14 @@ class RowError(ValueError):
         return f"{reason} (row {row}{f', column {column}' if column >= 0 else ''})"
 
 
+class NotBinaryError(RowError):
+    """A binomial response without trials is neither 0 nor 1."""
+
+
+class OffGridError(RowError):
+    """For the exact test, a covariate is neither an integer nor a short decimal."""
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """The names, quoted, and cut short if there are many."""
     quoted = [repr(str(name)) for name in names]

@@ -3,9 +3,11 @@
 #include <Eigen/Core>
 #include <cmath>
 #include <iostream>
+#include <map>
+#include <stdexcept>
 #include <string>
 
-#include "bartlett/detail/random.hpp"
+#include "bartlett/detail/numeric/random.hpp"
 
 inline int checks = 0;
 inline int failures = 0;
@@ -29,5 +31,24 @@ inline Eigen::MatrixXd normal_matrix(Eigen::Index rows, Eigen::Index cols) {
   return m;
 }
 
-void test_kernels();
-void test_interface();
+// `call` must throw an Error whose message holds `part`.
+template <class Error = std::invalid_argument, class Call>
+void check_refused(const Call& call, const std::string& part) {
+  try {
+    static_cast<void>(call());
+    check(false, "no error about " + part);
+  } catch (const Error& error) {
+    check(std::string(error.what()).find(part) != std::string::npos, error.what());
+  }
+}
+
+inline std::map<std::string, void (*)()>& suites() {
+  static std::map<std::string, void (*)()> all;
+  return all;
+}
+
+struct Suite {
+  Suite(const char* name, void (*run)()) noexcept {
+    suites()[name] = run;
+  }  // NOLINT(bugprone-exception-escape)
+};

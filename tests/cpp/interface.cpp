@@ -1,8 +1,8 @@
-// The public interface against closed forms, and the private folds for the sanitizers' sake.
+// The public interface against closed forms.
+#include <algorithm>
+
 #include "bartlett/bartlett.hpp"
-#include "bartlett/detail/bootstrap.hpp"
-#include "bartlett/detail/conditional_model.hpp"
-#include "bartlett/detail/exact.hpp"
+#include "bartlett/detail/numeric/linear.hpp"
 #include "check.hpp"
 
 namespace {
@@ -11,26 +11,25 @@ using namespace bartlett;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-template <class Call>
-void check_refused(const Call& call, const std::string& part) {
-  try {
-    call();
-    check(false, "no error about " + part);
-  } catch (const std::invalid_argument& error) {
-    check(std::string(error.what()).find(part) != std::string::npos, error.what());
-  }
+bool has(const std::vector<Diagnostic>& diagnostics, const std::string& code) {
+  return std::any_of(diagnostics.begin(), diagnostics.end(),
+                     [&](const Diagnostic& note) { return note.code == code; });
+}
+
+double entropy(double k, double n) {
+  return k == 0 ? 0 : (k * std::log(k / n)) + ((n - k) * std::log1p(-k / n));
 }
 
 void test_epsilon() {
   const MatrixXd x = normal_matrix(700, 19);
   const VectorXd eta = normal_matrix(700, 1);
   const VectorXd mu = eta.array().exp();  // Poisson: w = f = μ, h = −μ
-  const MatrixXd z =
-      x *
-      MatrixXd(x.transpose() * MatrixXd(mu.asDiagonal() * x)).llt().solve(MatrixXd(x.transpose()));
+  const MatrixXd information = detail::product(x.transpose(), MatrixXd(mu.asDiagonal() * x));
+  const MatrixXd u = detail::product(x, detail::Cholesky(information).whitener());
+  const MatrixXd z = detail::product(u, u.transpose());
   const VectorXd fd = mu.cwiseProduct(z.diagonal());
-  const double dense =
-      (fd.dot(z * fd) - fd.dot(z.diagonal())) / 4 + mu.dot(MatrixXd(z.array().cube()) * mu) / 6;
+  const double dense = (detail::quadratic_form(z, fd) - fd.dot(z.diagonal())) / 4 +
+                       detail::quadratic_form(z.array().cube().matrix(), mu) / 6;
   const Family poisson("poisson");
   Options options;
   options.threads = 3;
@@ -47,9 +46,9 @@ void test_epsilon() {
     sums += other;
   };
   check_close(epsilon_from_blocks(19, feed, poisson, options), dense, 1e-10, "epsilon from blocks");
-  check_refused([&] { epsilon_from_blocks(18, feed); }, "19 columns");
-  check_refused([&] { epsilon(x, eta.head(5)); }, "length of eta");
-  check_refused([&] { epsilon(x, eta, Family("poisson", "logit")); }, "no link");
+  check_refused([&] { return epsilon_from_blocks(18, feed); }, "19 columns");
+  check_refused([&] { return epsilon(x, eta.head(5)); }, "length of eta");
+  check_refused([&] { return epsilon(x, eta, Family("poisson", "logit")); }, "no link");
 }
 
 // Two groups of 10, with 2 and 7 events, and then with 0 and 7.
@@ -59,9 +58,6 @@ void test_glm() {
   std::vector<double> y{2, 7};
   Data data({x.data(), 2, 3, Layout::row_major}, y);
   data.trials = trials;
-  const auto entropy = [](double k, double n) {
-    return k == 0 ? 0 : (k * std::log(k / n)) + ((n - k) * std::log1p(-k / n));
-  };
   const Fit fitted = fit(data);
   check_close(fitted.coef[1], std::log(28.0 / 3), 1e-12, "log odds ratio");
   check_close(fitted.cov(1, 1), (1. / 2) + (1. / 8) + (1. / 7) + (1. / 3), 1e-9, "its variance");
@@ -79,46 +75,101 @@ void test_glm() {
     check_close(bounded.lr.statistic, lr, 1e-5, "identity link");
     check(bounded.boundary == (events == 0), "boundary");
   }
-  check_refused([&] { lr_test(data, {3}); }, "from 0 to 2");
+  check_refused([&] { return lr_test(data, {3}); }, "from 0 to 2");
   y[0] = 11;
-  check_refused([&] { fit(data); }, "row 0");
+  check_refused([&] { return fit(data); }, "row 0");
+}
+
+// Groups of 10 with 3, 7 and no events.
+void test_fit_once() {
+  const MatrixXd x{{1, 0, 0}, {1, 1, 0}, {1, 0, 1}};
+  std::vector<double> y{3, 7, 0};
+  Data data(x, y);
+  data.trials = std::vector<double>(3, 10);
+  const FittedModel model(data);
+  const Fit& fitted = model.fit();
+  check_close(fitted.coef[1], 2 * std::log(7. / 3), 1e-12, "a finite coefficient under separation");
+  check_close(fitted.cov(1, 1), 2 * ((1. / 3) + (1. / 7)), 1e-9, "its variance");
+  check(fitted.coef[2] == -detail::kInfinity && std::isnan(fitted.cov(2, 2)), "an infinite one");
+  check(fitted.diagnostics.size() == 1 && fitted.diagnostics[0].code == "separation" &&
+            fitted.diagnostics[0].columns == std::vector<Index>{2},
+        "the diagnostic of separation");
+  const Test test = model.lr_test({1});
+  check_close(test.lr.statistic, 2 * ((2 * entropy(3, 10)) - entropy(10, 20)), 1e-10, "LR");
+  check(has(test.diagnostics, "separation") && has(model.lr_test({2}).diagnostics, "sparse"),
+        "a test's diagnostics");
+  check(model.lr_test({1}, {fitted.coef[1]}).lr.statistic < 1e-12, "a null at the estimate");
+
+  const double upper = model.interval(1, 0.9).upper;
+  check_close(model.lr_test({1}, {upper}).corrected.pvalue, 0.1, 1e-8, "a Bartlett limit");
+  const double lower = model.interval(1, 0.95, IntervalMethod::profile).lower;
+  check_close(model.lr_test({1}, {lower}).lr.pvalue, 0.05, 1e-8, "a profile limit");
+  check_close(model.interval(1, 0.95, IntervalMethod::wald).upper - fitted.coef[1],
+              1.959963984540054 * std::sqrt(fitted.cov(1, 1)), 1e-12, "a Wald limit");
+  const double angle = std::asin(std::sqrt(0.3)) + (1.959963984540054 / std::sqrt(40));
+  check_close(model.interval(0, 0.95, IntervalMethod::moolgavkar_venzon).upper,
+              2 * std::log(std::tan(angle)), 1e-6, "the arcsine limit");
+  check_close(model.bias_corrected()[0], std::log(3. / 7) + (0.4 / 4.2), 1e-9, "bias");
+  check_close(model.exact_test({2}).pvalue, 2 * 120. / 1140, 1e-12, "Fisher's test");
+  check_close(FittedModel::firth(data).fit().coef[2], std::log(0.5 / 10.5 * 7.5 / 3.5), 1e-8,
+              "Firth");
+  const double r = std::sqrt(test.lr.statistic);
+  check_close(model.saddlepoint_test(1).statistic,
+              r + (std::log(fitted.coef[1] * 2.1 / std::sqrt(5) / r) / r), 1e-8, "r*");
+
+  check_refused([&] { return model.lr_test({1, 1}); }, "distinct");
+  check_refused([&] { return model.lr_test({1}, {1, 2}); }, "value for each");
+  check_refused([&] { return model.interval(1, 95); }, "between 0 and 1");
+  check_refused([&] { return model.bootstrap_test({1}, 0); }, "resamples");
+  check_refused([&] { return FittedModel::firth(data).bootstrap_test({1}); }, "maximum likelihood");
+  const FittedModel probit(data, Family("binomial", "probit"));
+  check_refused([&] { return probit.exact_test({1}); }, "logit");
+  check_refused([&] { return probit.saddlepoint_test(1); }, "canonical");
+  y[0] = 4;
+  check_refused([&] { return model.lr_test({1}); }, "changed");
 }
 
 // One set of 6 with 3 cases and 3 exposed, where the exposed cases are hypergeometric: 1, 9, 9, 1.
-void test_conditional_folds() {
-  const std::vector<double> x{1, 1, 1, 0, 0, 0};
-  const std::vector<double> y{1, 1, 0, 1, 0, 0};
-  const detail::ConditionalModel model({Family(), {}}, Data({x.data(), 6, 1, Layout::row_major}, y),
-                                       {0, 6});
-  const detail::Problem problem{&model, model.fold({})};
-  const detail::Estimate null =
-      detail::constrain(problem, detail::prepare(problem, {0}), VectorXd::Zero(1));
+// A second set, mixed in with it, has no case.
+void test_matched() {
+  const VectorXd x{{1, 1, 5, 1, 0, 0, 2, 0}};
+  const Data data(x, std::vector<double>{1, 1, 0, 0, 1, 0, 0, 0});
+  const FittedModel model = FittedModel::matched(data, {7, 7, -3, 7, 7, 7, -3, 7});
+  check(has(model.fit().diagnostics, "uninformative"), "a set without a case");
   const double kurtosis = (((2 * 5.0625) + (18 * 0.0625)) / 20 / (0.45 * 0.45)) - 3;
-  check_close(detail::test_null(problem, model, null, true).factor, 1 - (kurtosis / 4), 1e-10,
-              "conditional factor");
-  check_close(detail::bootstrap(problem, model, null, 1, 0, 2000).col(5).mean(), 0.1, 0.25,
-              "separated resamples");
-
-  detail::Patterns patterns{detail::IntegerMatrix(2, 1),
-                            0,
-                            detail::IntegerVector::Constant(2, 3),
-                            detail::IntegerVector(2),
-                            VectorXd::Zero(2),
-                            {0, 2}};
-  patterns.x << 1, 0;
-  patterns.events << 2, 1;
-  const Options options;
-  const auto [support, log_weights] = detail::ExactRecursion(patterns, options).run();
-  check(support.rows() == 4, "exact support");
-  for (Index i = 0; i < support.rows(); ++i) {
-    check_close(std::exp(log_weights[i]), support(i, 0) % 3 == 0 ? 1 : 9, 1e-12, "exact weights");
-  }
+  check_close(model.lr_test({0}).factor, 1 - (kurtosis / 4), 1e-10, "conditional factor");
+  const BootstrapTest test = model.bootstrap_test({0}, 2000, 1);
+  const auto separated =
+      std::count_if(test.resamples.begin(), test.resamples.end(),
+                    [](const BootstrapTest::Resample& one) { return one.separated; });
+  check_close(static_cast<double>(separated), 200, 0.25, "separated resamples");
+  const ExactTest exact = model.exact_test({0});
+  check_close(exact.mid_pvalue, 1 - (4.5 / 20), 1e-12, "exact mid-p");
+  check_close(exact.estimate, model.fit().coef[0], 1e-9, "exact estimate");
+  check_refused([&] { return FittedModel::matched(data, {1, 2}); }, "length of strata");
 }
 
-}  // namespace
+// The address sanitizer fails this if a view dangles.
+void test_temporaries() {
+  const auto constant_matrix = []() -> const MatrixXd { return MatrixXd::Ones(6, 1); };  // NOLINT
+  Data data(constant_matrix(), VectorXd{{1, 0, 0, 1, 0, 0}});
+  data.weights = std::vector<double>(6, 2.0);
+  data.offset = VectorXd::Constant(6, 0.5).eval();
+  data.x.append(Eigen::ArrayXd{{0, 0, 0, 1, 1, 1}});
+  const FittedModel model(data);
+  data = Data(MatrixXd(), {});
+  check_close(model.fit().coef[0], std::log(0.5) - 0.5, 1e-12, "temporaries");
+  check_close(model.lr_test({1}, {1}).wald.statistic, 2. / 3, 1e-9, "temporaries, later");
+}
 
 void test_interface() {
   test_epsilon();
   test_glm();
-  test_conditional_folds();
+  test_fit_once();
+  test_matched();
+  test_temporaries();
 }
+
+const Suite kInterface("interface", test_interface);
+
+}  // namespace

@@ -5,5 +5,7 @@
 #include "bartlett/epsilon.hpp"
 #include "bartlett/errors.hpp"
 #include "bartlett/family.hpp"
+#include "bartlett/fitted_model.hpp"
 #include "bartlett/glm.hpp"
 #include "bartlett/options.hpp"
+#include "bartlett/results.hpp"

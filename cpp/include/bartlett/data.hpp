@@ -1,9 +1,12 @@
-// Views of the caller's arrays. Nothing is copied, so the arrays must outlive the views.
+// Views of the caller's arrays. Nothing is copied, so the arrays must outlive the views. A view
+// that is given a temporary vector or matrix keeps it alive.
 #pragma once
 
 #include <Eigen/Core>
+#include <memory>
 #include <stdexcept>
 #include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "bartlett/errors.hpp"
@@ -11,6 +14,24 @@
 namespace bartlett {
 
 enum class Layout { row_major, column_major };
+
+namespace detail {
+
+template <class Derived>
+std::true_type owns_its_values(const Eigen::PlainObjectBase<Derived>*);
+std::false_type owns_its_values(...);
+
+template <class T>
+inline constexpr bool kIsEigenStorage =
+    !std::is_reference_v<T> &&
+    decltype(owns_its_values(std::declval<std::remove_reference_t<T>*>()))::value;
+
+// T is deduced from T&&, so it is a reference type unless the argument is a temporary.
+template <class T, class Plain = std::remove_const_t<T>>
+using IfTemporary =
+    std::enable_if_t<kIsEigenStorage<Plain> || std::is_same_v<Plain, std::vector<double>>, Plain>;
+
+}  // namespace detail
 
 /// Evenly spaced doubles. A default-constructed view means "not given".
 class VectorView {
@@ -25,6 +46,12 @@ class VectorView {
   }
   VectorView(const std::vector<double>& vector)
       : VectorView(vector.data(), static_cast<Index>(vector.size())) {}
+  template <class T, class Plain = detail::IfTemporary<T>>
+  VectorView(T&& temporary) {
+    const auto kept = std::make_shared<const Plain>(std::forward<T>(temporary));
+    *this = VectorView(*kept);
+    owner_ = kept;
+  }
 
   [[nodiscard]] const double* data() const { return data_; }
   [[nodiscard]] Index size() const { return size_; }
@@ -33,9 +60,12 @@ class VectorView {
   double operator[](Index i) const { return data_[i * stride_]; }
 
  private:
+  friend class MatrixView;
+
   const double* data_ = nullptr;
   Index size_ = 0;
   Index stride_ = 1;
+  std::shared_ptr<const void> owner_;
 };
 
 /// An n × p matrix as p columns, each of which may live anywhere.
@@ -60,12 +90,20 @@ class MatrixView {
     }
   }
 
+  template <class T, class Plain = detail::IfTemporary<T>,
+            class = std::enable_if_t<detail::kIsEigenStorage<Plain>>>
+  MatrixView(T&& temporary) : rows_(0) {
+    const auto kept = std::make_shared<const Plain>(std::forward<T>(temporary));
+    *this = MatrixView(*kept);
+    for (VectorView& column : columns_) column.owner_ = kept;
+  }
+
   void append(VectorView column) {
     if (column.size() != rows_) {
       throw std::invalid_argument(
           detail::message("a column has ", column.size(), " rows, but X has ", rows_));
     }
-    columns_.push_back(column);
+    columns_.push_back(std::move(column));
   }
   [[nodiscard]] Index rows() const { return rows_; }
   [[nodiscard]] Index cols() const { return static_cast<Index>(columns_.size()); }
@@ -80,7 +118,7 @@ class MatrixView {
 
 /// The rows of a model. With `trials`, y counts successes. `weights` are frequency weights.
 struct Data {
-  Data(MatrixView design, VectorView response) : x(std::move(design)), y(response) {}
+  Data(MatrixView design, VectorView response) : x(std::move(design)), y(std::move(response)) {}
 
   MatrixView x;
   VectorView y;

@@ -1,4 +1,5 @@
-// Bad input throws std::invalid_argument or DataError; a failed fit throws ConvergenceError.
+// Bad input throws std::invalid_argument or DataError, a failed fit throws ConvergenceError, and
+// too much work throws WorkLimitError.
 #pragma once
 
 #include <sstream>
@@ -16,10 +17,12 @@ class DataError : public std::invalid_argument {
       : std::invalid_argument(what + " (row " + std::to_string(at_row) +
                               (at_column < 0 ? "" : ", column " + std::to_string(at_column)) + ")"),
         row(at_row),
-        column(at_column) {}
+        column(at_column),
+        reason(what) {}
 
   Index row;
   Index column;
+  std::string reason;  ///< `what()` without the place
 };
 
 class ConvergenceError : public std::runtime_error {
@@ -27,11 +30,24 @@ class ConvergenceError : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-namespace detail {
-
-class WorkLimit : public std::runtime_error {
+/// The computation would pass a stated limit.
+class WorkLimitError : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
+};
+
+namespace detail {
+
+// A binomial response without trials that is neither 0 nor 1.
+class NotBinary : public DataError {
+ public:
+  using DataError::DataError;
+};
+
+// For the exact test, a value that is neither an integer nor a short decimal.
+class OffGrid : public DataError {
+ public:
+  using DataError::DataError;
 };
 
 template <class... Parts>

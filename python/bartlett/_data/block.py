@@ -10,7 +10,7 @@ import numpy as np
 from bartlett import _core
 from bartlett._data.numeric import Floats, Integers
 from bartlett._data.stream import Stream, Whole
-from bartlett._errors import RowError
+from bartlett._errors import NotBinaryError, RowError
 
 _PER_ROW = ("y", "labels", "trials", "weights", "offset", "strata")
 
@@ -41,9 +41,6 @@ class Block:
         values: Floats | None = getattr(self, name)
         return np.full(len(self), absent) if values is None else values
 
-    def live(self) -> Any:
-        return self.filled("weights") * self.filled("trials") > 0
-
     def matrix(self, rows: Any = slice(None)) -> Floats:
         return np.hstack([np.empty((len(self), 0))[rows], *(x[rows] for x in self.panels)])
 
@@ -57,11 +54,8 @@ class Block:
             start += panel.shape[1]
         return total
 
-    def column_sums(self, weights: Floats) -> Floats:
-        return np.concatenate([weights @ panel for panel in self.panels])
-
-    def model(self, family: _core.Family, threads: int = 0) -> _core.Model:
-        return _core.resident_model(
+    def rows(self, family: _core.Family, threads: int = 0) -> _core.Rows:
+        return _core.resident_rows(
             family,
             self.panels,
             self.y,
@@ -81,7 +75,7 @@ class Block:
             reason, row, column = error.args
             where = f" of column {self.names[column]!r}" if column >= 0 else ""
             remedy = ""
-            if "0 or 1" in reason and self.trials is None:
+            if isinstance(error, NotBinaryError):
                 remedy = "; give trials= for counts, or event= for another two-valued coding"
             raise ValueError(f"{reason} in row {self.labels[row]}{where}{remedy}") from None
 

@@ -21,7 +21,16 @@ def is_dask(data: object) -> bool:
 
 
 def _total(*parts: Any) -> Any:
-    return reduce(add, parts)
+    errors = (part for part in parts if isinstance(part, ValueError))
+    return next(errors, None) or reduce(add, parts)
+
+
+def _or_its_error(function: Callable[[Any], Any], piece: Any) -> Any:
+    """Bad data travel as a value, so that the first bad row is named whatever the schedule."""
+    try:
+        return function(piece)
+    except ValueError as error:
+        return error
 
 
 class _Opaque:
@@ -42,7 +51,9 @@ class DaskStream(Stream[P]):
 
     def fold(self, function: Callable[[P], T]) -> T:
         dask = require("dask", "dask")
-        task = dask.delayed(_Opaque(function), name="bartlett-fold", pure=False)
+        task = dask.delayed(
+            _Opaque(partial(_or_its_error, function)), name="bartlett-fold", pure=False
+        )
         level = leaves = [task(partition) for partition in self.partitions]
         while len(level) > 1:  # a fixed tree, so that the schedule cannot change the sum
             groups = (level[i : i + _FAN_IN] for i in range(0, len(level), _FAN_IN))
@@ -50,7 +61,9 @@ class DaskStream(Stream[P]):
         client = getattr(dask.base.get_scheduler(), "__self__", None)
         with progress("pass over the partitions", "partitions", len(leaves)) as advance:
             run = partial(_on_cluster, client) if hasattr(client, "submit") else _locally
-            total: T = run(level[0], leaves, advance)
+            total: T | ValueError = run(level[0], leaves, advance)
+        if isinstance(total, ValueError):
+            raise total
         return total
 
 

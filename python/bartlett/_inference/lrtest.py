@@ -1,18 +1,20 @@
 """The Bartlett-corrected likelihood ratio test, beside the Wald, score and plain tests."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._data.design import Design, Terms
+from bartlett._data.design import Terms
+from bartlett._data.numeric import check_finite, floats
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, number
-from bartlett._inference.checks import diagnose
-from bartlett._inference.hypothesis import Hypothesis
 from bartlett._models.fit import Fit, checked
+from bartlett._models.fitted import Fitted
 
 
 @dataclass(frozen=True)
@@ -56,45 +58,46 @@ def lrtest(fit: Fit, terms: Terms, *, value: Any = 0.0) -> LRTest:
 
     `terms` is a term name, a column name or index, or a list of them.
     """
-    label, hypothesis = Hypothesis.about(checked(fit), terms, value)
-    if hypothesis.values.any():
-        label += f" = {value}"
-    test = run_test(fit, fit._design, label, hypothesis, fit.diagnostics)
+    fitted = checked(fit)
+    label, tested = fitted.design.select(terms)
+    values = (
+        np.full(len(tested), float(value))
+        if isinstance(value, Real)
+        else floats("value", np.atleast_1d(value))
+    )
+    if len(values) != len(tested):
+        raise ValueError(
+            f"value must be one number or one for each of the {len(tested)} tested columns"
+        )
+    check_finite("value", values)
+    test = run_test(
+        fitted, f"{label} = {value}" if values.any() else label, tested, values.tolist()
+    )
     warn(test.diagnostics)
     return test
 
 
 def run_test(
-    fit: Fit,
-    design: Design,
+    fitted: Fitted,
     label: str,
-    hypothesis: Hypothesis,
-    notes: tuple[Diagnostic, ...],
-    null: _core.Estimate | None = None,
+    tested: Sequence[int],
+    values: Sequence[float] | None = None,
+    null: Fitted | None = None,
 ) -> LRTest:
-    corrected = fit.method == "ml"
-    result = _core.Comparison()
-    if hypothesis.tested:
-        result = hypothesis.compare(null or hypothesis.null(), corrected, count_cells=True)
-
-    def referred(statistic: float, valid: bool = True) -> Statistic:
-        return Statistic(
-            statistic, _core.chi_square_tail(statistic, result.df) if valid else math.nan
-        )
-
-    main = referred(result.corrected if corrected else result.lr)
-    wald = referred(result.wald, valid=not hypothesis.full.boundary)
-    names = [design.columns[j] for j in hypothesis.tested]
-    found = diagnose(label, names, hypothesis, result, corrected, (wald.pvalue, main.pvalue))
+    """`null` is the fit without the tested columns, where that is at hand."""
+    corrected = fitted.method == "ml"
+    held = [0.0] * len(tested) if values is None else values
+    found = _core.lr_test(
+        fitted.model.rows(), fitted.state, tested, held, corrected, null.state if null else None
+    )
     return LRTest(
         label,
-        result.df,
-        main.statistic,
-        main.pvalue,
-        result.factor if corrected else None,
-        referred(result.lr),
-        referred(math.nan if fit.method == "firth" else result.score),
-        wald,
-        tuple(dict.fromkeys([*notes, *found])),
-        tuple(fit._context()),
+        found.df,
+        *found.corrected,
+        found.factor if corrected else None,
+        Statistic(*found.lr),
+        Statistic(*found.score),
+        Statistic(*found.wald),
+        fitted.notes_with(found.findings, label),
+        fitted.context(),
     )

@@ -10,11 +10,10 @@ from bartlett import _core
 from bartlett._data.arrays import array_design
 from bartlett._data.numeric import floats
 from bartlett._family import resolve_family
-from bartlett._inference.exact import exact_test
+from bartlett._inference.exact import run_exact
 from bartlett._inference.frames import with_diagnostics
-from bartlett._inference.hypothesis import Hypothesis
 from bartlett._inference.lrtest import run_test
-from bartlett._models.glm import fit_glm
+from bartlett._models.glm import fit_design
 
 
 def two_by_two(table: Any) -> pd.DataFrame:
@@ -37,13 +36,10 @@ def two_by_two(table: Any) -> pd.DataFrame:
     x = pd.DataFrame({"Intercept": [1.0, 1.0], "group": [1.0, 0.0]})
     design = array_design(x, counts[:, 0], {"trials": counts.sum(axis=1)}, False, None)
     ml, firth, dm = (
-        fit_glm(design, resolve_family("binomial", None), m) for m in ("ml", "firth", "dm")
+        fit_design(design, resolve_family("binomial", None), m) for m in ("ml", "firth", "dm")
     )
-    plain, penalised, modified = (
-        run_test(fit, design, *Hypothesis.about(fit, "group"), fit.diagnostics)
-        for fit in (ml, firth, dm)
-    )
-    exact = exact_test(ml, "group")
+    plain, penalised, modified = (run_test(fit, "group", [1]) for fit in (ml, firth, dm))
+    exact = run_exact(ml, "group", 0.95)
     half = counts + 0.5
     half_log = math.log(half[0, 0] * half[1, 1] / (half[0, 1] * half[1, 0]))
     half_wald = half_log**2 / float((1 / half).sum())
@@ -51,11 +47,11 @@ def two_by_two(table: Any) -> pd.DataFrame:
         "fisher": (math.nan, exact.pvalue, exact.estimate),
         "mid-p": (math.nan, exact.mid_pvalue, exact.estimate),
         "add-half": (half_wald, _core.chi_square_tail(half_wald, 1), half_log),
-        "firth": (penalised.statistic, penalised.pvalue, firth._coef[1]),
-        "dm": (modified.wald.statistic, modified.wald.pvalue, dm._coef[1]),
-        "score": (plain.score.statistic, plain.score.pvalue, ml._coef[1]),
-        "lr": (plain.lr.statistic, plain.lr.pvalue, ml._coef[1]),
-        "bartlett": (plain.statistic, plain.pvalue, ml._coef[1]),
+        "firth": (penalised.statistic, penalised.pvalue, firth.estimates.coef[1]),
+        "dm": (modified.wald.statistic, modified.wald.pvalue, dm.estimates.coef[1]),
+        "score": (plain.score.statistic, plain.score.pvalue, ml.estimates.coef[1]),
+        "lr": (plain.lr.statistic, plain.lr.pvalue, ml.estimates.coef[1]),
+        "bartlett": (plain.statistic, plain.pvalue, ml.estimates.coef[1]),
     }
     result = pd.DataFrame(
         rows.values(), pd.Index(list(rows), name="method"), ["statistic", "pvalue", "odds_ratio"]

@@ -8,14 +8,12 @@ from bartlett import _core
 from bartlett._data.arrays import array_design
 from bartlett._data.design import Design
 from bartlett._data.formula.build import formula_design
-from bartlett._diagnostics import warn
 from bartlett._errors import unknown
 from bartlett._family import resolve_family
-from bartlett._models.assemble import assemble
-from bartlett._models.fit import Fit
+from bartlett._models.fit import Fit, presented
+from bartlett._models.fitted import Fitted
+from bartlett._models.model import Model
 from bartlett._models.modification import fit_modified
-from bartlett._models.rows import Rows
-from bartlett._models.solution import solve
 
 
 def glm(
@@ -91,19 +89,18 @@ def _fit(
     binary = family.name == "binomial" and extras["trials"] is None
     if event is not None and not binary:
         raise ValueError("event= applies to a binomial response without trials")
-    fit = fit_glm(build(extras, binary, event), family, method)
-    warn(fit.diagnostics)
-    return fit
+    return presented(fit_design(build(extras, binary, event), family, method))
 
 
-def fit_glm(design: Design, family: _core.Family, method: str) -> Fit:
-    rows = glm_rows(design, family, method == "firth")
+def fit_design(
+    design: Design,
+    family: _core.Family,
+    method: str,
+    kind: type[Model] = Model,
+    smaller: Fitted | None = None,
+) -> Fitted:
+    """`smaller` is a fit to the first columns, to start from."""
+    model, found = kind.of(design, family)
     if method == "dm":
-        return fit_modified(design, rows)
-    return assemble(design, solve(rows, list(range(rows.width))), method)
-
-
-def glm_rows(design: Design, family: _core.Family, firth: bool) -> Rows:
-    rows = Rows.of(family, design.blocks, len(design.columns), firth)
-    rows.problem().check_response(design.has_offset)
-    return rows
+        return fit_modified(design, model)
+    return Fitted.of(design, model, method, found, smaller)

@@ -4,24 +4,28 @@ In each covariate pattern that separation predicts perfectly, the zero count bec
 count is doubled. The estimates are biased towards zero.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from bartlett import _core
 from bartlett._data.block import Block, in_memory
 from bartlett._data.design import Design
 from bartlett._data.numeric import Floats, check_finite
 from bartlett._data.stream import Whole
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import counted
-from bartlett._models.assemble import assemble
-from bartlett._models.fit import Fit
-from bartlett._models.patterns import pooled
-from bartlett._models.rows import Rows
-from bartlett._models.solution import solve
+from bartlett._models.fitted import Fitted
+from bartlett._models.model import Model
 
 _METHOD = "method='dm'"
+
+
+@dataclass(frozen=True, eq=False)
+class Modified(Fitted):
+    cells: pd.DataFrame
+    wald_se: Floats  # of the modified table, which gives the p-values
 
 
 def _check_categorical(design: Design, x: Floats, block: Block) -> None:
@@ -37,13 +41,13 @@ def _check_categorical(design: Design, x: Floats, block: Block) -> None:
                 )
 
 
-def _as_rows(
-    like: Rows, x: Floats, names: tuple[str, ...], events: Floats, non_events: Floats
-) -> Rows:
+def _table(
+    like: Model, x: Floats, names: tuple[str, ...], events: Floats, non_events: Floats
+) -> Model:
     """Two weighted rows a pattern, so that counts need not be whole."""
     y = np.repeat([1.0, 0.0], len(x))
     block = Block((np.vstack([x, x]),), names, y, range(len(y)), weights=np.r_[events, non_events])
-    return Rows.of(like.family, Whole(block), like.width)
+    return replace(like, blocks=Whole(block))
 
 
 def _cell(names: tuple[str, ...], row: Floats) -> str:
@@ -62,25 +66,37 @@ def _describe(changed: pd.DataFrame, names: tuple[str, ...]) -> Diagnostic:
     )
 
 
-def fit_modified(design: Design, rows: Rows) -> Fit:
-    block = in_memory(design.blocks, _METHOD)
+def fit_modified(design: Design, observed: Model) -> Modified:
+    block, names = in_memory(design.blocks, _METHOD), design.columns
+    with block.naming():
+        block.rows(observed.family).check()
     _check_categorical(design, block.matrix(), block)
-    x, events, trials = pooled(block.matrix(), block)
-    columns, names, non_events = list(range(rows.width)), design.columns, trials - events
-    original = _as_rows(rows, x, names, events, non_events)
-    still_live = in_memory(solve(original, columns).informative.blocks, _METHOD).live()
-    perfect = ~still_live.reshape(2, -1).any(axis=0)
+    patterns, events, trials = map(np.array, block.rows(observed.family).pooled())
+    x, non_events = block.matrix(patterns), trials - events
+    original = _table(observed, x, names, events, non_events)
+    perfect = np.zeros(len(x), bool)
+    for direction in Fitted.of(design, original, "ml").separating_directions():
+        perfect |= np.abs(x @ direction) > 1
     after = [np.where(perfect, np.where(v == 0, 1, 2 * v), v) for v in (events, non_events)]
     counts = ["events", "non_events", "modified_events", "modified_non_events"]
     changed = pd.DataFrame(
         np.column_stack([x, events, non_events, *after])[perfect], columns=[*names, *counts]
     )
-    solution = solve(_as_rows(rows, x, names, *after), columns)
-    fit = assemble(design, solution, "dm", (_describe(changed, names),))
+    fitted = Fitted.of(design, _table(observed, x, names, *after), "dm")
 
     # Standard errors use the modified fit's probabilities with the original totals.
-    estimate, cov = solution.estimate, fit._cov.copy()
-    basis = estimate.transform if estimate.transform.size else np.eye(len(estimate.columns))
-    information = original.problem().information_at(estimate, estimate.coordinates)
-    cov[np.ix_(estimate.columns, estimate.columns)] = basis @ np.linalg.solve(information, basis.T)
-    return replace(fit, nobs=len(block), _cov=cov, _modified=changed)
+    state = _core.with_covariance_of(fitted.model.rows(), fitted.state, original.rows())
+    notes = dict.fromkeys([*design.notes, _describe(changed, names), *fitted.diagnostics])
+    return Modified(
+        design,
+        fitted.model,
+        observed,
+        "dm",
+        state,
+        state.estimates(),
+        len(block),
+        tuple(notes),
+        fitted.data_notes,
+        changed,
+        np.sqrt(np.diag(fitted.estimates.cov)),
+    )

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett import _core
 from bartlett._data.block import Block, joined
-from bartlett._data.design import Design
 from bartlett._data.numeric import Floats
 from bartlett._errors import unknown
-from bartlett._models.cone import STRICT
-from bartlett._models.solution import Solution
+from bartlett._models.fitted import Fitted
+from bartlett._models.model import at_supremum
 
 
 def _predictors(vectors: list[Floats], block: Block) -> Block:
@@ -21,30 +19,11 @@ def _predictors(vectors: list[Floats], block: Block) -> Block:
     return Block((products,), (), block.y, block.labels, offset=block.offset, strata=block.strata)
 
 
-def _within_sets(eta: Floats, drifts: Floats, strata: Any) -> Floats:
-    if strata is None:
-        raise ValueError("these predictions need the strata column; without it, use type='link'")
-    sets = pd.factorize(strata)[0]
-
-    def over_set(values: Floats, how: str) -> Any:
-        return pd.Series(values).groupby(sets).transform(how).to_numpy()
-
-    for (
-        drift
-    ) in drifts.T:  # only the rows that gain most along a separating direction keep a chance
-        drift = np.where(eta > -np.inf, drift, -np.inf)
-        eta = np.where(drift < over_set(drift, "max") - STRICT, -np.inf, eta)
-    odds = np.exp(eta - over_set(eta, "max"))
-    chances: Floats = odds / over_set(odds, "sum")
-    return chances
-
-
-def predict(design: Design, solution: Solution, data: Any, kind: str, offset: Any) -> Any:
+def predict(fitted: Fitted, data: Any, kind: str, offset: Any) -> Any:
     if kind not in ("response", "link"):
         raise unknown("type", kind, ("response", "link"))
-    finite = np.zeros(len(design.columns))
-    finite[solution.estimate.columns] = solution.estimate.coefficients()
-    reduce = partial(_predictors, [finite, *solution.directions])
+    design = fitted.design
+    reduce = partial(_predictors, [fitted.estimates.finite, *fitted.separating_directions()])
     if data is None:
         if offset is not None:
             raise ValueError("offset= is for new data; the fitted rows have their own")
@@ -56,15 +35,11 @@ def predict(design: Design, solution: Solution, data: Any, kind: str, offset: An
         rows, complete = design.recipe.new_rows(data, offset)
         block = reduce(rows)
     products = block.matrix()
-    values, drifts = products[:, 0] + block.filled("offset", 0), products[:, 1:]
-    if kind == "response" and solution.rows.matched:
-        values = _within_sets(values, drifts, block.strata)
-    else:
-        for drift in drifts.T[::-1]:
-            values = np.where(np.abs(drift) > STRICT, np.copysign(np.inf, drift), values)
-        if kind == "response":
-            means = _core.mean(solution.rows.family, np.clip(values, -1e300, 1e300))
-            values = np.where(np.isinf(values), np.round(means), means)
+    eta, drifts = products[:, 0] + block.filled("offset", 0), products[:, 1:]
     out = np.full(len(complete), np.nan)
-    out[np.asarray(complete)] = values
+    out[np.asarray(complete)] = (
+        at_supremum(eta, drifts)
+        if kind == "link"
+        else fitted.model.means(eta, drifts, block.strata)
+    )
     return pd.Series(out, complete.index, name=kind) if isinstance(complete, pd.Series) else out

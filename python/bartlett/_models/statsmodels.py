@@ -8,10 +8,9 @@ import pandas as pd
 
 from bartlett._data.arrays import array_design
 from bartlett._data.design import Design, Term
-from bartlett._diagnostics import warn
 from bartlett._family import resolve_family
-from bartlett._models.fit import Fit
-from bartlett._models.glm import fit_glm
+from bartlett._models.fit import Fit, presented
+from bartlett._models.glm import fit_design
 
 _DISCRETE = {
     "Logit": ("binomial", "logit"),
@@ -115,10 +114,5 @@ def from_statsmodels(result: Any) -> Fit:
     }
     x = pd.DataFrame(np.array(model.exog, float), columns=model.exog_names)
     design = array_design(x, y, extras, family.name == "binomial" and trials is None, None)
-    fit = fit_glm(
-        replace(_with_terms(design, model), borrowed=False, response=str(model.endog_names)),
-        family,
-        "ml",
-    )
-    warn(fit.diagnostics)
-    return fit
+    design = replace(_with_terms(design, model), borrowed=False, response=str(model.endog_names))
+    return presented(fit_design(design, family, "ml"))

@@ -12,7 +12,6 @@ from bartlett._data.design import Terms
 from bartlett._errors import require
 from bartlett._inference.bootstrap import BootstrapTest
 from bartlett._inference.intervals import DEFAULTS, confint
-from bartlett._inference.profile import Profile
 from bartlett._models.fit import Fit, checked, normal_quantile
 
 _COLOURS = {
@@ -60,7 +59,8 @@ def plot_forest(
 ) -> Any:
     """Compares the methods of `confint`. An arrow marks an infinite limit."""
     require("matplotlib", "plot")
-    design = checked(fit)._design
+    fitted = checked(fit)
+    design = fitted.design
     if terms is None:
         terms = [j for term in design.terms if term.factors for j in term.columns]
     columns = design.select(terms)[1]
@@ -70,9 +70,9 @@ def plot_forest(
     limits = np.array(
         [confint(fit, columns, method=method, level=level).to_numpy() for method in methods]
     )
-    estimates = fit._coef[columns]
+    estimates = fitted.estimates.coef[columns]
     left, right = _span(np.r_[limits.ravel(), estimates])
-    name, ratio = fit._effect()
+    name, ratio = fitted.effect()
     ratio = ratio and max(-left, right) < 300
     shown = np.exp if ratio else np.asarray
 
@@ -106,7 +106,7 @@ def plot_forest(
     )
     ax.set_yticks(range(len(columns)), labels)
     ax.set_xlabel(
-        f"{name if name and ratio == fit._effect()[1] else 'coefficient'}, with {100 * level:g}%"
+        f"{name if name and ratio == fitted.effect()[1] else 'coefficient'}, with {100 * level:g}%"
         " limits"
     )
     ax.legend(ncols=len(methods), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
@@ -116,20 +116,21 @@ def plot_forest(
 def plot_profile(fit: Fit, term: str | int, *, level: float = 0.95, ax: Any = None) -> Any:
     """The LR statistic against one coefficient, with the plain and the corrected cut-off."""
     require("matplotlib", "plot")
-    label, columns = checked(fit)._design.select(term)
+    fitted = checked(fit)
+    label, columns = fitted.design.select(term)
     if len(columns) != 1:
         raise ValueError(f"plot_profile draws one column, but {label!r} has {len(columns)}")
-    if math.isnan(fit._coef[columns[0]]):
+    if math.isnan(fitted.estimates.coef[columns[0]]):
         raise ValueError(f"{label!r} has no estimate, so its profile is flat")
     cutoff, correct = normal_quantile(level) ** 2, fit.method == "ml"
-    profile = Profile(fit, columns[0])
+    profile = _core.Profile(fitted.model.rows(), fitted.state, columns[0])
     methods = ["profile", "bartlett"][: 1 + correct]
     limits = {
         m: [profile.limit(side, cutoff, m == "bartlett") for side in (-1, 1)] for m in methods
     }
     marks = np.array([profile.origin(cutoff), *np.ravel(list(limits.values()))])
     marks = marks[np.isfinite(marks)]
-    margin = 0.2 * (np.ptp(marks) or profile.unit)
+    margin = 0.2 * (np.ptp(marks) or profile.unit())
     grid = np.linspace(marks.min() - margin, marks.max() + margin, 121)
     lr, factor = np.array([profile.at(value, correct) for value in grid]).T
 
@@ -180,7 +181,13 @@ def plot_bootstrap(test: BootstrapTest, *, ax: Any = None) -> Any:
             label=label,
         )
     grid = np.linspace(0, right, 200)
-    ax.plot(grid, _core.chi_square_tail(grid, test.df), "--", color="black", label=f"χ²({test.df})")
+    ax.plot(
+        grid,
+        _core.chi_square_tail(grid.tolist(), test.df),
+        "--",
+        color="black",
+        label=f"χ²({test.df})",
+    )
     ax.axhline(0.05, color="#999999", linewidth=0.8)
     ax.axvline(test.statistic, color="black", linestyle=":", label="observed LR")
     ax.set(

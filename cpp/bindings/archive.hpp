@@ -1,0 +1,96 @@
+// The core's values as bytes, for another process with the same version. This is no storage format.
+#pragma once
+
+#include <Eigen/Core>
+#include <cstring>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <tuple>
+#include <type_traits>
+#include <variant>
+#include <vector>
+
+namespace bindings {
+
+// One walk over a value both writes and reads it, so the two cannot disagree.
+class Archive {
+ public:
+  Archive() = default;
+  explicit Archive(std::string_view bytes) : unread_(bytes), reading_(true) {}
+
+  template <class T>
+  void visit(T& value) {
+    if constexpr (std::is_arithmetic_v<T> || std::is_enum_v<T>) {
+      copy(&value, sizeof value);
+    } else {
+      std::apply([this](auto&... field) { (this->visit(field), ...); }, value.fields());
+    }
+  }
+
+  template <int Cols>
+  void visit(Eigen::Matrix<double, Eigen::Dynamic, Cols>& matrix) {
+    const Eigen::Index rows = length(matrix.rows());
+    const Eigen::Index cols = length(matrix.cols());
+    matrix.resize(rows, cols);
+    copy(matrix.data(), sizeof(double) * static_cast<std::size_t>(matrix.size()));
+  }
+
+  template <class T>
+  void visit(std::vector<T>& items) {
+    items.resize(length(items.size()));
+    for (T& item : items) visit(item);
+  }
+
+  template <class... Types>
+  void visit(std::variant<Types...>& choice) {
+    const std::size_t wanted = length(choice.index());
+    std::size_t index = 0;
+    const auto choose = [&](auto empty) {
+      if (index++ != wanted) return;
+      if (reading_) choice = std::move(empty);
+      visit(std::get<decltype(empty)>(choice));
+    };
+    (choose(Types{}), ...);
+  }
+
+  std::string written;
+
+ private:
+  template <class Size>
+  Size length(Size size) {
+    visit(size);
+    return size;
+  }
+
+  void copy(void* value, std::size_t size) {
+    if (size == 0) return;
+    if (!reading_) {
+      written.append(static_cast<const char*>(value), size);
+      return;
+    }
+    if (size > unread_.size())
+      throw std::invalid_argument("this pickle is cut short, or from another version");
+    std::memcpy(value, unread_.data(), size);
+    unread_.remove_prefix(size);
+  }
+
+  std::string_view unread_;
+  bool reading_ = false;
+};
+
+template <class T>
+std::string to_bytes(T& value) {
+  Archive archive;
+  archive.visit(value);
+  return std::move(archive.written);
+}
+
+template <class T>
+T from_bytes(std::string_view bytes) {
+  T value;
+  Archive(bytes).visit(value);
+  return value;
+}
+
+}  // namespace bindings

@@ -1,0 +1,81 @@
+// Every cause of a diagnostic, with its public code and its wording for C++ callers.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "bartlett/errors.hpp"
+#include "bartlett/results.hpp"
+
+namespace bartlett::detail {
+
+// One line gives the enumerator, its name for Python, its code and its text.
+// clang-format off
+#define BARTLETT_CAUSES(CAUSE) \
+  CAUSE(aliased_columns, "aliased", "Columns that are determined by earlier ones were dropped") \
+  CAUSE(uninformative_sets, "uninformative", "Sets with no case or no control were dropped") \
+  CAUSE(separation, "separation", "Some rows are predicted perfectly, so some coefficients have no finite estimate") \
+  CAUSE(boundary, "boundary", "A fitted mean is on the edge of its range: Wald is invalid, and chi-square only a guide") \
+  CAUSE(flat_likelihood, "not-converged", "The likelihood is flat to working precision in one direction") \
+  CAUSE(aliased_term, "aliased", "The tested columns are determined by the others") \
+  CAUSE(no_information_left, "separation", "The other columns separate the data, and leave no information to test") \
+  CAUSE(null_separated, "separation", "The null is separated too, so the test uses only the informative rows") \
+  CAUSE(null_fits_better, "not-converged", "The null fits better than the full model, which reached only a local maximum") \
+  CAUSE(imprecise, "imprecise", "The log-likelihood is so large that rounding reaches the LR statistic") \
+  CAUSE(sparse_value, "sparse", "One value of a tested column expects too few outcomes under the null") \
+  CAUSE(sparse_level, "sparse", "One level of the tested factor expects too few outcomes under the null") \
+  CAUSE(sparse_sample, "sparse", "The whole sample expects too few outcomes under the null") \
+  CAUSE(sparse_not_zero, "sparse", "The rows where a tested column is not zero expect too few outcomes under the null") \
+  CAUSE(few_effective_events, "sparse", "The test rests on few rows once the other columns are allowed for") \
+  CAUSE(factor_over_limit, "factor-limit", "The matched sets are past the work limit for the factor") \
+  CAUSE(factor_invalid, "large-correction", "The factor is not positive and finite") \
+  CAUSE(factor_large, "large-correction", "The factor is too far from 1 to be trusted") \
+  CAUSE(wald_disagrees, "wald-disagrees", "Wald's p-value is far from the reported one") \
+  CAUSE(profile_lost, "not-converged", "The profile could not be followed to a limit, which is given as infinite") \
+  CAUSE(limit_outgrown, "large-correction", "The factor outgrows LR on one side, so that limit is infinite") \
+  CAUSE(no_finite_estimate, "separation", "The coefficient has no finite estimate, so r* does not exist") \
+  CAUSE(too_flat_for_saddlepoint, "not-converged", "The likelihood is too flat for r* to be found") \
+  CAUSE(degenerate, "degenerate", "The conditional distribution has one outcome, so the p-value says nothing") \
+  CAUSE(resamples_lost, "not-converged", "Resamples that could not be fitted count as extreme")
+// clang-format on
+
+#define BARTLETT_ENUMERATOR(name, code, text) name,
+enum class Cause { BARTLETT_CAUSES(BARTLETT_ENUMERATOR) };
+#undef BARTLETT_ENUMERATOR
+
+struct CauseEntry {
+  Cause cause;
+  const char* name;
+  const char* code;
+  const char* text;
+};
+
+#define BARTLETT_ENTRY(name, code, text) CauseEntry{Cause::name, #name, code, text},
+inline constexpr std::array kCauses{BARTLETT_CAUSES(BARTLETT_ENTRY)};
+#undef BARTLETT_ENTRY
+#undef BARTLETT_CAUSES
+
+using Diagnostics = std::vector<Diagnostic>;
+
+// Whether a fit's diagnostic still holds for a method that uses none of its estimates.
+inline bool describes_data(Cause cause) {
+  return cause == Cause::aliased_columns || cause == Cause::uninformative_sets;
+}
+
+inline Diagnostic diagnostic(Cause cause, std::vector<Index> columns = {},
+                             std::vector<std::pair<const char*, double>> facts = {}) {
+  const CauseEntry& entry = kCauses.at(static_cast<std::size_t>(cause));
+  std::string details;
+  for (const Index j : columns) details += (details.empty() ? "columns " : " ") + std::to_string(j);
+  for (const auto& [name, value] : facts)
+    details += message(details.empty() ? "" : "; ", name, ' ', value);
+  return {entry.code,
+          entry.text + (details.empty() ? "." : " (" + details + ")."),
+          std::move(columns),
+          {cause, std::move(facts)}};
+}
+
+}  // namespace bartlett::detail

@@ -1,0 +1,91 @@
+// When a test cannot be trusted. docs/choosing.md has the study behind the thresholds.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "bartlett/detail/inference/causes.hpp"
+#include "bartlett/detail/inference/hypothesis.hpp"
+#include "bartlett/detail/optimise/dispersion.hpp"
+
+namespace bartlett::detail {
+
+inline constexpr double kSparseCell = 5;  // expected events or non-events
+inline constexpr double kSparseTwoGroups =
+    13;  // the same with no other term, where LR takes few values
+inline constexpr double kSparseEffective = 2;  // 1 / Σ w u⁴, which sees the cells of an interaction
+inline constexpr double kLargeCorrection = 0.25;
+inline constexpr double kWaldRatio = 4;  // between p-values, the larger being above kWaldMatters
+inline constexpr double kWaldMatters = 0.001;
+
+inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
+                                              const Correction& correction) {
+  const Cell& cell = correction.smallest_cell;
+  const Index intercept_column = hypothesis.problem.model->abilities().implies_intercept ? 0 : 1;
+  const bool two_groups = cell.kind == Cell::Kind::value && hypothesis.df() == 1 &&
+                          hypothesis.frame().basis.size() == 1 + intercept_column;
+  if (cell.expected.fewest() >= (two_groups ? kSparseTwoGroups : kSparseCell)) {
+    if (std::isnan(correction.effective_events) || correction.effective_events >= kSparseEffective)
+      return std::nullopt;
+    return diagnostic(Cause::few_effective_events, hypothesis.tested,
+                      {{"events", correction.effective_events}});
+  }
+  const std::pair events{"events", cell.expected.events};
+  const std::pair non_events{"non_events", cell.expected.non_events};
+  const Columns column{hypothesis.tested[cell.position]};
+  switch (cell.kind) {
+    case Cell::Kind::value:
+      return diagnostic(Cause::sparse_value, column, {{"value", cell.value}, events, non_events});
+    case Cell::Kind::not_zero:
+      return diagnostic(Cause::sparse_not_zero, column, {events, non_events});
+    case Cell::Kind::level:
+      return diagnostic(Cause::sparse_level, hypothesis.tested, {events, non_events});
+    default:
+      return diagnostic(Cause::sparse_sample, hypothesis.tested, {events, non_events});
+  }
+}
+
+inline std::optional<Diagnostic> check_factor(const Columns& tested, const Comparison& result) {
+  if (result.over_limit) return diagnostic(Cause::factor_over_limit, tested);
+  if (!std::isfinite(result.factor) || result.factor <= 0) {
+    return diagnostic(Cause::factor_invalid, tested, {{"factor", result.factor}});
+  }
+  if (std::abs(result.factor - 1) <= kLargeCorrection) return std::nullopt;
+  return diagnostic(Cause::factor_large, tested, {{"factor", result.factor}});
+}
+
+inline std::optional<Diagnostic> check_wald(const Columns& tested, double wald, double reported) {
+  const double high = std::max(wald, reported);
+  if (std::isnan(wald + reported) || high < kWaldMatters ||
+      high < kWaldRatio * std::min(wald, reported)) {
+    return std::nullopt;
+  }
+  return diagnostic(Cause::wald_disagrees, tested, {{"wald", wald}, {"reported", reported}});
+}
+
+// For a hypothesis with no degrees of freedom.
+inline Diagnostic nothing_to_test(const Hypothesis& hypothesis) {
+  return diagnostic(hypothesis.null_separated ? Cause::no_information_left : Cause::aliased_term);
+}
+
+inline Diagnostics diagnose(const Hypothesis& hypothesis, const Comparison& result,
+                            const Test& test, bool corrected) {
+  const Columns& tested = hypothesis.tested;
+  Diagnostics found;
+  const auto add = [&](const std::optional<Diagnostic>& note) {
+    if (note) found.push_back(*note);
+  };
+  if (hypothesis.null_separated) add(diagnostic(Cause::null_separated, tested));
+  if (result.boundary) add(diagnostic(Cause::boundary));
+  if (hypothesis.full.drifting()) add(diagnostic(Cause::flat_likelihood));
+  if (std::isnan(result.lr)) add(diagnostic(Cause::null_fits_better, tested));
+  const double rounding = 1e-15 * std::abs(full_loglik(hypothesis.problem, hypothesis.full));
+  if (rounding > 1e-3 * std::max(result.lr, 1.0)) add(diagnostic(Cause::imprecise, tested));
+  add(check_sparse(hypothesis, result.correction));
+  if (corrected) add(check_factor(tested, result));
+  add(check_wald(tested, test.wald.pvalue, test.corrected.pvalue));
+  return found;
+}
+
+}  // namespace bartlett::detail

@@ -1,0 +1,16 @@
+// Exact conditional logistic regression: the test of some columns, given the sufficient statistics
+// of all the others.
+#pragma once
+
+#include "bartlett/detail/inference/fitted.hpp"
+
+namespace bartlett::detail {
+
+// It needs the rows alone, and no fit.
+ExactTest exact_test(const Model& model, const Columns& tested, double level);
+
+}  // namespace bartlett::detail
+
+#ifndef BARTLETT_COMPILED
+#include "bartlett/detail/inference/exact.ipp"
+#endif

@@ -1,0 +1,154 @@
+// From a model's rows to the conditional distribution of the tested sufficient statistics.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "bartlett/detail/inference/exact_recursion.hpp"
+#include "bartlett/detail/models/patterns.hpp"
+#include "bartlett/detail/optimise/whiten.hpp"
+
+namespace bartlett::detail {
+
+struct ExactDistribution {
+  MatrixXd support;  // one outcome a row, in the units of X, less the observed one
+  VectorXd log_weights;
+};
+
+// Turns column j of X into whole multiples of a step, and returns the step.
+inline double put_on_grid(VectorXd& column, Index j) {
+  Index misfit = 0;
+  for (const double scale : {1.0, 1e1, 1e2, 1e3, 1e4}) {
+    std::int64_t divisor = 0;
+    for (misfit = 0; misfit < column.size(); ++misfit) {
+      const double whole = std::round(scale * column[misfit]);
+      if (std::abs(whole) >= 1e9 || std::abs((scale * column[misfit]) - whole) >= 1e-6) break;
+      divisor = std::gcd(divisor, static_cast<std::int64_t>(whole));
+    }
+    if (misfit < column.size() || (divisor == 0 && !column.isZero(0))) continue;
+    const auto step = static_cast<double>(std::max<std::int64_t>(divisor, 1));
+    for (double& value : column) value = std::round(scale * value) / step;
+    return step / scale;
+  }
+  throw OffGrid("exact_test needs covariates that are integers or short decimals",
+                misfit < column.size() ? misfit : 0, j);
+}
+
+inline bool spans_constant(const ResidentModel& model, const Columns& columns) {
+  static constexpr double kOne = 1;
+  Data rows = model.data;
+  rows.x.append({&kOne, rows.x.rows(), 0});
+  const Whitening white =
+      whiten_unweighted(*model.with(rows, model.setting), joined(columns, {model.width}));
+  return contains(white.aliased, count(columns));
+}
+
+// X with the origins that leave the distribution as it is and make the sums small: each set's first
+// row, or each column's least value if the number of events is fixed.
+inline VectorXd reduced_column(const ResidentModel& model, Index j, const Positions& starts,
+                               bool counts_fixed) {
+  const VectorView& x = model.data.x.col(j);
+  VectorXd column(x.size());
+  double least = kInfinity;
+  for (Index i = 0; i < x.size(); ++i) {
+    column[i] = x[i];
+    if (model.prior_weight(i) > 0) least = std::min(least, x[i]);
+  }
+  for (Index s = 0; s + 1 < count(starts); ++s) {
+    for (Index i = starts[s]; i < starts[s + 1]; ++i) column[i] -= x[starts[s]];
+  }
+  for (Index i = 0; i < x.size(); ++i) {
+    if (counts_fixed && starts.empty()) column[i] -= least;
+    if (model.prior_weight(i) == 0) column[i] = 0;
+  }
+  return column;
+}
+
+inline Index distinct_values(VectorXd column) {
+  std::sort(column.data(), column.data() + column.size());
+  return std::unique(column.data(), column.data() + column.size()) - column.data();
+}
+
+// `keys` has a column for each row: its set, its negated covariates, and its offset. `sign` is −1
+// if the patterns count the non-events, as they do where those are rarer.
+inline Patterns pooled_patterns(const ResidentModel& model, const MatrixXd& keys, bool counts_fixed,
+                                double& sign) {
+  const PooledRows pooled = pool_rows(model, keys);
+  const Index size = count(pooled.rows);
+  const double trials = std::accumulate(pooled.trials.begin(), pooled.trials.end(), 0.0);
+  sign = 2 * std::accumulate(pooled.events.begin(), pooled.events.end(), 0.0) > trials ? -1 : 1;
+  if (trials > 1e9)
+    throw WorkLimitError("the exact distribution is past the work limit of 1e9 trials");
+  Patterns out{IntegerMatrix(size, keys.rows() - 2),
+               0,
+               IntegerVector(size),
+               IntegerVector(size),
+               VectorXd(size),
+               {}};
+  for (Index g = 0; g < size; ++g) {
+    if (!is_count(pooled.events[g]) || !is_count(pooled.trials[g])) {
+      throw std::invalid_argument("exact_test needs whole-number weights, since they count rows");
+    }
+    const Index row = pooled.rows[g];
+    for (Index j = 0; j < out.x.cols(); ++j)
+      out.x(g, j) = static_cast<std::int64_t>(-keys(j + 1, row));
+    out.trials[g] = static_cast<std::int64_t>(pooled.trials[g]);
+    out.events[g] = static_cast<std::int64_t>(sign > 0 ? pooled.events[g]
+                                                       : pooled.trials[g] - pooled.events[g]);
+    out.offset[g] = sign * keys(keys.rows() - 1, row);
+    if (counts_fixed && (g == 0 || keys(0, row) != keys(0, pooled.rows[g - 1])))
+      out.starts.push_back(g);
+  }
+  if (counts_fixed) out.starts.push_back(size);
+  return out;
+}
+
+inline ExactDistribution conditional_distribution(const ResidentModel& model,
+                                                  const Columns& tested) {
+  const Positions starts = model.set_starts();
+  const Columns others = without(first_columns(model.width), tested);
+  const bool counts_fixed = !starts.empty() || spans_constant(model, others);
+  // Columns with few values go first: their sums are settled early, which keeps the states few.
+  std::vector<std::pair<Index, Index>> by_variety;
+  for (const Index j : others) {
+    const VectorXd column = reduced_column(model, j, starts, counts_fixed);
+    if (!column.isZero(0)) by_variety.emplace_back(distinct_values(column), j);
+  }
+  std::sort(by_variety.begin(), by_variety.end());
+  Columns order;
+  for (const auto& entry : by_variety) order.push_back(entry.second);
+  const Index nuisance = count(order);
+  order = joined(order, tested);
+
+  const Index n = model.data.x.rows();
+  MatrixXd keys = MatrixXd::Zero(count(order) + 2, n);
+  std::vector<double> steps;
+  for (Index j = 0; j < count(order); ++j) {
+    VectorXd column = reduced_column(model, order[j], starts, counts_fixed);
+    steps.push_back(put_on_grid(column, order[j]));
+    for (Index i = 0; i < n; ++i) keys(j + 1, i) = -column[i];
+  }
+  for (Index i = 0, set = 0; i < n; ++i) {
+    while (!starts.empty() && i >= starts[set + 1]) ++set;
+    keys(0, i) = static_cast<double>(set);
+    keys(keys.rows() - 1, i) = value_or(model.data.offset, i, 0);
+  }
+  double sign = 1;
+  Patterns patterns = pooled_patterns(model, keys, counts_fixed, sign);
+  patterns.nuisance = nuisance;
+
+  auto [sums, log_weights] = ExactRecursion(patterns, model.setting.options).run();
+  MatrixXd support(sums.rows(), sums.cols());
+  for (Index k = 0; k < support.cols(); ++k) {
+    const std::int64_t observed = patterns.observed_sum(nuisance + k);
+    for (Index i = 0; i < support.rows(); ++i) {
+      support(i, k) = sign * static_cast<double>(sums(i, k) - observed) * steps[nuisance + k];
+    }
+  }
+  return {std::move(support), std::move(log_weights)};
+}
+
+}  // namespace bartlett::detail

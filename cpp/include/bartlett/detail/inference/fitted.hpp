@@ -1,0 +1,39 @@
+// A fitted model: the supremum, and what it says about each column of X. Every test starts here.
+#pragma once
+
+#include "bartlett/detail/inference/causes.hpp"
+#include "bartlett/detail/models/resident.hpp"
+#include "bartlett/detail/solve/supremum.hpp"
+
+namespace bartlett::detail {
+
+struct Fitted {
+  SolvedModel solved;
+  Fit fit;
+
+  [[nodiscard]] const Model& model() const { return *solved.problem.model; }
+};
+
+// Columns of X outside `columns` get NaN. `start`, if it has columns, is a guess at the answer.
+Fitted fit_model(ModelPointer model, bool firth, const Columns& columns,
+                 const Combination& start = {});
+
+// The covariance that the same coefficients would have with the rows of `other`.
+MatrixXd covariance_with(const Fitted& fitted, const Model& other);
+
+// The coefficients less (XᵀWX)⁻¹ Xᵀ(−½ f∘d). Infinite and aliased ones stay as they are.
+VectorXd bias_corrected(const Fitted& fitted);
+
+Diagnostics diagnose_sets(const InformativeSets& sets);
+
+// Throws unless they are distinct columns of the model, and at least one.
+void check_tested(const Model& model, Columns tested);
+
+// The z of a two-sided interval.
+double normal_quantile(double level);
+
+}  // namespace bartlett::detail
+
+#ifndef BARTLETT_COMPILED
+#include "bartlett/detail/inference/fitted.ipp"
+#endif

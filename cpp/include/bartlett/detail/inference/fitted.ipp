@@ -1,0 +1,119 @@
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include "bartlett/detail/inference/fitted.hpp"
+#include "bartlett/detail/optimise/dispersion.hpp"
+
+namespace bartlett::detail {
+
+// With a row and a column for every column of X.
+inline MatrixXd spread_covariance(const Problem& problem, const FitPoint& top) {
+  const Index width = problem.model->width;
+  const MatrixXd own = reported_dispersion(problem, top) * top.covariance();
+  MatrixXd cov = MatrixXd::Constant(width, width, kNaN);
+  for (Index j = 0; j < top.size(); ++j) {
+    for (Index i = 0; i < top.size(); ++i) cov(top.columns()[i], top.columns()[j]) = own(i, j);
+  }
+  return cov;
+}
+
+inline Fit describe(const SolvedModel& solved) {
+  const Solution& solution = solved.solution;
+  const FitPoint& top = solution.top;
+  Fit fit;
+  fit.coef.setConstant(solved.problem.model->width, kNaN);
+  const auto assign = [&](const Combination& values) {
+    for (Index j = 0; j < count(values.columns); ++j)
+      fit.coef[values.columns[j]] = values.coefficients[j];
+  };
+  assign(top.combination());
+  fit.cov = spread_covariance(solved.informative, top);
+  fit.loglik = full_loglik(solved.informative, top);
+  fit.dispersion = reported_dispersion(solved.informative, top);
+  fit.rank = count(solution.unaliased());
+  fit.separated = solution.separated();
+  fit.boundary = top.boundary;
+  if (fit.rank < count(solution.columns)) {
+    fit.diagnostics.push_back(
+        diagnostic(Cause::aliased_columns, without(solution.columns, solution.unaliased())));
+  }
+  if (fit.separated) {
+    const Combination limits = open_limits(solved);
+    assign(limits);
+    for (const Index j : limits.columns) {
+      fit.cov.row(j).setConstant(kNaN);
+      fit.cov.col(j).setConstant(kNaN);
+    }
+    fit.diagnostics.push_back(diagnostic(
+        Cause::separation, limits.columns,
+        {{"separated_rows", solution.separated_rows}, {"other_rows", solution.informative_rows}}));
+  }
+  if (top.boundary) fit.diagnostics.push_back(diagnostic(Cause::boundary));
+  if (top.drifting()) fit.diagnostics.push_back(diagnostic(Cause::flat_likelihood));
+  return fit;
+}
+
+BARTLETT_FUNCTION Fitted fit_model(ModelPointer model, bool firth, const Columns& columns,
+                                   const Combination& start) {
+  const Problem problem = checked_problem(std::move(model), firth);
+  Fitted out;
+  if (start.columns.empty()) {
+    out.solved = solve(problem, columns);
+  } else {
+    FitPoint point = central_point(problem, columns);
+    point.move_to(start);
+    out.solved = solve_from(problem, columns, std::move(point));
+  }
+  out.fit = describe(out.solved);
+  return out;
+}
+
+BARTLETT_FUNCTION MatrixXd covariance_with(const Fitted& fitted, const Model& other) {
+  FitPoint top = fitted.solved.solution.top;
+  top.information = other.fold(InformationRequest{top.view()}).matrix();
+  return spread_covariance(fitted.solved.informative, top);
+}
+
+BARTLETT_FUNCTION VectorXd bias_corrected(const Fitted& fitted) {
+  if (fitted.solved.problem.firth)
+    throw std::invalid_argument("the bias formula is for maximum likelihood");
+  const FitPoint& top = fitted.solved.solution.top;
+  VectorXd bias = VectorXd::Constant(top.size(), kNaN);
+  if (const Cholesky factor(top.information); factor.succeeded()) {
+    const MomentsRequest request{{top.frame.basis, top.coordinates, factor.whitener()}};
+    const VectorXd skew = fitted.solved.informative.model->fold(request).skew;
+    bias = -0.5 * fitted.fit.dispersion *
+           top.frame.basis.coefficients(times(request.view.whitener, skew));
+  }
+  VectorXd coef = fitted.fit.coef;
+  for (Index j = 0; j < top.size(); ++j) coef[top.columns()[j]] -= bias[j];
+  return coef;
+}
+
+BARTLETT_FUNCTION Diagnostics diagnose_sets(const InformativeSets& sets) {
+  if (sets.dropped_sets == 0) return {};
+  return {diagnostic(Cause::uninformative_sets, {},
+                     {{"sets", static_cast<double>(sets.dropped_sets)},
+                      {"rows", static_cast<double>(sets.dropped_rows)}})};
+}
+
+BARTLETT_FUNCTION void check_tested(const Model& model, Columns tested) {
+  std::sort(tested.begin(), tested.end());
+  if (tested.empty() || tested.front() < 0 || tested.back() >= model.width ||
+      std::adjacent_find(tested.begin(), tested.end()) != tested.end()) {
+    throw std::invalid_argument(
+        message("the tested columns must be distinct, and from 0 to ", model.width - 1));
+  }
+}
+
+BARTLETT_FUNCTION double normal_quantile(double level) {
+  if (std::isnan(level) || level <= 0 || level >= 1) {
+    throw std::invalid_argument(
+        message("level must be between 0 and 1, such as 0.95, not ", level));
+  }
+  return two_sided_normal_quantile(1 - level);
+}
+
+}  // namespace bartlett::detail

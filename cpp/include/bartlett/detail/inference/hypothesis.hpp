@@ -1,0 +1,72 @@
+// A hypothesis on a solved model: the ground that every test and interval stands on.
+//
+// Past its constructor, a hypothesis is only a frame whose trailing coefficients are held. Any
+// linear hypothesis takes that form after a change of basis.
+#pragma once
+
+#include <optional>
+
+#include "bartlett/detail/inference/correction.hpp"
+#include "bartlett/detail/solve/supremum.hpp"
+
+namespace bartlett::detail {
+
+// The statistics that compare a null fit with the full fit. Both ε are taken at the null's η.
+struct Comparison {
+  Index df = 0;
+  double lr = kNaN;  // NaN if the null is the better fit, so that the full one is a local maximum
+  double score = kNaN;
+  double wald = kNaN;  // NaN unless the full fit estimates every tested coefficient
+  double factor = kNaN;
+  Correction correction;
+  bool over_limit = false;  // the factor would have been too much work
+  bool boundary = false;
+
+  // A factor that is not positive and finite gives no statistic.
+  [[nodiscard]] double corrected() const {
+    return factor > 0 && factor < kInfinity ? lr / factor : kNaN;
+  }
+};
+
+// How much of a Comparison to work out.
+enum class Wanted { lr, uncorrected, factor, factor_and_cells };
+
+class Hypothesis {
+ public:
+  // That the coefficients of `null.columns` are `null.coefficients`, in the model on `columns`.
+  Hypothesis(const SolvedModel& solved, const Columns& columns, const Combination& null);
+  Hypothesis(const SolvedModel& solved, const Combination& null)
+      : Hypothesis(solved, solved.solution.columns, null) {}
+
+  [[nodiscard]] Index df() const { return count(tested); }
+  // On the problem's rows: the null's columns, then the tested ones.
+  [[nodiscard]] const Frame& frame() const { return start().frame; }
+
+  // These may be infeasible. `guess` is a start for the null's own columns.
+  [[nodiscard]] FitPoint null_fit(const Combination& guess = {}) const;
+  [[nodiscard]] FitPoint null_fit_at(double value) const;
+
+  [[nodiscard]] Comparison compare(const FitPoint& null, Wanted wanted) const;
+
+  Problem problem;  // on the rows that carry information under the null
+  FitPoint full;
+  Columns tested;  // without those that are aliased on these rows
+  VectorXd values;
+  bool separated;
+  bool null_separated = false;
+
+ private:
+  [[nodiscard]] const FitPoint& start() const { return wider_ ? *wider_ : full; }
+
+  std::optional<FitPoint> wider_;  // where the null has rows or columns that the full fit has lost
+};
+
+inline Combination all_zero(const Columns& tested) {
+  return {tested, VectorXd::Zero(count(tested))};
+}
+
+}  // namespace bartlett::detail
+
+#ifndef BARTLETT_COMPILED
+#include "bartlett/detail/inference/hypothesis.ipp"
+#endif

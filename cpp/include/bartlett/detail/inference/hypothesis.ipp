@@ -1,0 +1,114 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "bartlett/detail/inference/hypothesis.hpp"
+#include "bartlett/detail/optimise/dispersion.hpp"
+#include "bartlett/detail/optimise/whiten.hpp"
+#include "bartlett/detail/solve/starts.hpp"
+
+namespace bartlett::detail {
+
+BARTLETT_FUNCTION Hypothesis::Hypothesis(const SolvedModel& solved, const Columns& columns,
+                                         const Combination& null)
+    : problem(solved.informative),
+      tested(null.columns),
+      values(null.coefficients),
+      separated(solved.solution.separated()) {
+  const Columns kept = without(columns, tested);
+  const Columns order = joined(kept, tested);
+  if (!separated && solved.solution.top.size() == count(columns)) {
+    full = reordered(solved.solution.top, order);
+    return;
+  }
+  full = fit_columns(problem, order);
+  null_separated = separated;
+  // If separation leaves the tested coefficients finite, the null loses the very same rows.
+  if (separated && !without(tested, full.columns()).empty()) {
+    SolvedModel nested = solve(solved.problem, kept);
+    null_separated = nested.solution.separated();
+    problem = std::move(nested.informative);
+    wider_ = central_point(problem, order);
+  }
+  Positions estimable;
+  Combination fixed = null;  // an aliased column's value can only act as an offset
+  for (Index i = 0; i < count(tested); ++i) {
+    if (!contains(start().columns(), tested[i])) continue;
+    estimable.push_back(i);
+    fixed.coefficients[i] = 0;
+  }
+  if (!fixed.coefficients.isZero(0)) {
+    const Adjustments shift{{}, {fixed}};
+    full = fit_columns(solved.informative.adjusted(shift), order);
+    problem = problem.adjusted(shift);
+    wider_ = central_point(problem, order);
+  }
+  full.require_top();
+  tested = take(tested, estimable);
+  values = take(values, estimable);
+}
+
+BARTLETT_FUNCTION FitPoint Hypothesis::null_fit(const Combination& guess) const {
+  return fit_holding(problem, start(), values, guess);
+}
+
+BARTLETT_FUNCTION FitPoint Hypothesis::null_fit_at(double value) const {
+  return fit_holding(problem, start(), VectorXd::Constant(df(), value));
+}
+
+inline double likelihood_ratio(const Problem& problem, const FitPoint& null, const FitPoint& full) {
+  const double top = profile_loglik(problem, full);
+  const double lr = 2 * (top - profile_loglik(problem, null));
+  return lr < -1e-7 - (1e-11 * std::abs(top)) ? kNaN : std::max(lr, 0.0);
+}
+
+inline double wald_statistic(const Problem& problem, const FitPoint& null, const FitPoint& full) {
+  const Index k = null.size() - null.free;
+  if (!full.converged() || full.size() < k ||
+      !std::equal(null.columns().end() - k, null.columns().end(), full.columns().end() - k)) {
+    return kNaN;
+  }
+  const Cholesky factor(full.information);
+  if (!factor.succeeded()) return kNaN;
+  const VectorXd gap =
+      full.frame.basis.coordinates(full.coefficients().tail(k) - null.coefficients().tail(k));
+  return times(factor.root().bottomRightCorner(k, k), gap).squaredNorm() /
+         reported_dispersion(problem, full);
+}
+
+// A null fit is described in the whole frame, so it carries the full design's score and
+// information.
+BARTLETT_FUNCTION Comparison Hypothesis::compare(const FitPoint& null, Wanted wanted) const {
+  null.require_top();
+  const Model& model = *problem.model;
+  const Index p = null.size();
+  const Index q = null.free;
+  Comparison out;
+  out.df = p - q;
+  out.boundary = null.boundary || full.boundary;
+  out.lr = likelihood_ratio(problem, null, full);
+  if (wanted == Wanted::lr) return out;
+  out.wald = wald_statistic(problem, null, full);
+  InformationRequest request{null.view()};
+  Whitening white = whiten(model, request, null.information);
+  if (!white.full_rank()) return out;
+  const double phi = precision(problem, null);
+  // Off a bound the nuisance score is zero, and leaving it out removes its rounding error.
+  const Index first = null.boundary ? 0 : q;
+  out.score = phi * transpose_times(white.transform.rightCols(p - first), null.score).squaredNorm();
+  if (wanted == Wanted::uncorrected) return out;
+  out.over_limit = !model.affords_epsilon(p, q);
+  if (out.over_limit) return out;
+  request.view.whitener = std::move(white.transform);
+  const bool counts = problem.distribution().precision == Precision::fixed;
+  out.correction =
+      correction(model, std::move(request.view), q, counts && wanted == Wanted::factor_and_cells);
+  const double epsilon = (out.correction.epsilon / phi) + precision_epsilon(problem, phi, p) -
+                         precision_epsilon(problem, phi, q);
+  out.factor = 1 + (epsilon / static_cast<double>(out.df));
+  return out;
+}
+
+}  // namespace bartlett::detail

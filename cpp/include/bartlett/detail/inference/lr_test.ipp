@@ -1,0 +1,40 @@
+#pragma once
+
+#include "bartlett/detail/inference/checks.hpp"
+#include "bartlett/detail/inference/lr_test.hpp"
+
+namespace bartlett::detail {
+
+BARTLETT_FUNCTION Test lr_test(const Fitted& fitted, const Combination& null, bool correct,
+                               const Combination& null_guess) {
+  check_tested(fitted.model(), null.columns);
+  if (null.coefficients.size() != count(null.columns) || !null.coefficients.allFinite()) {
+    throw std::invalid_argument(message("there must be a finite value for each of the ",
+                                        null.columns.size(), " tested columns"));
+  }
+  const Hypothesis hypothesis(fitted.solved, null);
+  const bool firth = hypothesis.problem.firth;
+  correct = correct && !firth;
+  Test test;
+  test.separated = hypothesis.separated;
+  if (hypothesis.df() == 0) {
+    test.diagnostics = {nothing_to_test(hypothesis)};
+    return test;
+  }
+  const Comparison result = hypothesis.compare(
+      hypothesis.null_fit(null_guess), correct ? Wanted::factor_and_cells : Wanted::uncorrected);
+  const auto referred = [&](double x) { return Statistic{x, chi_square_tail(x, result.df)}; };
+  test.df = result.df;
+  test.factor = result.factor;
+  test.corrected = referred(correct ? result.corrected() : result.lr);
+  test.lr = referred(result.lr);
+  test.score = referred(firth ? kNaN : result.score);
+  test.wald = referred(result.wald);
+  if (hypothesis.full.boundary) test.wald.pvalue = kNaN;
+  test.smallest_cell = result.correction.smallest_cell.expected.fewest();
+  test.boundary = result.boundary;
+  test.diagnostics = diagnose(hypothesis, result, test, correct);
+  return test;
+}
+
+}  // namespace bartlett::detail

@@ -1,0 +1,226 @@
+// What one matched set adds to a pass.
+//
+// ε = ⅙ |κ₃|² + ¼ |tr κ₃|² − ¼ tr tr κ₄, in the cumulants of the whitened score. For a set with one
+// case, these are the GLM's sums with w = f = μ and h = −μ on centred rows, plus ½ |M|² + ¼ (tr M)²
+// where M is the set's own information. So such sets go through the block kernels.
+#pragma once
+
+#include <cmath>
+#include <functional>
+#include <utility>
+#include <vector>
+
+#include "bartlett/detail/fold/block.hpp"
+#include "bartlett/detail/models/resident.hpp"
+#include "bartlett/detail/models/set_moments.hpp"
+
+namespace bartlett::detail {
+
+class MatchedSet {
+ public:
+  // `consume` is given each block of centred rows, with their lanes `expected` and `score`.
+  MatchedSet(const ResidentModel& model, const RowView& view, Index largest,
+             std::function<void(Block&)> consume)
+      : model_(&model),
+        view_(&view),
+        consume_(std::move(consume)),
+        block_(model.data.x, view.basis.columns),
+        store_(view.size(), largest),
+        eta_(largest),
+        chance_(largest),
+        mean_(view.size()) {}
+
+  // Reads the rows of positive weight. False unless they hold both a case and a control.
+  bool load(Index begin, Index end) {
+    const Data& data = model_->data;
+    rows_.clear();
+    cases_ = 0;
+    for (Index i = begin; i < end; ++i) {
+      if (value_or(data.weights, i, 1) == 0) continue;
+      rows_.push_back(i);
+      cases_ += static_cast<Index>(data.y[i]);
+    }
+    size_ = count(rows_);
+    if (cases_ == 0 || cases_ == size_) return false;
+    // Choosing the controls under −x is the same model, and cheaper where they are fewer.
+    sign_ = 2 * cases_ > size_ ? -1 : 1;
+    if (sign_ < 0) cases_ = size_ - cases_;
+    for (Index i = 0; i < size_; ++i) {
+      block_->reader.read_difference(rows_[i], rows_[0], store_.col(i).data());
+    }
+    if (sign_ < 0) u() *= -1;
+    apply(view_->basis.transform);
+    for (Index i = 0; i < size_; ++i) {
+      eta_[i] = sign_ * value_or(data.offset, rows_[i], 0);
+      if (view_->coordinates.size() > 0) eta_[i] += store_.col(i).dot(view_->coordinates);
+    }
+    apply(view_->whitener);
+    return true;
+  }
+
+  void add_gram() {
+    centre([&](Index /*i*/) { return 1 / static_cast<double>(size_); });
+    for (Index i = 0; i < size_; ++i) emit(i, 1, -eta_[i]);
+  }
+
+  // The cases' mean less the controls'.
+  void add_constraints(VectorXd& total) const {
+    for (Index i = 0; i < size_; ++i) {
+      const double share = static_cast<double>(cases_) / static_cast<double>(size_);
+      total += ((is_case(i) ? 1 : 0) - share) * store_.col(i);
+    }
+  }
+
+  // Returns the log-likelihood. `derivatives` is empty if they are not wanted.
+  double add_likelihood(CrossProducts& derivatives) {
+    if (cases_ == 1) return emit_one_case();
+    const Index p = derivatives.linear.size();
+    SetMoments recursion(p > 0 ? Order::second : Order::first, store_.rows());
+    const Moments about_cases = several_cases(recursion);
+    for (Index b = 0; b < p; ++b) {
+      derivatives.linear[b] -= mean_[b];
+      for (Index c = 0; c <= b; ++c) {
+        derivatives.packed[triangle(b) + c] += about_cases.second_row(b)[c] - (mean_[b] * mean_[c]);
+      }
+    }
+    double loglik = -std::log(*about_cases.chance);
+    for (Index i = 0; i < size_; ++i) loglik -= log_add(0, is_case(i) ? -eta_[i] : eta_[i]);
+    return loglik;
+  }
+
+  void add_moments(const MomentsRequest& request, MomentsRequest::Sums& sums) {
+    const Index p = store_.rows();
+    const Index q = request.nested;
+    if (cases_ == 1) {
+      emit_one_case();
+      own_.setZero(p, p);
+      for (Index i = 0; i < size_; ++i) {
+        for (Index j = 0; j < p; ++j) own_.col(j) += (chance_[i] * store_(j, i)) * store_.col(i);
+      }
+    } else {
+      SetMoments first(Order::first, p);
+      several_cases(first);
+      for (Index i = 0; i < size_; ++i) {
+        chance_[i] = expit(eta_[i]);
+        store_.col(i) -= mean_ / static_cast<double>(cases_);
+      }
+      SetMoments all(Order::fourth, p, q, request.slab);
+      const Moments central = all.run(u(), eta_.head(size_), cases_, model_->setting.options);
+      unpack(Map(central.second, triangle(p)), p, own_);
+      sums.quartic -= *central.full.fourth - *central.nested.fourth;
+      sums.skew += Map(central.full.skew, p);
+      sums.nested_skew += Map(central.nested.skew, q);
+      sums.tensor_f += Map(central.third, sums.tensor_f.size());
+    }
+    sums.quartic += own_information_terms(p) - own_information_terms(q);
+    if (request.count_cells) add_cells(q, sums.cells);
+  }
+
+  void flush() {
+    Block& block = *block_;
+    const Index spare = padded(block.rows) - block.rows;
+    for (Index j = 0; j < block.cols; ++j) block.view(block.column(j)).tail(spare).setZero();
+    block.view(block.lanes.expected).tail(spare).setZero();
+    block.view(block.lanes.score).tail(spare).setZero();
+    consume_(block);
+    block.rows = 0;
+  }
+
+ private:
+  using Map = Eigen::Map<const VectorXd>;
+
+  Eigen::Map<MatrixXd> u() { return {store_.data(), store_.rows(), size_}; }
+  [[nodiscard]] bool is_case(Index i) const {
+    return (model_->data.y[rows_[i]] > 0) == (sign_ > 0);
+  }
+
+  void apply(const MatrixXd& upper) {
+    for (Index i = 0; i < size_; ++i) {
+      for (Index j = upper.cols() - 1; j >= 0; --j) {
+        store_(j, i) = upper.col(j).head(j + 1).dot(store_.col(i).head(j + 1));
+      }
+    }
+  }
+
+  template <class Share>
+  void centre(const Share& share) {
+    mean_.setZero();
+    for (Index i = 0; i < size_; ++i) mean_ += share(i) * store_.col(i);
+    for (Index i = 0; i < size_; ++i) store_.col(i) -= mean_;
+  }
+
+  void emit(Index i, double weight, double score) {
+    Block& block = *block_;
+    for (Index j = 0; j < block.cols; ++j) block.column(j)[block.rows] = store_(j, i);
+    block.lanes.expected[block.rows] = weight;
+    block.lanes.score[block.rows] = score;
+    if (++block.rows == kBlockRows) flush();
+  }
+
+  // Returns the log-likelihood.
+  double emit_one_case() {
+    const double top = eta_.head(size_).maxCoeff();
+    for (Index i = 0; i < size_; ++i) chance_[i] = std::exp(eta_[i] - top);
+    const double total = chance_.head(size_).sum();
+    chance_.head(size_) /= total;
+    centre([&](Index i) { return chance_[i]; });
+    double loglik = 0;
+    for (Index i = 0; i < size_; ++i) {
+      if (is_case(i)) loglik = eta_[i] - top - std::log(total);
+      emit(i, chance_[i], is_case(i) ? 1 : 0);
+    }
+    return loglik;
+  }
+
+  // Tilts η, and leaves the mean of S in mean_. About the observed cases that is minus the score,
+  // which is small near the fit.
+  Moments several_cases(SetMoments& recursion) {
+    const double shift = tilt(eta_.head(size_), cases_);
+    for (Index i = 0; i < size_; ++i) eta_[i] += shift;
+    centre([&](Index i) { return is_case(i) ? 1 / static_cast<double>(cases_) : 0; });
+    const Moments moments = recursion.run(u(), eta_.head(size_), cases_, model_->setting.options);
+    mean_ = Map(moments.mean, store_.rows());
+    return moments;
+  }
+
+  // 2|M|² + (tr M)², over the first `size` columns.
+  [[nodiscard]] double own_information_terms(Index size) const {
+    double squares = 0;
+    double trace = 0;
+    for (Index j = 0; j < size; ++j) {
+      squares += own_.col(j).head(size).squaredNorm();
+      trace += own_(j, j);
+    }
+    return (2 * squares) + (trace * trace);
+  }
+
+  // A set counts only where a tested column varies in it.
+  void add_cells(Index nested, CellCounts& cells) const {
+    const ColumnReader& x = block_->reader;
+    bool varies = false;
+    for (Index j = nested; j < x.size(); ++j) {
+      for (const Index row : rows_) varies = varies || x.value(row, j) != x.value(rows_[0], j);
+    }
+    for (Index i = 0; i < size_ && varies; ++i) {
+      const double event = sign_ > 0 ? chance_[i] : 1 - chance_[i];
+      const double non_event = 1 - event;
+      cells.add_rows(x, rows_[i], 1, &event, &non_event);
+    }
+  }
+
+  const ResidentModel* model_;
+  const RowView* view_;
+  std::function<void(Block&)> consume_;
+  Workspace block_;
+  Positions rows_;
+  Index size_ = 0;
+  Index cases_ = 0;
+  double sign_ = 1;
+  MatrixXd store_;  // a column for each row
+  VectorXd eta_;
+  VectorXd chance_;  // of being a case; approximate where there are several
+  VectorXd mean_;
+  MatrixXd own_;  // M
+};
+
+}  // namespace bartlett::detail

@@ -1,0 +1,80 @@
+// A model is anything that can answer each request about its rows. Fits and tests see nothing else.
+#pragma once
+
+#include <memory>
+#include <string_view>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "bartlett/detail/fold/requests.hpp"
+#include "bartlett/detail/models/setting.hpp"
+
+namespace bartlett::detail {
+
+// The methods that suit a kind of model.
+struct Abilities {
+  bool firth = false;
+  bool exact = false;
+  bool saddlepoint = false;
+  bool implies_intercept = false;  // without a column for it
+};
+
+inline Abilities glm_abilities(const Setting& setting) {
+  const Distribution& d = *setting.distribution;
+  Abilities can;
+  can.firth = can.exact = std::string_view(d.link) == "logit";
+  can.saddlepoint = d.canonical && setting.dispersion.has_value();
+  return can;
+}
+
+// Changes that make one model from another with the same rows.
+struct Adjustments {
+  std::vector<Direction>
+      set_aside{};  // in turn, the rows that each predicts perfectly lose their weight
+  std::vector<Combination> offsets{};
+
+  [[nodiscard]] bool empty() const { return set_aside.empty() && offsets.empty(); }
+  auto fields() { return std::tie(set_aside, offsets); }
+};
+
+class Model;
+class ResidentModel;
+using ModelPointer = std::shared_ptr<const Model>;
+
+class Model {
+ public:
+  Model(Setting resolved, Index columns) : setting(std::move(resolved)), width(columns) {}
+  Model(const Model&) = delete;
+  Model& operator=(const Model&) = delete;
+  virtual ~Model() = default;
+
+  [[nodiscard]] virtual Survey fold(const SurveyRequest& request) const = 0;
+  [[nodiscard]] virtual CrossProducts fold(const GramRequest& request) const = 0;
+  [[nodiscard]] virtual CrossProducts fold(const InformationRequest& request) const = 0;
+  [[nodiscard]] virtual LikelihoodRequest::Sums fold(const LikelihoodRequest& request) const = 0;
+  [[nodiscard]] virtual InteriorRequest::Sums fold(const InteriorRequest& request) const = 0;
+  [[nodiscard]] virtual MomentsRequest::Sums fold(const MomentsRequest& request) const = 0;
+  [[nodiscard]] virtual ConstraintSumRequest::Sums fold(
+      const ConstraintSumRequest& request) const = 0;
+  [[nodiscard]] virtual MarginRequest::Sums fold(const MarginRequest& request) const = 0;
+
+  [[nodiscard]] virtual ModelPointer adjusted(const Adjustments& adjustments) const = 0;
+
+  [[nodiscard]] virtual Abilities abilities() const { return glm_abilities(setting); }
+  // Null unless the rows are in memory.
+  [[nodiscard]] virtual const ResidentModel* resident() const { return nullptr; }
+  // As of the last pass.
+  [[nodiscard]] virtual double rows() const = 0;
+  // Whether blocks can be visited in any order, as sampling and the pairs path need.
+  [[nodiscard]] virtual bool has_random_access() const { return false; }
+  // False where ε would be past a work limit.
+  [[nodiscard]] virtual bool affords_epsilon(Index /*columns*/, Index /*nested*/) const {
+    return true;
+  }
+
+  Setting setting;
+  Index width;  // the columns of X
+};
+
+}  // namespace bartlett::detail

@@ -1,0 +1,79 @@
+// A family and a link, looked up by name and checked.
+#pragma once
+
+#include <cmath>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "bartlett/detail/kernels/dispatch.hpp"
+#include "bartlett/errors.hpp"
+#include "bartlett/family.hpp"
+
+namespace bartlett::detail {
+
+inline const Distribution& find_distribution(const Kernels& kernels, const Family& family) {
+  std::string families;
+  std::string links;
+  for (std::size_t i = 0; i < kernels.distribution_count; ++i) {
+    const Distribution& d = kernels.distributions[i];
+    if (family.name == d.family) {
+      if (family.link.empty() || family.link == d.link) return d;
+      links += (links.empty() ? "" : ", ") + std::string(d.link);
+    }
+    if (i == 0 || std::string(d.family) != kernels.distributions[i - 1].family) {
+      families += (i == 0 ? "" : ", ") + std::string(d.family);
+    }
+  }
+  throw std::invalid_argument(
+      links.empty() ? message("unknown family '", family.name, "'; choose from ", families)
+                    : message("the ", family.name, " family has no link '", family.link,
+                              "'; choose from ", links));
+}
+
+// A family resolved against this processor's kernels.
+struct Setting {
+  Setting(const Family& family, Options run)
+      : options(std::move(run)),
+        kernels(&select_kernels(options.tuning.instructions)),
+        distribution(&find_distribution(*kernels, family)),
+        theta(family.theta.value_or(0)),
+        dispersion(family.dispersion) {
+    if (distribution->uses_theta != family.theta.has_value()) {
+      throw std::invalid_argument(family.theta
+                                      ? "theta belongs to the negative_binomial family only"
+                                      : "the negative_binomial family needs theta");
+    }
+    for (const auto& [name, value] :
+         {std::pair{"theta", family.theta}, std::pair{"dispersion", dispersion}}) {
+      if (value && (!std::isfinite(*value) || *value <= 0)) {
+        throw std::invalid_argument(message(name, " must be positive and finite, not ", *value));
+      }
+    }
+    if (distribution->precision == Precision::fixed) {
+      if (dispersion.value_or(1) != 1) {
+        throw std::invalid_argument(message("the ", family.name, " family's dispersion is 1, not ",
+                                            dispersion.value_or(1)));
+      }
+      dispersion = 1;
+    }
+    const double margin = distribution->margin;
+    lower = distribution->lower;
+    upper = distribution->upper;
+    if (margin > 0 && lower > -kInfinity) lower = distribution->eta_of(margin);
+    if (margin > 0 && upper < kInfinity) upper = distribution->eta_of(1 - margin);
+  }
+
+  // Whether the link lets a mean leave its range, so that a fit must keep η between two bounds.
+  [[nodiscard]] bool limits_eta() const { return lower > -kInfinity || upper < kInfinity; }
+
+  Options options;
+  const Kernels* kernels;
+  const Distribution* distribution;
+  double theta;
+  std::optional<double> dispersion;  // absent when it is estimated
+  double lower;                      // the bounds on η in a fit, margin included
+  double upper;
+};
+
+}  // namespace bartlett::detail

@@ -1,0 +1,41 @@
+// Rows that live elsewhere: in a file, on a cluster, or in blocks that the user feeds. Each pass
+// sends a Message to every piece of the rows, and adds up the Replies.
+#pragma once
+
+#include <functional>
+#include <tuple>
+#include <variant>
+
+#include "bartlett/detail/models/resident.hpp"
+
+namespace bartlett::detail {
+
+struct Message {
+  std::variant<SurveyRequest, GramRequest, InformationRequest, LikelihoodRequest, InteriorRequest,
+               MomentsRequest, ConstraintSumRequest, MarginRequest>
+      request;
+  Adjustments adjustments;
+
+  auto fields() { return std::tie(request, adjustments); }
+};
+
+struct Reply {
+  double rows = 0;
+  std::variant<Survey, CrossProducts, LikelihoodRequest::Sums, InteriorRequest::Sums,
+               MomentsRequest::Sums, ConstraintSumRequest::Sums, MarginRequest::Sums>
+      sums;
+
+  Reply& operator+=(const Reply& other);
+  auto fields() { return std::tie(rows, sums); }
+};
+
+Reply answer(const ResidentModel& piece, const Message& message);
+
+using Courier = std::function<Reply(const Message&)>;
+ModelPointer streamed_glm(Setting setting, Index columns, Courier send);
+
+}  // namespace bartlett::detail
+
+#ifndef BARTLETT_COMPILED
+#include "bartlett/detail/models/streamed.ipp"
+#endif

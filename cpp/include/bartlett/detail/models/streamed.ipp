@@ -1,0 +1,80 @@
+#pragma once
+
+#include <memory>
+#include <type_traits>
+#include <utility>
+
+#include "bartlett/detail/models/streamed.hpp"
+
+namespace bartlett::detail {
+
+BARTLETT_FUNCTION Reply& Reply::operator+=(const Reply& other) {
+  if (sums.index() != other.sums.index()) {
+    throw std::invalid_argument("these sums belong to different passes");
+  }
+  std::visit([&](auto& own) { own += std::get<std::decay_t<decltype(own)>>(other.sums); }, sums);
+  rows += other.rows;
+  return *this;
+}
+
+BARTLETT_FUNCTION Reply answer(const ResidentModel& piece, const Message& message) {
+  const ModelPointer adjusted =
+      message.adjustments.empty() ? nullptr : piece.adjusted(message.adjustments);
+  const Model& model = adjusted ? *adjusted : piece;
+  return std::visit([&](const auto& request) { return Reply{piece.rows(), model.fold(request)}; },
+                    message.request);
+}
+
+class StreamedGlm final : public Model {
+ public:
+  StreamedGlm(Setting resolved, Index columns, Courier courier, Adjustments adjustments)
+      : Model(std::move(resolved), columns),
+        courier_(std::move(courier)),
+        adjustments_(std::move(adjustments)) {}
+
+  Survey fold(const SurveyRequest& request) const override { return send(request); }
+  CrossProducts fold(const GramRequest& request) const override { return send(request); }
+  CrossProducts fold(const InformationRequest& request) const override { return send(request); }
+  LikelihoodRequest::Sums fold(const LikelihoodRequest& request) const override {
+    return send(request);
+  }
+  InteriorRequest::Sums fold(const InteriorRequest& request) const override {
+    return send(request);
+  }
+  MomentsRequest::Sums fold(const MomentsRequest& request) const override { return send(request); }
+  ConstraintSumRequest::Sums fold(const ConstraintSumRequest& request) const override {
+    return send(request);
+  }
+  MarginRequest::Sums fold(const MarginRequest& request) const override { return send(request); }
+
+  ModelPointer adjusted(const Adjustments& more) const override {
+    Adjustments all = adjustments_;
+    all.set_aside.insert(all.set_aside.end(), more.set_aside.begin(), more.set_aside.end());
+    all.offsets.insert(all.offsets.end(), more.offsets.begin(), more.offsets.end());
+    return std::make_shared<StreamedGlm>(setting, width, courier_, std::move(all));
+  }
+
+  double rows() const override { return rows_; }
+
+ private:
+  template <class Request>
+  typename Request::Sums send(const Request& request) const {
+    Reply reply = courier_({request, adjustments_});
+    if (rows_ >= 0 && reply.rows != rows_) {
+      throw std::invalid_argument(
+          message("the data changed between passes, from ", rows_, " rows to ", reply.rows));
+    }
+    rows_ = reply.rows;
+    return std::get<typename Request::Sums>(std::move(reply.sums));
+  }
+
+  Courier courier_;
+  Adjustments adjustments_;
+  mutable double rows_ = -1;
+};
+
+BARTLETT_FUNCTION ModelPointer streamed_glm(Setting setting, Index columns, Courier send) {
+  return std::make_shared<StreamedGlm>(std::move(setting), columns, std::move(send), Adjustments{});
+}
+
+}  // namespace bartlett::detail

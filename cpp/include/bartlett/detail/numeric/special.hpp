@@ -1,0 +1,90 @@
+// Scalar special functions that the standard library lacks, or lacks in a thread-safe form.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+
+namespace bartlett::detail {
+
+inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
+inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+inline constexpr double kPi = 3.141592653589793;
+inline constexpr double kLogRootTwoPi = 0.9189385332046728;
+
+// Derivative 0 to 3 of Stirling's remainder, log Γ(x) − (x − ½) log x + x − log √(2π).
+// The gamma family needs the remainder itself, which log Γ would give only by cancellation.
+inline double stirling(double x, int order) {
+  const auto leading = [order](double z) {  // the same derivative of (z − ½) log z − z
+    if (order == 0) return ((z - 0.5) * std::log(z)) - z;
+    if (order == 1) return std::log(z) - (0.5 / z);
+    return order == 2 ? (z + 0.5) / (z * z) : -(z + 1) / (z * z * z);
+  };
+  double sum = 0;
+  if (x < 16) {  // Γ(x) = Γ(x + 1) / x
+    sum = -leading(x);
+    while (x < 16) {
+      sum -= std::array{std::log(x), 1 / x, -1 / (x * x), 2 / (x * x * x)}[order];
+      x += 1;
+    }
+    sum += leading(x);
+  }
+  double inverse_power = std::pow(x, -1 - order);
+  int power = 1;
+  for (double term : {1. / 12, -1. / 360, 1. / 1260, -1. / 1680, 1. / 1188, -691. / 360360}) {
+    for (int k = 0; k < order; ++k) term *= -(power + k);
+    sum += term * inverse_power;
+    inverse_power /= x * x;
+    power += 2;
+  }
+  return sum;
+}
+
+inline double log_gamma(double x) {
+  return ((x - 0.5) * std::log(x)) - x + kLogRootTwoPi + stirling(x, 0);
+}
+
+// log y! − y log y + y, which is minus the Poisson log-density at μ = y.
+inline double log_factorial_excess(double y) {
+  return y == 0 ? 0 : (0.5 * std::log(y)) + kLogRootTwoPi + stirling(y, 0);
+}
+
+inline double log_choose(double n, double k) {
+  return k == 0 || k == n ? 0 : log_gamma(n + 1) - log_gamma(k + 1) - log_gamma(n - k + 1);
+}
+
+inline double log_add(double a, double b) {
+  const double high = std::max(a, b);
+  return high == -kInfinity ? high : high + std::log1p(std::exp(-std::abs(a - b)));
+}
+
+// P(χ² > x), by the finite sum that holds for whole degrees of freedom.
+inline double chi_square_tail(double x, long df) {
+  if (std::isnan(x) || df < 1) return kNaN;
+  if (x <= 0 || x == kInfinity) return x <= 0 ? 1 : 0;
+  double tail = df % 2 == 1 ? std::erfc(std::sqrt(x / 2)) : 0;
+  for (long twice = df % 2; twice < df; twice += 2) {
+    const double power = static_cast<double>(twice) / 2;
+    tail += std::exp((power * std::log(x / 2)) - (x / 2) - log_gamma(power + 1));
+  }
+  return std::min(tail, 1.0);
+}
+
+inline double expit(double eta) { return 1 / (1 + std::exp(-eta)); }
+
+// The z for which P(|Z| > z) = tail. That log-probability is concave, so Newton descends to it.
+inline double two_sided_normal_quantile(double tail) {
+  double z = std::sqrt(-2 * std::log(tail));
+  for (int i = 0; i < 100; ++i) {
+    const double at = std::erfc(z / std::sqrt(2.0));
+    const double step = std::log(at / tail) * at / (2 * std::exp((-z * z / 2) - kLogRootTwoPi));
+    z += step;
+    if (std::abs(step) <= 1e-15 * z) break;
+  }
+  return z;
+}
+
+inline bool is_count(double x) { return x >= 0 && x < kInfinity && x == std::floor(x); }
+
+}  // namespace bartlett::detail

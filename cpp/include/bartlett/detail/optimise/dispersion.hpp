@@ -1,0 +1,74 @@
+// The precision φ = 1/dispersion. The log-likelihood is φ·ℓ₁ + n·a(φ) + constant, where ℓ₁ is minus
+// half the deviance, and a(φ) = ½ log φ, less Stirling's remainder for the gamma family.
+#pragma once
+
+#include <array>
+#include <cmath>
+
+#include "bartlett/detail/optimise/fit_point.hpp"
+
+namespace bartlett::detail {
+
+// Derivative 0 to 3 of a(φ).
+inline double precision_term(Precision form, double phi, int order) {
+  if (form == Precision::fixed) return 0;
+  const double normal =
+      std::array{0.5 * std::log(phi), 0.5 / phi, -0.5 / (phi * phi), 1 / (phi * phi * phi)}[order];
+  return form == Precision::gamma ? normal - stirling(phi, order) : normal;
+}
+
+// The given precision, or the one that maximises the likelihood at this point.
+inline double precision(const Problem& problem, const FitPoint& point) {
+  if (const auto given = problem.setting().dispersion) return 1 / *given;
+  const double target = -point.loglik / problem.survey.weight;
+  double phi = 0.5 / target;
+  if (problem.distribution().precision != Precision::gamma) return phi;
+  for (int i = 0; i < 50; ++i) {  // a′ is convex, so Newton climbs to the root from here
+    const double step = (target - precision_term(Precision::gamma, phi, 1)) /
+                        precision_term(Precision::gamma, phi, 2);
+    phi += step;
+    if (step < 1e-14 * phi) break;
+  }
+  return phi;
+}
+
+// The dispersion behind standard errors: given, or Pearson's estimate as in R and statsmodels.
+inline double reported_dispersion(const Problem& problem, const FitPoint& point) {
+  const double residual_df = problem.survey.weight - static_cast<double>(point.free);
+  return problem.setting().dispersion.value_or(point.pearson / residual_df);
+}
+
+// An estimated dispersion needs residuals that are more than rounding error.
+inline void check_residuals(const Problem& problem, const FitPoint& point) {
+  if (problem.setting().dispersion) return;
+  const double rounding = 1e-28 * point.coordinates.cwiseAbs2().dot(point.information.diagonal());
+  if (problem.survey.weight <= static_cast<double>(point.free) || point.pearson <= rounding ||
+      point.loglik >= 0) {
+    throw std::invalid_argument(
+        "the model fits the response exactly, so the dispersion cannot be estimated; give the "
+        "dispersion, or use fewer terms");
+  }
+}
+
+// Without the constant, which cancels in a likelihood ratio.
+inline double profile_loglik(const Problem& problem, const FitPoint& point) {
+  const double phi = precision(problem, point);
+  return (phi * point.loglik) +
+         (problem.survey.weight * precision_term(problem.distribution().precision, phi, 0));
+}
+
+inline double full_loglik(const Problem& problem, const FitPoint& point) {
+  return profile_loglik(problem, point) + problem.survey.constant;
+}
+
+// What estimating φ adds to ε_p (Cordeiro 1987).
+inline double precision_epsilon(const Problem& problem, double phi, Index columns) {
+  if (problem.setting().dispersion) return 0;
+  const Precision form = problem.distribution().precision;
+  const double d2 = form == Precision::gamma ? phi * phi * precision_term(form, phi, 2) : -0.5;
+  const double d3 = form == Precision::gamma ? phi * phi * phi * precision_term(form, phi, 3) : 1;
+  const auto p = static_cast<double>(columns);
+  return p * (d2 + d3 - (p * d2 / 2)) / (2 * problem.survey.weight * d2 * d2);
+}
+
+}  // namespace bartlett::detail

@@ -1,0 +1,48 @@
+// The log-likelihood, as Newton's objective.
+#pragma once
+
+#include <cmath>
+#include <utility>
+
+#include "bartlett/detail/optimise/newton.hpp"
+
+namespace bartlett::detail {
+
+class Likelihood {
+ public:
+  Likelihood(const Problem& problem, const FitPoint& point)
+      : request{point.view()}, problem_(&problem), free_(point.free) {}
+
+  // The observed information converges faster, but only where it is positive definite.
+  void operator()(const VectorXd& x, Evaluation& at) {
+    evaluate(Curvature::observed, x, at);
+    if (problem_->distribution().canonical || !std::isfinite(at.value)) return;
+    if (!factor_.compute(at.information.topLeftCorner(free_, free_))) {
+      evaluate(Curvature::expected, x, at);
+    }
+  }
+
+  void evaluate(Curvature curvature, const VectorXd& x, Evaluation& at) {
+    request.curvature = curvature;
+    request.view.coordinates = x;
+    LikelihoodRequest::Sums sums = problem_->model->fold(request);
+    at.loglik = sums.loglik;
+    at.value = sums.rows_outside > 0 ? -kInfinity : sums.loglik + sums.barrier;
+    at.pearson = sums.pearson;
+    at.score = std::move(sums.derivatives.linear);
+    unpack(sums.derivatives.packed, at.score.size(), at.information);
+    // With a dispersion, the deviance is in the response's units, so tolerances must be too.
+    at.unit = problem_->distribution().precision == Precision::fixed
+                  ? problem_->unit()
+                  : 2 * std::abs(at.loglik) / problem_->survey.rows;
+  }
+
+  LikelihoodRequest request;
+
+ private:
+  const Problem* problem_;
+  Index free_;
+  Cholesky factor_;
+};
+
+}  // namespace bartlett::detail

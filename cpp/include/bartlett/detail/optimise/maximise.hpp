@@ -1,0 +1,19 @@
+// One climb from one start, by whichever of Newton, the barrier and Firth's penalty the problem
+// needs.
+#pragma once
+
+#include "bartlett/detail/optimise/fit_point.hpp"
+
+namespace bartlett::detail {
+
+// Over the point's free coordinates, from where it stands.
+void maximise(const Problem& problem, FitPoint& point);
+
+// Roughly, without any penalty, on one block of rows in `block_stride`.
+void maximise_sample(const Problem& problem, FitPoint& point, Index block_stride);
+
+}  // namespace bartlett::detail
+
+#ifndef BARTLETT_COMPILED
+#include "bartlett/detail/optimise/maximise.ipp"
+#endif

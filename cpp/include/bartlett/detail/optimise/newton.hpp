@@ -1,0 +1,198 @@
+// The Newton loop. It sees only a function from coordinates to (value, score, information).
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <optional>
+#include <utility>
+
+#include "bartlett/detail/optimise/fit_point.hpp"
+#include "bartlett/detail/optimise/tolerances.hpp"
+
+namespace bartlett::detail {
+
+struct Evaluation {
+  double value = -kInfinity;  // not finite outside the domain
+  VectorXd score;
+  MatrixXd information;
+  double unit = 1;  // the size of a change in value that matters
+  double loglik = 0;
+  double pearson = 0;
+};
+
+using Objective = std::function<void(const VectorXd&, Evaluation&)>;
+
+struct Control {
+  Index free = 0;                    // the coordinates after these are held
+  const MatrixXd* metric = nullptr;  // stepᵀ·metric·step = Σ ψ Δη², where separation is possible
+  double mass = 0;                   // Σ ψ
+  double tolerance = tolerance::kConverged;
+  bool stop_at_drift = true;
+  int iterations = 300;
+  int blocked_steps = 300;      // in a row that may leave the domain
+  bool take_last_step = false;  // unchecked, which is safe only if every η is in the domain
+};
+
+class Newton {
+ public:
+  Newton(const Control& control, Objective objective)
+      : control_(control),
+        evaluate_(std::move(objective)),
+        radius_(tolerance::kFirstRadius * control.mass) {}
+
+  // On return `at` describes `x`, to within a last step smaller than the tolerance.
+  Outcome maximise(VectorXd& x, Evaluation& at) {
+    evaluate_(x, at);
+    if (!usable(at)) return Outcome::infeasible;
+    if (control_.free == 0) return Outcome::converged;
+    double previous = kInfinity;
+    int blocked = 0;
+    for (int iteration = 0; iteration < control_.iterations; ++iteration) {
+      if (!choose_step(at)) return Outcome::failed;
+      if (const std::optional<Outcome> end = reason_to_stop(x, at, previous)) {
+        if (*end == Outcome::converged && control_.take_last_step) x.head(control_.free) += step_;
+        return *end;
+      }
+      const bool in_tail = decrement_ < at.unit && decrement_ > tolerance::kTailFall * previous &&
+                           decrement_ < previous && kind_of_rest(at) == Outcome::drifting;
+      previous = decrement_;
+      if (in_tail && try_long_step(x, at)) {
+        previous = kInfinity;
+        continue;
+      }
+      bool left_domain = false;
+      if (!line_search(x, at, left_domain)) {
+        if (left_domain) return Outcome::blocked;
+        return decrement_ <= tolerance::kUnclimbable * magnitude(at) ? kind_of_rest(at)
+                                                                     : Outcome::failed;
+      }
+      blocked = left_domain ? blocked + 1 : 0;
+      if (blocked >= control_.blocked_steps) return Outcome::blocked;
+    }
+    const bool spent = decrement_ <= tolerance::kDriftSpent * at.unit;
+    return control_.metric != nullptr && spent ? Outcome::drifting : Outcome::failed;
+  }
+
+ private:
+  static bool usable(const Evaluation& at) {
+    return std::isfinite(at.value + at.score.sum() + at.information.trace());
+  }
+  static double magnitude(const Evaluation& at) { return std::abs(at.value) + at.unit; }
+
+  // What it would mean to stop here.
+  [[nodiscard]] Outcome kind_of_rest(const Evaluation& at) const {
+    if (control_.metric == nullptr) return ridged_ ? Outcome::failed : Outcome::converged;
+    return ridged_ || length_ > tolerance::kStillMoving * at.unit ? Outcome::drifting
+                                                                  : Outcome::converged;
+  }
+
+  [[nodiscard]] std::optional<Outcome> reason_to_stop(const VectorXd& x, const Evaluation& at,
+                                                      double previous) const {
+    const Outcome rest = kind_of_rest(at);
+    bool stop = false;
+    if (rest == Outcome::drifting) {
+      const double spent = control_.stop_at_drift ? tolerance::kDriftSpent * at.unit : 0;
+      stop = decrement_ >= tolerance::kSlowFall * previous && decrement_ <= spent;
+    } else {
+      double rounding = 0;
+      for (Index j = 0; j < x.size(); ++j) {
+        rounding += tolerance::kCoordinateRounding * x[j] * x[j] * std::abs(at.information(j, j));
+      }
+      const bool stalled = decrement_ <= tolerance::kStalled * magnitude(at) &&
+                           decrement_ >= tolerance::kNoLongerFalling * previous;
+      stop = stalled || decrement_ <= (control_.tolerance * at.unit) + rounding;
+    }
+    return stop ? std::optional(rest) : std::nullopt;
+  }
+
+  bool factorise() {
+    bool regular = factor_.compute(system_);
+    for (Index j = 0; j < system_.rows() && regular; ++j) {
+      regular = factor_.pivot(j) * factor_.pivot(j) > tolerance::kSingularPivot * system_(j, j);
+    }
+    return regular;
+  }
+
+  // Newton's step, with the least ridge that makes it solvable and keeps it inside the radius.
+  bool choose_step(const Evaluation& at) {
+    const Index q = control_.free;
+    const MatrixXd* metric = control_.metric;
+    double ridge = 0;
+    cut_by_radius_ = false;
+    for (int attempt = 0; attempt < 80; ++attempt) {
+      system_ = at.information.topLeftCorner(q, q);
+      ridged_ = attempt > 0;
+      if (ridged_ && metric != nullptr) system_ += ridge * metric->topLeftCorner(q, q);
+      if (ridged_ && metric == nullptr) system_.diagonal() *= 1 + ridge;
+      if (factorise()) {
+        step_ = factor_.solve(at.score.head(q));
+        decrement_ = step_.dot(at.score.head(q));
+        length_ = metric == nullptr ? 0 : quadratic_form(metric->topLeftCorner(q, q), step_);
+        if (length_ <= radius_) return true;
+        cut_by_radius_ = true;
+      }
+      ridge = std::max(8 * ridge, metric != nullptr ? tolerance::kFirstMetricRidge
+                                                    : tolerance::kFirstDiagonalRidge);
+    }
+    return false;
+  }
+
+  void try_step(const VectorXd& x, double t) {
+    candidate_ = x;
+    candidate_.head(control_.free) += t * step_;
+    evaluate_(candidate_, trial_);
+  }
+
+  void accept_trial(VectorXd& x, Evaluation& at) {
+    x.swap(candidate_);
+    std::swap(at, trial_);
+  }
+
+  // In a tail, Newton moves η by about 1 a step. A longer step gets to the end of a drift sooner.
+  bool try_long_step(VectorXd& x, Evaluation& at) {
+    try_step(x, tolerance::kLongStep);
+    const bool good =
+        usable(trial_) && trial_.value >= at.value + (tolerance::kLongStepGain * decrement_);
+    if (good) accept_trial(x, at);
+    return good;
+  }
+
+  bool line_search(VectorXd& x, Evaluation& at, bool& left_domain) {
+    const double noise = tolerance::kValueRounding * magnitude(at);
+    double t = 1;
+    for (int attempt = 0; attempt < 50; ++attempt) {
+      try_step(x, t);
+      const double gain = trial_.value - at.value;
+      if (!usable(trial_)) {
+        left_domain = true;
+        t *= 0.4;
+      } else if (gain >= (tolerance::kSufficientGain * t * decrement_) - noise) {
+        // After a whole step the next may be three or four times as long; after a part, twice that
+        // part.
+        const double wider = cut_by_radius_ ? 16 * radius_ : std::max(radius_, 9 * length_);
+        radius_ = t == 1 ? wider : std::max(4 * t * t * length_, at.unit);
+        accept_trial(x, at);
+        return true;
+      } else {  // the top of the parabola through what is known
+        t *= std::clamp(0.5 * t * decrement_ / ((t * decrement_) - gain), 0.1, 0.5);
+      }
+    }
+    return false;
+  }
+
+  Control control_;
+  Objective evaluate_;
+  double radius_;  // on length_
+  double decrement_ = 0;
+  double length_ = 0;  // Σ ψ Δη²
+  bool ridged_ = false;
+  bool cut_by_radius_ = false;
+  VectorXd step_;
+  VectorXd candidate_;
+  MatrixXd system_;
+  Cholesky factor_;
+  Evaluation trial_;
+};
+
+}  // namespace bartlett::detail

@@ -1,0 +1,65 @@
+// A model that is fitted once and tested many times. X is used as given: add your own intercept.
+#pragma once
+
+#include <Eigen/Core>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "bartlett/data.hpp"
+#include "bartlett/detail/config.hpp"
+#include "bartlett/family.hpp"
+#include "bartlett/results.hpp"
+
+namespace bartlett {
+
+namespace detail {
+struct Fitted;
+}
+
+/// It refers to the arrays behind `data`, which must outlive it and stay as they are. Copies are
+/// cheap, and any number of threads may use one at once. Each result repeats the fit's diagnostics.
+class FittedModel {
+ public:
+  /// By maximum likelihood.
+  explicit FittedModel(const Data& data, const Family& family = Family(),
+                       const Options& options = {});
+  /// By Firth's penalised likelihood.
+  static FittedModel firth(const Data& data, const Family& family = Family(),
+                           const Options& options = {});
+  /// Conditional logistic regression. `strata` labels each row's set. X needs no intercept.
+  static FittedModel matched(const Data& data, const std::vector<Index>& strata,
+                             const Options& options = {});
+
+  [[nodiscard]] const Fit& fit() const&;
+  [[nodiscard]] Fit fit() const&& { return fit(); }
+  /// The coefficients less their first-order bias.
+  [[nodiscard]] Eigen::VectorXd bias_corrected() const;
+
+  /// That the coefficients of the `tested` columns are `values`, or zero if none are given.
+  [[nodiscard]] Test lr_test(const std::vector<Index>& tested,
+                             const std::vector<double>& values = {}) const;
+  /// The default method is Bartlett's, or for a Firth fit the profile.
+  [[nodiscard]] Interval interval(Index column, double level = 0.95,
+                                  std::optional<IntervalMethod> method = std::nullopt) const;
+  /// For the logit link, with covariates that are integers or short decimals.
+  [[nodiscard]] ExactTest exact_test(const std::vector<Index>& tested, double level = 0.95) const;
+  /// For a canonical link with a known dispersion.
+  [[nodiscard]] SaddlepointTest saddlepoint_test(Index column) const;
+  /// A seed gives the same result at any thread count.
+  [[nodiscard]] BootstrapTest bootstrap_test(const std::vector<Index>& tested,
+                                             Index resamples = 9999, std::uint64_t seed = 0) const;
+
+ private:
+  explicit FittedModel(detail::Fitted&& fitted);
+  [[nodiscard]] const detail::Fitted& unchanged() const;
+
+  std::shared_ptr<const detail::Fitted> fitted_;
+};
+
+}  // namespace bartlett
+
+#ifndef BARTLETT_COMPILED
+#include "bartlett/detail/api/fitted_model.ipp"
+#endif

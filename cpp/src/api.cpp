@@ -1,0 +1,2 @@
+#include "bartlett/detail/api/epsilon.ipp"
+#include "bartlett/detail/api/fitted_model.ipp"

@@ -1,0 +1,1 @@
+#include "bartlett/detail/kernels/avx512.ipp"

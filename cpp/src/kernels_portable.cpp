@@ -1,0 +1,1 @@
+#include "bartlett/detail/kernels/portable.ipp"

@@ -1,0 +1,109 @@
+"""A fitted model as the package itself uses it. Users see it through `Fit`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+from bartlett import _core
+from bartlett._data.design import Design
+from bartlett._data.numeric import Floats
+from bartlett._diagnostics import Diagnostic
+from bartlett._errors import counted, listing
+from bartlett._models.model import Model
+from bartlett._models.wording import Wording
+
+_RATIOS = {
+    ("binomial", "logit"): "odds ratio",
+    ("binomial", "log"): "risk ratio",
+    ("binomial", "cloglog"): "hazard ratio",
+    ("poisson", "log"): "rate ratio",
+    ("negative_binomial", "log"): "rate ratio",
+}
+_DIFFERENCES = {"binomial": "risk", "poisson": "rate", "negative_binomial": "rate"}
+_METHODS = {
+    "ml": "maximum likelihood",
+    "firth": "Firth's penalised likelihood",
+    "dm": "data modification",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    design: Design
+    model: Model
+    observed: Model  # the same, unless the data were modified
+    method: str
+    state: _core.State
+    estimates: "_core.Estimates"
+    nobs: int
+    diagnostics: tuple[Diagnostic, ...]
+    data_notes: tuple[Diagnostic, ...]  # those diagnostics that concern no estimate
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        model: Model,
+        method: str,
+        found: Iterable["_core.Finding"] = (),
+        smaller: "Fitted | None" = None,
+        width: int | None = None,
+    ) -> Self:
+        """Fits the first `width` columns, or all. `smaller` is a nested fit to start from."""
+        columns = range(model.width if width is None else width)
+        with model.naming():
+            state, findings = _core.fit(
+                model.rows(), method == "firth", columns, smaller.state if smaller else None
+            )
+        estimates = state.estimates()
+        if estimates.rank == 0 and width is None:
+            raise ValueError(
+                f"there is nothing to fit: none of {listing(design.columns)}"
+                f" {model.informative_column}"
+            )
+        wording, findings = Wording(model, design.columns, estimates.coef), [*found, *findings]
+        notes = (*design.notes, *wording.of(findings))
+        of_data = (*design.notes, *wording.of(f for f in findings if f.describes_data))
+        return cls(design, model, model, method, state, estimates, estimates.rows, notes, of_data)
+
+    def leading(self, width: int) -> "Fitted":
+        """The fit of the first columns alone. Their aliasing is as in this one."""
+        if width == self.model.width:
+            return self
+        nested = Fitted.of(self.design, self.model, self.method, width=width)
+        kept = [n for n in self.diagnostics if n in self.data_notes or n.code == "modified"]
+        own = [n for n in nested.diagnostics if n not in nested.data_notes]
+        return replace(nested, diagnostics=(*kept, *own), data_notes=self.data_notes)
+
+    def worded(self, findings: Iterable["_core.Finding"], label: str) -> tuple[Diagnostic, ...]:
+        """The findings of a test or interval for `label`."""
+        return Wording(self.model, self.design.columns, self.estimates.coef, label).of(findings)
+
+    def notes_with(self, findings: Iterable["_core.Finding"], label: str) -> tuple[Diagnostic, ...]:
+        """The same, after the fit's own diagnostics."""
+        return tuple(dict.fromkeys([*self.diagnostics, *self.worded(findings, label)]))
+
+    def check_unchanged(self) -> None:
+        """Large inputs are not copied, so a test first makes sure that they are as they were."""
+        if self.design.borrowed:
+            _core.check_unchanged(self.model.rows(), self.state)
+
+    def separating_directions(self) -> list[Floats]:
+        """Scaled so that a row is predicted perfectly where its x·direction exceeds 1 in size."""
+        return [direction / threshold for direction, threshold in self.estimates.directions]
+
+    def effect(self) -> tuple[str | None, bool]:
+        """What a coefficient measures, and whether that is its exponential."""
+        family, link = self.model.family.name, self.model.family.link
+        if link == "identity":
+            return f"{_DIFFERENCES.get(family, 'mean')} difference", False
+        name = _RATIOS.get((family, link), "mean ratio" if link == "log" else None)
+        return name, name is not None
+
+    def context(self) -> tuple[str, ...]:
+        """The lines that every result made from this fit shows."""
+        design = self.design
+        facts = [self.model.title, _METHODS[self.method], counted(self.nobs, "row")]
+        if design.event is not None:
+            facts.append(f"event: {design.response} = {design.event}")
+        return (*([design.formula] if design.formula else []), "; ".join(facts))

@@ -1,0 +1,80 @@
+"""A family and its rows, as the core needs them. This is where memory and streams become one."""
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bartlett import _core
+from bartlett._data.block import Block, in_memory
+from bartlett._data.design import Design
+from bartlett._data.numeric import Floats
+from bartlett._data.stream import Stream, Whole
+
+
+def _answer(
+    family: _core.Family, threads: int, message: _core.Message, block: Block
+) -> _core.Reply:
+    with block.naming():
+        return block.rows(family, threads).answer(message)
+
+
+def _fold(family: _core.Family, blocks: Stream[Block], message: _core.Message) -> _core.Reply:
+    threads = 1 if blocks.home == "cluster" else 0  # Dask already runs one task a core
+    return blocks.fold(partial(_answer, family, threads, message))
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A generalised linear model. Other kinds override what differs."""
+
+    family: _core.Family
+    blocks: Stream[Block]
+    width: int
+
+    # For messages: what a column must do to be estimable, and where columns can be aliased.
+    informative_column: ClassVar[str] = "is ever different from zero"
+    aliased_where: ClassVar[str] = ""
+
+    @classmethod
+    def of(cls, design: Design, family: _core.Family) -> tuple[Self, list["_core.Finding"]]:
+        """The model, and what was found in making it."""
+        return cls(family, design.blocks, len(design.columns)), []
+
+    @property
+    def title(self) -> str:
+        return f"{self.family.name}, {self.family.link} link"
+
+    @property
+    def can(self) -> "_core.Abilities":
+        return self.rows().can
+
+    def rows(self) -> _core.Rows:
+        """Made for each call, so that it has the present settings."""
+        if isinstance(self.blocks, Whole):
+            block: Block = self.blocks.piece
+            return block.rows(self.family)
+        return _core.streamed_rows(
+            self.family, self.width, partial(_fold, self.family, self.blocks)
+        )
+
+    def naming(self) -> AbstractContextManager[None]:
+        """Names rows and columns in the core's errors. A stream's pieces do so themselves."""
+        return self.blocks.piece.naming() if isinstance(self.blocks, Whole) else nullcontext()
+
+    def in_memory(self, method: str) -> Self:
+        return replace(self, blocks=Whole(in_memory(self.blocks, method)))
+
+    def means(self, eta: Floats, drifts: Floats, strata: Any) -> Floats:
+        eta = at_supremum(eta, drifts)
+        means = _core.mean(self.family, np.clip(eta, -1e300, 1e300))
+        return np.where(np.isinf(eta), np.round(means), means)
+
+
+def at_supremum(eta: Floats, drifts: Floats) -> Floats:
+    """`drifts` has a column for each separating direction. The first that exceeds 1 decides."""
+    for drift in drifts.T[::-1]:
+        eta = np.where(np.abs(drift) > 1, np.copysign(np.inf, drift), eta)
+    return eta

@@ -1,0 +1,186 @@
+"""The core's findings in words, with the user's names and the remedies that suit the model."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import assert_never
+
+import numpy as np
+
+from bartlett import _core
+from bartlett._core import Cause
+from bartlett._data.numeric import Floats
+from bartlett._diagnostics import Diagnostic
+from bartlett._errors import counted, listing
+from bartlett._models.model import Model
+
+BEYOND_EXACT = "use saddlepoint_test, bootstrap_test or method='firth'"
+
+
+@dataclass(frozen=True)
+class Wording:
+    model: Model
+    names: tuple[str, ...]
+    coef: Floats
+    label: str = ""  # of the term in question
+
+    def of(self, findings: Iterable["_core.Finding"]) -> tuple[Diagnostic, ...]:
+        return tuple(Diagnostic(finding.code, self._message(finding)) for finding in findings)
+
+    def _remedy(self) -> str:
+        can = self.model.can
+        tests = "exact_test or bootstrap_test" if can.exact else "bootstrap_test"
+        return f"Use {tests}" + (", or method='firth'." if can.firth else ".")
+
+    def _separation(self, finding: "_core.Finding") -> str:
+        parts = [
+            f"{listing(names)} -> {verdict}"
+            for verdict, test in (
+                ("+inf", np.isposinf),
+                ("-inf", np.isneginf),
+                ("any value, shown as NaN", np.isnan),
+            )
+            if (names := [self.names[j] for j in finding.columns if test(self.coef[j])])
+        ]
+        can = self.model.can
+        finite = " or ".join(["method='firth'"] * can.firth + ["exact_test"] * can.exact)
+        return (
+            f"{'Quasi-complete' if finding.facts['other_rows'] else 'Complete'} separation: the"
+            f" model predicts {counted(finding.facts['separated_rows'], 'row')} perfectly, and"
+            f" {'; '.join(parts)}. Wald tests of these are invalid. lrtest and profile intervals"
+            f" remain valid{f'; for finite estimates use {finite}' if finite else ''}."
+        )
+
+    def _sparse(self, where: str, facts: dict[str, float]) -> str:
+        count, kind = min((facts["events"], "events"), (facts["non_events"], "non-events"))
+        return (
+            f"In the test of {self.label!r}, {where} expects only {count:.2g} {kind} under the"
+            f" null, so the test may not hold its level. {self._remedy()}"
+        )
+
+    def _message(self, finding: "_core.Finding") -> str:
+        label, facts = repr(self.label), finding.facts
+        names = [self.names[j] for j in finding.columns]
+        match finding.cause:
+            # Fits.
+            case Cause.aliased_columns:
+                return (
+                    f"Dropped {listing(names, 30)}: constant or determined by earlier"
+                    f" columns{self.model.aliased_where}. Their coefficients are NaN, and degrees"
+                    " of freedom follow the rank."
+                )
+            case Cause.uninformative_sets:
+                return (
+                    f"Dropped {counted(facts['sets'], 'uninformative set')}"
+                    f" ({counted(facts['rows'], 'row')}) with no case or no control."
+                )
+            case Cause.separation:
+                return self._separation(finding)
+            case Cause.boundary:
+                return (
+                    "A fitted mean lies on the edge of its range. Standard errors and the Wald"
+                    " test are invalid, and the chi-square reference is only a guide. Use"
+                    " bootstrap_test, or a link without bounds."
+                )
+            case Cause.flat_likelihood:
+                return (
+                    "The data are not separated, but the likelihood is flat to working precision"
+                    " in one direction, so some estimates and standard errors are not determined."
+                    " Use lrtest, or method='firth'."
+                )
+            # Likelihood ratio tests.
+            case Cause.aliased_term:
+                return (
+                    f"{label} is determined by the other terms, so it has no degrees of freedom to"
+                    " test."
+                )
+            case Cause.no_information_left:
+                return (
+                    f"The other terms separate the data, and leave no information on {label}."
+                    f" {self._remedy()}"
+                )
+            case Cause.null_separated:
+                return (
+                    f"The null model for {label} is separated too, so the test of {listing(names)}"
+                    " uses only the rows that still carry information."
+                )
+            case Cause.null_fits_better:
+                return (
+                    f"The null for {label} fits better than the full model, which reached only a"
+                    " local maximum. Use another link or method."
+                )
+            case Cause.imprecise:
+                return (
+                    "The log-likelihood is so large that rounding reaches the LR statistic for"
+                    f" {label}. Use the score test, or give counts as trials= and not as weights."
+                )
+            case Cause.sparse_value:
+                return self._sparse(f"the cell {names[0]} = {facts['value']:g}", facts)
+            case Cause.sparse_level:
+                return self._sparse("one level", facts)
+            case Cause.sparse_sample:
+                return self._sparse("the whole sample", facts)
+            case Cause.sparse_not_zero:
+                return self._sparse(f"the cell {names[0]} != 0", facts)
+            case Cause.few_effective_events:
+                return (
+                    f"The test of {label} rests on few rows, worth about {facts['events']:.2g}"
+                    f" events under the null, so the test may not hold its level. {self._remedy()}"
+                )
+            case Cause.factor_over_limit:
+                return (
+                    f"The matched sets are past the work limit for the factor of {label}, so it"
+                    " has no corrected p-value. Use the plain LR test, in .lr: with sets this"
+                    " large the factor is as a rule near 1."
+                )
+            case Cause.factor_invalid:
+                return (
+                    f"The Bartlett factor for {label}, {facts['factor']:.3g}, is not positive and"
+                    f" finite, so there is no corrected p-value. {self._remedy()}"
+                )
+            case Cause.factor_large:
+                return (
+                    f"The Bartlett factor for {label}, {facts['factor']:.3g}, is too far from 1"
+                    f" for the expansion behind it to be trusted. {self._remedy()}"
+                )
+            case Cause.wald_disagrees:
+                return (
+                    f"For {label}, Wald's p-value ({facts['wald']:.2g}) is far from lrtest's"
+                    f" ({facts['reported']:.2g}). Do not report the Wald test or limits; use"
+                    " lrtest and confint."
+                )
+            # Intervals.
+            case Cause.profile_lost:
+                return (
+                    f"The profile of {label} could not be followed to a limit, because the"
+                    " likelihood is flat or has several maxima there. That limit is shown as"
+                    " infinite."
+                )
+            case Cause.limit_outgrown:
+                return (
+                    f"The Bartlett factor for {label} grows so fast away from the estimate that"
+                    " the test never rejects on one side, and that limit is infinite. Use"
+                    " method='profile', or exact_test."
+                )
+            # The other tests.
+            case Cause.no_finite_estimate:
+                return (
+                    f"{label} has no finite estimate, so r* does not exist. Use exact_test, lrtest"
+                    " or method='firth'."
+                )
+            case Cause.too_flat_for_saddlepoint:
+                return (
+                    f"The likelihood is too flat in {label} for r* to be found. Use lrtest or"
+                    " exact_test."
+                )
+            case Cause.degenerate:
+                return (
+                    f"The conditional distribution for {label} is degenerate: the other covariates"
+                    " allow only the observed outcome, so the p-value of 1 says nothing. Coarsen"
+                    f" them, or {BEYOND_EXACT}."
+                )
+            case Cause.resamples_lost:
+                return (
+                    f"{counted(facts['resamples'], 'resample')} could not be fitted. They count as"
+                    " extreme, so the p-value is an upper bound."
+                )
+        assert_never(finding.cause)

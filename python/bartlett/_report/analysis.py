@@ -1,0 +1,90 @@
+"""The tests and limits of some terms of one fit, as text, JSON or CSV."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett._diagnostics import Diagnostic
+from bartlett._display import as_text, notes_as_text
+from bartlett._inference.lrtest import LRTest
+from bartlett._inference.term_tables import tabulate
+from bartlett._models.fitted import Fitted
+from bartlett._report.output import as_csv, as_json
+
+_MAIN = ["df", "statistic", "pvalue", "factor", "lr_pvalue", "score_pvalue", "wald_pvalue"]
+
+
+@dataclass(frozen=True)
+class TermResults:
+    test: LRTest
+    other_tests: dict[str, dict[str, Any]]  # by name, the numbers of each
+    limits: pd.DataFrame | None  # with the estimates
+    notes: Sequence[Diagnostic]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    fitted: Fitted
+    terms: Sequence[TermResults]
+    interval_method: str
+    level: float
+
+    def as_json(self) -> str:
+        return as_json(self._records())
+
+    def as_csv(self) -> str:
+        """One row a term or, with limits, one a coefficient."""
+        return as_csv(
+            [
+                {key: value for key, value in (record | limits).items() if key != "intervals"}
+                for record in self._records()
+                for limits in record.get("intervals", [{}])
+            ]
+        )
+
+    def as_text(self) -> str:
+        table, corrected = self._table(), self.fitted.method == "ml"
+        title = (
+            "Bartlett-corrected likelihood ratio tests" if corrected else "Likelihood ratio tests"
+        )
+        parts = [as_text([title, *self.fitted.context()], table[_MAIN])]
+        for name in self.terms[0].other_tests:
+            numbers = pd.DataFrame([term.other_tests[name] for term in self.terms], table.index)
+            parts.append(as_text([f"{name.capitalize()} tests"], numbers))
+        if limits := [term.limits for term in self.terms if term.limits is not None]:
+            parts.append(self._limits_as_text(pd.concat(limits)))
+        notes = dict.fromkeys(note for term in self.terms for note in term.notes)
+        return "\n\n".join([*parts, notes_as_text(notes)]).rstrip()
+
+    def _table(self) -> pd.DataFrame:
+        return tabulate([term.test for term in self.terms]).drop(columns="diagnostics")
+
+    def _records(self) -> list[dict[str, Any]]:
+        records: list[dict[str, Any]] = self._table().reset_index().to_dict("records")
+        for record, term in zip(records, self.terms, strict=True):
+            for name, numbers in term.other_tests.items():
+                record |= {f"{name}_{key}": value for key, value in numbers.items()}
+            if term.limits is not None:
+                record["intervals"] = (
+                    term.limits.rename_axis("column").reset_index().to_dict("records")
+                )
+            record |= {
+                "method": self.fitted.method,
+                "nobs": self.fitted.nobs,
+                "event": self.fitted.design.event,
+                "diagnostics": [asdict(note) for note in term.notes],
+            }
+        return records
+
+    def _limits_as_text(self, table: pd.DataFrame) -> str:
+        name, ratio = self.fitted.effect()
+        if ratio:
+            with np.errstate(over="ignore"):
+                table = pd.concat([table, np.exp(table).rename(columns={"estimate": name})], axis=1)
+        elif name:
+            table = table.rename(columns={"estimate": name})
+        title = f"Estimates, with {100 * self.level:g}% limits by the {self.interval_method} method"
+        return as_text([title], table)
