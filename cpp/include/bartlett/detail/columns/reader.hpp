@@ -46,7 +46,8 @@ class ColumnReader {
 
   // Row `row` less row `other`.
   void read_difference(Index row, Index other, double* out) const {
-    for (Index j = 0; j < size(); ++j) out[j] = value(row, j) - value(other, j);
+    for (const DenseColumn& column : columns_)
+      *out++ = column.data[row * column.stride] - column.data[other * column.stride];
   }
 
   void read_block(const Kernels& kernels, Index begin, Index rows, double* block) const {
@@ -66,6 +67,9 @@ class ColumnReader {
  private:
   std::vector<DenseColumn> columns_;
 };
+
+// Where a sum over a column has such a square, there is no need to search the column.
+inline bool is_moderate(double square) { return square >= 1e-280 && square <= 1e280; }
 
 // Throws at the first value that cannot be squared and summed.
 inline void check_column(const MatrixView& x, Index j) {

@@ -126,7 +126,7 @@ BARTLETT_FUNCTION BootstrapTest bootstrap_test(const Fitted& fitted, const Colum
   if (std::isnan(out.statistic))
     out.diagnostics.push_back(diagnostic(Cause::null_fits_better, tested));
   const Resampler resampler(hypothesis, std::move(null), seed);
-  Index batch = advance ? 64 : resamples;
+  Index batch = advance ? 256 : resamples;
   for (Index done = 0; done < resamples;) {
     const Index size = std::min(batch, resamples - done);
     const auto began = std::chrono::steady_clock::now();

@@ -252,10 +252,7 @@ class GlmModel final : public ResidentModel {
     const Index p = view.size();
     CrossProducts sums = fold_blocks(view, stride, triangle(p), CrossProducts(p), add);
     for (Index j = 0; j < p && !view.basis.transformed() && view.whitener.size() == 0; ++j) {
-      const double square = sums.packed[triangle(j) + j];
-      if (std::isnan(square) || square < 1e-280 || square > 1e280) {
-        check_column(data.x, view.basis.columns[j]);
-      }
+      if (!is_moderate(sums.packed[triangle(j) + j])) check_column(data.x, view.basis.columns[j]);
     }
     return sums;
   }

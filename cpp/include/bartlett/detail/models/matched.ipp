@@ -246,7 +246,10 @@ BARTLETT_FUNCTION InformativeSets informative_sets(const Data& data,
   }
   const ResidentPointer unmatched = glm_model({Family(), {}}, data);
   check_response(unmatched->fold(SurveyRequest{}), unmatched->setting);
-  for (Index j = 0; j < data.x.cols(); ++j) check_column(data.x, j);
+  const VectorXd sums = unmatched->fold(ConstraintSumRequest{first_columns(data.x.cols())}).total;
+  for (Index j = 0; j < sums.size(); ++j) {
+    if (!is_moderate(sums[j] * sums[j])) check_column(data.x, j);
+  }
 
   struct Set {
     Index size = 0;
@@ -257,7 +260,8 @@ BARTLETT_FUNCTION InformativeSets informative_sets(const Data& data,
   std::unordered_map<Index, std::size_t> numbers;
   std::vector<std::size_t> set_of(labels.size());
   for (Index i = 0; i < n; ++i) {
-    set_of[i] = numbers.try_emplace(labels[i], sets.size()).first->second;
+    const bool same = i > 0 && labels[i] == labels[i - 1];
+    set_of[i] = same ? set_of[i - 1] : numbers.try_emplace(labels[i], sets.size()).first->second;
     if (set_of[i] == sets.size()) sets.emplace_back();
     sets[set_of[i]].size += 1;
     sets[set_of[i]].cases += data.y[i] > 0 ? 1 : 0;

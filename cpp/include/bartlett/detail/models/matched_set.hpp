@@ -7,6 +7,7 @@
 
 #include <cmath>
 #include <functional>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -46,20 +47,21 @@ class MatchedSet {
     sign_ = 2 * cases_ > size_ ? -1 : 1;
     if (sign_ < 0) cases_ = size_ - cases_;
     for (Index i = 0; i < size_; ++i) {
-      block_->reader.read_difference(rows_[i], rows_[0], store_.col(i).data());
+      block_->reader.read_difference(rows_[i], rows_[0], row(i));
     }
     if (sign_ < 0) u() *= -1;
     apply(view_->basis.transform);
+    const VectorXd& beta = view_->coordinates;
     for (Index i = 0; i < size_; ++i) {
       eta_[i] = sign_ * value_or(data.offset, rows_[i], 0);
-      if (view_->coordinates.size() > 0) eta_[i] += store_.col(i).dot(view_->coordinates);
+      eta_[i] += std::inner_product(beta.data(), beta.data() + beta.size(), row(i), 0.0);
     }
     apply(view_->whitener);
     return true;
   }
 
   void add_gram() {
-    centre([&](Index /*i*/) { return 1 / static_cast<double>(size_); });
+    centre([share = 1 / static_cast<double>(size_)](Index /*i*/) { return share; });
     for (Index i = 0; i < size_; ++i) emit(i, 1, -eta_[i]);
   }
 
@@ -129,13 +131,14 @@ class MatchedSet {
  private:
   using Map = Eigen::Map<const VectorXd>;
 
+  double* row(Index i) { return store_.data() + (i * store_.rows()); }
   Eigen::Map<MatrixXd> u() { return {store_.data(), store_.rows(), size_}; }
   [[nodiscard]] bool is_case(Index i) const {
     return (model_->data.y[rows_[i]] > 0) == (sign_ > 0);
   }
 
   void apply(const MatrixXd& upper) {
-    for (Index i = 0; i < size_; ++i) {
+    for (Index i = 0; i < size_ && upper.size() > 0; ++i) {
       for (Index j = upper.cols() - 1; j >= 0; --j) {
         store_(j, i) = upper.col(j).head(j + 1).dot(store_.col(i).head(j + 1));
       }
@@ -144,14 +147,18 @@ class MatchedSet {
 
   template <class Share>
   void centre(const Share& share) {
-    mean_.setZero();
-    for (Index i = 0; i < size_; ++i) mean_ += share(i) * store_.col(i);
-    for (Index i = 0; i < size_; ++i) store_.col(i) -= mean_;
+    for (Index j = 0; j < store_.rows(); ++j) {
+      double mean = 0;
+      for (Index i = 0; i < size_; ++i) mean += share(i) * store_(j, i);
+      for (Index i = 0; i < size_; ++i) store_(j, i) -= mean;
+    }
   }
 
   void emit(Index i, double weight, double score) {
     Block& block = *block_;
-    for (Index j = 0; j < block.cols; ++j) block.column(j)[block.rows] = store_(j, i);
+    const double* from = row(i);
+    double* to = block.x + block.rows;
+    for (Index j = 0; j < store_.rows(); ++j) to[j * kStride] = from[j];
     block.lanes.expected[block.rows] = weight;
     block.lanes.score[block.rows] = score;
     if (++block.rows == kBlockRows) flush();
@@ -160,9 +167,9 @@ class MatchedSet {
   // Returns the log-likelihood.
   double emit_one_case() {
     const double top = eta_.head(size_).maxCoeff();
-    for (Index i = 0; i < size_; ++i) chance_[i] = std::exp(eta_[i] - top);
-    const double total = chance_.head(size_).sum();
-    chance_.head(size_) /= total;
+    double total = 0;
+    for (Index i = 0; i < size_; ++i) total += chance_[i] = std::exp(eta_[i] - top);
+    for (Index i = 0; i < size_; ++i) chance_[i] /= total;
     centre([&](Index i) { return chance_[i]; });
     double loglik = 0;
     for (Index i = 0; i < size_; ++i) {

@@ -49,9 +49,26 @@ BARTLETT_FUNCTION MatrixXd take(const MatrixXd& a, const Positions& rows, const 
   return out;
 }
 
+// Up to this size, setting up Eigen's blocked loops costs more than the arithmetic.
+inline constexpr Index kSmallMatrix = 8;
+
+inline bool factorise_small(MatrixXd& a) {
+  for (Index j = 0; j < a.cols(); ++j) {
+    for (Index i = j; i < a.rows(); ++i) {
+      double rest = a(i, j);
+      for (Index k = 0; k < j; ++k) rest -= a(i, k) * a(j, k);
+      if (i == j && rest <= 0) return false;
+      a(i, j) = i == j ? std::sqrt(rest) : rest / a(j, j);
+    }
+  }
+  return true;
+}
+
 BARTLETT_FUNCTION bool Cholesky::compute(const MatrixRef& a) {
   lower_ = a;
-  succeeded_ = Eigen::LLT<Eigen::Ref<MatrixXd>>(lower_).info() == Eigen::Success;
+  succeeded_ = a.rows() <= kSmallMatrix
+                   ? factorise_small(lower_)
+                   : Eigen::LLT<Eigen::Ref<MatrixXd>>(lower_).info() == Eigen::Success;
   return succeeded_;
 }
 
@@ -73,10 +90,13 @@ BARTLETT_FUNCTION VectorXd Cholesky::solve(VectorXd v) const {
   const Index p = v.size();
   for (Index j = 0; j < p; ++j) {
     v[j] /= lower_(j, j);
-    v.tail(p - 1 - j) -= v[j] * lower_.col(j).tail(p - 1 - j);
+    const double solved = v[j];
+    for (Index i = j + 1; i < p; ++i) v[i] -= solved * lower_(i, j);
   }
   for (Index j = p - 1; j >= 0; --j) {
-    v[j] = (v[j] - lower_.col(j).tail(p - 1 - j).dot(v.tail(p - 1 - j))) / lower_(j, j);
+    double rest = v[j];
+    for (Index i = j + 1; i < p; ++i) rest -= lower_(i, j) * v[i];
+    v[j] = rest / lower_(j, j);
   }
   return v;
 }

@@ -126,7 +126,8 @@ class Newton {
       if (ridged_ && metric != nullptr) system_ += ridge * metric->topLeftCorner(q, q);
       if (ridged_ && metric == nullptr) system_.diagonal() *= 1 + ridge;
       if (factorise()) {
-        step_ = factor_.solve(at.score.head(q));
+        step_ = at.score.head(q);
+        step_ = factor_.solve(std::move(step_));
         decrement_ = step_.dot(at.score.head(q));
         length_ = metric == nullptr ? 0 : quadratic_form(metric->topLeftCorner(q, q), step_);
         if (length_ <= radius_) return true;
