@@ -21,10 +21,24 @@ LINKS = {
 # Family, link, method, and whether the rows are in matched sets.
 KINDS = [
     *((family, link, "ml", False) for family, links in LINKS.items() for link in links),
-    ("binomial", "logit", "firth", False),
+    *(("binomial", link, "firth", False) for link in LINKS["binomial"][:4]),
+    ("poisson", "log", "firth", False),
     ("binomial", "logit", "ml", True),
+    ("binomial", "logit", "firth", True),
+    ("quasibinomial", "logit", "ml", False),
+    ("quasipoisson", "log", "ml", False),
 ]
 THETA = 2.5
+_NOT_CONCAVE = {
+    ("binomial", "cauchit"),
+    ("negative_binomial", "identity"),
+    ("negative_binomial", "sqrt"),
+    ("gaussian", "log"),
+    ("gaussian", "inverse"),
+    ("gamma", "identity"),
+    ("inverse_gaussian", "log"),
+    ("inverse_gaussian", "identity"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +63,15 @@ class Design:
     def theta(self) -> float | None:
         return THETA if self.family == "negative_binomial" else None
 
-    def fit(self) -> bt.Fit:
+    @property
+    def concave(self) -> bool:
+        return self.method == "ml" and (self.family, self.link) not in _NOT_CONCAVE
+
+    def fit(self, **options: Any) -> bt.Fit:
         if self.strata is not None:
-            return bt.clogit_fit(self.x, self.y, strata=self.strata)
+            return bt.clogit_fit(self.x, self.y, strata=self.strata, method=self.method)
         names = ("family", "link", "method", "trials", "weights", "offset", "theta")
-        return bt.glm_fit(self.x, self.y, **{name: getattr(self, name) for name in names})
+        return bt.glm_fit(self.x, self.y, **{n: getattr(self, n) for n in names}, **options)
 
     def rows(self, order: Array) -> Self:
         names = ("x", "y", "trials", "weights", "offset", "strata")
@@ -82,12 +100,12 @@ def _response(rng: np.random.Generator, family: str, signal: Array, trials: Arra
     mean = np.exp(rng.uniform(-0.7, 1.5) + 0.5 * signal)
     shape = rng.choice([0.7, 3, 10])
     match family:
-        case "binomial":
+        case "binomial" | "quasibinomial":
             risk = special.expit(rng.normal(-0.3, 0.7) + 1.5 * signal)
             return rng.binomial(1 if trials is None else trials.astype(int), risk)
         case "poisson":
             return rng.poisson(mean)
-        case "negative_binomial":
+        case "negative_binomial" | "quasipoisson":
             return rng.negative_binomial(THETA, THETA / (THETA + mean))
         case "gaussian":
             return rng.normal(1 + mean, 1 / np.sqrt(shape))
@@ -105,7 +123,9 @@ def generate(seed: int) -> Design:
     spread = np.subtract(*np.quantile(x, [0.8, 0.2], axis=0))
     scores = np.clip((x - np.median(x, axis=0)) / np.where(spread > 0, spread, 1), -2, 2)
     signal = scores @ rng.normal(0, 1, k)
-    grouped = family == "binomial" and not matched and rng.random() < 0.2
+    grouped = family == "quasibinomial" or (
+        family == "binomial" and not matched and rng.random() < 0.2
+    )
     trials = rng.integers(0, 5, n).astype(float) if grouped else None
     y = _response(rng, family, signal, trials).astype(float)
     first = 0 if matched else 1

@@ -38,6 +38,17 @@ def load(name):
     return pd.read_csv(SHARED / f"{name}.csv")
 
 
+def awkward_design(name):
+    """Synthetic designs on which the last column is hard to test."""
+    return json.loads((ROOT / "tests" / "designs.json").read_text())[name]
+
+
+def awkward_fit(name):
+    import bartlett as bt
+
+    return bt.glm_fit(**awkward_design(name))
+
+
 @contextmanager
 def tuned(**settings):
     _core.tune(**settings)

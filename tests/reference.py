@@ -7,7 +7,7 @@ import mpmath as mp
 import numpy as np
 from scipy.optimize import minimize
 
-THETA = 2.5  # of the negative binomial
+from designs import LINKS, THETA
 
 MEANS = {
     "logit": lambda e: 1 / (1 + mp.exp(-e)),
@@ -33,15 +33,7 @@ FAMILIES = {
     "gamma": (lambda m: m * m, lambda m: -1 / m, mp.log),
     "inverse_gaussian": (lambda m: m**3, lambda m: -1 / (2 * m * m), lambda m: -1 / m),
 }
-LINKS = {
-    "binomial": "logit probit cloglog cauchit identity log",
-    "poisson": "log identity sqrt",
-    "negative_binomial": "log identity sqrt",
-    "gaussian": "identity log inverse",
-    "gamma": "inverse log identity",
-    "inverse_gaussian": "inverse_squared inverse log identity",
-}
-MODELS = [(family, link) for family, links in LINKS.items() for link in links.split()]
+MODELS = [(family, link) for family, links in LINKS.items() for link in links]
 
 
 def model_options(family, link):
@@ -178,3 +170,35 @@ def firth_maximum(x, y, free):
 
     found = minimize(loss, np.zeros(free), method="BFGS", jac="3-point", options={"gtol": 1e-9})
     return found.x, -found.fun
+
+
+@mp.workdps(60)
+def precise_logit_factor(x, y, value):
+    """For the last column held at `value`: the null fit and the dense formula, both in mpmath."""
+    x, y = np.vectorize(mp.mpf)(np.array(x, float)), np.array(y)
+    offset, null = mp.mpf(value) * x[:, -1], x[:, :-1]
+    risks, exp, log = (np.vectorize(f) for f in (MEANS["logit"], mp.exp, mp.log))
+
+    def inverse(columns, mu):
+        return np.array((mp.matrix((columns.T * (mu * (1 - mu))) @ columns) ** -1).tolist())
+
+    def loglik(eta):
+        return y @ eta - log(1 + exp(eta)).sum()
+
+    eta = offset
+    for _ in range(300):
+        mu = risks(eta)
+        step = null @ (inverse(null, mu) @ (null.T @ (y - mu)))
+        if max(abs(step)) < 1e-18:
+            break
+        step = step / max(1, max(abs(step)) / 20)
+        while loglik(eta + step) < loglik(eta):
+            step = step / 2
+        eta = eta + step
+
+    def epsilon(columns):
+        z, w = columns @ inverse(columns, mu) @ columns.T, mu * (1 - mu)
+        f, d = w * (1 - 2 * mu), z.diagonal()
+        return (w * (6 * w - 1)) @ d**2 / 4 + f @ z**3 @ f / 6 + (f * d) @ z @ (f * d) / 4
+
+    return float(1 + epsilon(x) - epsilon(null))

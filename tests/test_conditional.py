@@ -152,3 +152,14 @@ def test_bad_input(change, match):
             **{"X": np.arange(6.0)[:, None], "y": [1, 0, 0, 1, 1, 0], "strata": [0, 0, 1, 1, 2, 2]}
             | change
         )
+
+
+def test_an_outlier_whose_outcome_is_certain_costs_no_digits():
+    x, strata = np.random.default_rng(8).normal(size=(36, 2)), np.arange(36) // 6
+    y = 1 * (x[:, 0] + np.resize([0.8, -0.8, 0], 36) > 0)
+    row = np.flatnonzero(y * (np.bincount(strata, y)[strata] == 3))[0]
+    x[row] = [1e5, 3e4]
+    whole, rest = (
+        bt.clogit_fit(x[k], y[k], strata=strata[k]) for k in (slice(None), np.arange(36) != row)
+    )
+    assert_close(bt.lrtest(whole, 1).factor, bt.lrtest(rest, 1).factor, 1e-8)

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import bartlett as bt
-from helpers import FINNEY, assert_close, codes, cohort, load, message
+from helpers import FINNEY, assert_close, awkward_design, codes, cohort, load, message
+from reference import precise_logit_factor
 
 
 def two_groups(events, sizes):
@@ -85,3 +86,22 @@ def test_exact_levels_for_two_groups():
                 100 * rejected * stats.binom.pmf(a, 100, 0.02) * stats.binom.pmf(b, 1000, 0.02)
             )
     assert_close(levels, [9.22, 6.48, 3.70], 0, 0.005)
+
+
+def test_a_factor_that_the_margin_sets_is_withheld():
+    """Under the null, a group of events alone has its risk at the margin."""
+    x = np.c_[np.ones(4), [1, 1, 0, 0], [0, 1, 0, 1]]
+    test = bt.lrtest(bt.glm_fit(x, [9, 7, 2, 8], trials=[9, 7, 12, 11], link="log"), 2)
+    assert np.isnan([test.factor, test.statistic, test.pvalue]).all() and test.lr.pvalue > 0
+    assert "no corrected p-value" in message(test, "boundary")
+
+
+@pytest.mark.parametrize("value", [3, 10, 20, 25, 30, 33.4992, 33.5059, 40])
+def test_a_factor_is_right_or_withheld(value):
+    """Far from the estimate, ε is the small difference of terms that reach 1e17."""
+    given = awkward_design("noisy_factor")
+    test = bt.lrtest(bt.glm_fit(**given), -1, value=value)
+    if np.isnan(test.factor):
+        assert value > 10 and "rounding" in message(test, "imprecise")
+    else:
+        assert_close(test.factor, precise_logit_factor(given["X"], given["y"], value), 1e-3)

@@ -127,3 +127,26 @@ def test_refusals_name_an_alternative():
         bt.exact_test(bt.glm(FINNEY, load("finney")), 1)
     with pytest.raises(ValueError, match="logit.*bootstrap_test"):
         bt.exact_test(bt.glm_fit(x, y, link="probit"), 1)
+
+
+def test_a_table_of_millions():
+    table = bt.two_by_two([[5_800_000, 5_790_000], [5_760_000, 5_760_000]])
+    assert_close(table.loc["fisher", "pvalue"], 0.038123, 0, 1e-6)  # SciPy
+
+
+@pytest.mark.parametrize(
+    "table", [[[900, 100], [100, 900]], [[0, 700], [600, 5]], [[9000, 1], [3, 9000]]]
+)
+def test_a_table_far_in_the_tail(table):
+    test = bt.exact_test(
+        bt.glm_fit([[1, 1], [1, 0]], np.array(table)[:, 0], trials=np.sum(table, 1)), 1
+    )
+    assert_close(test.pvalue, stats.fisher_exact(table).pvalue, 1e-8, 1e-305)
+    assert_close(np.exp(test.interval), odds_ratio(table).confidence_interval(), 1e-6)
+
+
+def test_a_table_past_the_exact_limit_keeps_its_other_rows():
+    table = bt.two_by_two([[4e9, 4e9], [4e9, 4e9 + 9e4]])
+    assert table["pvalue"].isna().tolist() == [True, True] + [
+        False
+    ] * 6 and "factor-limit" in codes(table)

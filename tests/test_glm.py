@@ -283,11 +283,7 @@ def test_a_null_with_two_maxima_takes_the_higher():
         full, null = (
             bt.glm_fit(x[:, :p], y, family="inverse_gaussian", link="identity") for p in (3, 2)
         )
-        test, gain = bt.lrtest(full, 2), full.loglik - null.loglik
-        if np.isnan(test.lr.statistic):
-            assert "not-converged" in codes(test) and gain < 0
-        else:
-            assert test.lr.statistic <= 2 * gain + 1e-6
+        assert_close(bt.lrtest(full, 2).lr.statistic, 2 * (full.loglik - null.loglik), 1e-6, 1e-6)
 
 
 def test_many_rows_on_one_bound():
@@ -371,7 +367,8 @@ def with_value(array, value):
         ({"dispersion": -1, "family": "gaussian"}, "positive"),
         ({"theta": 1}, "negative_binomial"),
         ({"method": "frith"}, "did you mean 'firth'"),
-        ({"method": "firth", "link": "probit"}, "logit"),
+        ({"method": "firth", "link": "log"}, "logit, probit"),
+        ({"method": "dm", "link": "probit"}, "logit"),
         ({"method": "dm"}, "'x1' is continuous"),
     ],
 )

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from scipy import integrate, optimize, stats
 
 import bartlett as bt
-from helpers import FINNEY, assert_close, codes, cohort, load, logistic_sample
+from helpers import FINNEY, assert_close, awkward_fit, codes, cohort, load, logistic_sample
 
 CUTOFF = stats.chi2.ppf(0.95, 1)
 DATA = cohort(150)
@@ -72,7 +72,7 @@ def test_moolgavkar_venzon_for_pairs_by_quadrature():
 def test_the_bartlett_limit_is_the_first_crossing(seed):
     x, y = logistic_sample(seed, 16 + seed, 3)
     fit = bt.glm_fit(x, y)
-    for side, limit in zip((-1, 1), bt.confint(fit, 2).iloc[0], strict=True):
+    for side, limit in zip((-1, 1), bt.confint(fit, 2, method="bartlett").iloc[0], strict=True):
         end = limit if np.isfinite(limit) else fit.coef.iloc[2] + 12 * side * fit.se.iloc[2]
         inside = np.linspace(fit.coef.iloc[2], end, 60)[:-1]
         assert not any(bt.lrtest(fit, 2, value=v).statistic > CUTOFF for v in inside)
@@ -80,8 +80,38 @@ def test_the_bartlett_limit_is_the_first_crossing(seed):
 
 
 def test_a_limit_that_is_never_reached_is_explained():
-    table = bt.confint(bt.glm_fit([[1, 0], [1, 1]], [10, 1], trials=[30, 30]), 1)
-    assert table.iloc[0, 0] == -np.inf and "large-correction" in codes(table)
+    fit = bt.glm_fit([[1, 0], [1, 1]], [10, 1], trials=[30, 30])
+    default, corrected, plain = (
+        bt.confint(fit, 1, method=m) for m in (None, "bartlett", "profile")
+    )
+    assert corrected.iloc[0, 0] == -np.inf and "large-correction" in codes(corrected)
+    assert_close(default.iloc[0], [plain.iloc[0, 0], corrected.iloc[0, 1]])
+    assert "plain profile" in str(default.attrs["diagnostics"])
+
+
+def test_default_limits_on_a_bound_are_finite():
+    assert np.isfinite(bt.confint(awkward_fit("bounded_sqrt"))).all(axis=None)
+
+
+def test_a_search_that_overshoots_steps_back():
+    fit = awkward_fit("separated_cloglog")
+    lower, upper = bt.confint(fit, -1, method="profile").iloc[0]
+    assert upper == np.inf
+    assert_close(bt.lrtest(fit, -1, value=lower).lr.pvalue, 0.05, 1e-6)
+
+
+def test_an_interval_that_contradicts_the_test_says_so():
+    fit = awkward_fit("one_event")
+    table = bt.confint(fit, -1)
+    assert table.iloc[0, 0] > 0 and bt.lrtest(fit, -1).pvalue > 0.4
+    assert "interval-disagrees" in codes(table)
+
+
+def test_a_likelihood_that_levels_off_has_an_infinite_limit():
+    """An inverse Gaussian row's deviance is bounded as its mean grows."""
+    x, y = np.c_[np.ones(9), np.arange(9) == 0], [9, 1, 2, 0.3, 4, 0.5, 1, 0.2, 3]
+    table = bt.confint(bt.glm_fit(x, y, family="inverse_gaussian", link="log"), 1)
+    assert table.iloc[0, 1] == np.inf and "not-converged" in codes(table)
 
 
 @pytest.mark.parametrize("link", ["identity", "cauchit"])

@@ -190,3 +190,19 @@ def test_separation_in_an_ill_conditioned_design():
     assert_close(
         fit.coef.drop("rare"), bt.glm("y ~ year + I(year**2)", data[data["rare"] == 0]).coef, 1e-6
     )
+
+
+def test_separation_in_one_set_does_not_depend_on_the_order_of_its_rows():
+    x, rng = np.array([37.0, 18, 28, 36, 3, 24, 14, 38]), np.random.default_rng(0)
+    for order in [x, *(rng.permutation(x) for _ in range(60))]:
+        assert bt.clogit_fit(order[:, None], order > 19, strata=[0] * 8).coef.iloc[0] == np.inf
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_separation_does_not_depend_on_the_origin_of_a_timestamp(seed):
+    rng = np.random.default_rng(seed)
+    x, y = np.c_[np.ones(14), rng.integers(0, [3, 2, 2], (14, 3))], np.arange(14) > 3
+    stamped = x * [1, 86_400e9, 1, 1] + [0, 1_704_067_200e9, 0, 0]
+    days, nanoseconds = bt.glm_fit(x, y), bt.glm_fit(stamped, y)
+    assert_close(nanoseconds.loglik, days.loglik, 1e-9, 1e-9)
+    np.testing.assert_allclose(nanoseconds.coef[2:], days.coef[2:], 1e-7, 1e-7)

@@ -160,3 +160,29 @@ def test_missing_rows_leave_both_models():
 def test_chi_square_tail(df):
     x = np.r_[0, 1e-12, stats.chi2.isf([0.999, 0.5, 0.05, 1e-10, 1e-200], df), np.inf]
     assert_close(_core.chi_square_tail(x, df), stats.chi2.sf(x, df), 1e-10, 0)
+
+
+def test_an_infeasible_null_loses_one_row_of_a_table():
+    x, y = np.c_[np.ones(8), [0, 0, 0, 0, 1, 1, 1, 1]], [1, 2, 3, 2, 5, 4, 6, 3]
+    fit = bt.glm_fit(x, y, family="poisson", link="identity")
+    for table in (bt.drop1(fit), bt.anova(fit)):
+        assert np.isnan(table["pvalue"].iloc[0]) and "not-converged" in table["diagnostics"].iloc[0]
+        assert_close(table["pvalue"].iloc[1], bt.lrtest(fit, 1).pvalue)
+    with pytest.raises(bt.ConvergenceError):
+        bt.lrtest(fit, 0)
+
+
+def test_a_hopeless_candidate_loses_one_row_of_add1():
+    data = DATA.assign(
+        empty=np.nan,
+        of_cases=DATA["dose"].where(DATA["y"] == 1),
+        name=[f"n{i}" for i in DATA.index],
+    )
+    fit = bt.glm("y ~ age", data)
+    table = bt.add1(fit, ["empty", "of_cases", "smoker", "name"])
+    assert table["pvalue"].isna().tolist() == [True, True, False, True]
+    assert all(
+        word in str(table.attrs["diagnostics"]) for word in ("no rows", "constant", "identifier")
+    )
+    with pytest.raises(ValueError, match="smoker"):
+        bt.add1(fit, ["smokr"])

@@ -26,7 +26,8 @@ struct Design {
     return rows;
   }
   [[nodiscard]] FittedModel fit(const Data& rows, const std::vector<Index>& sets) const {
-    if (!strata.empty()) return FittedModel::matched(rows, sets);
+    if (!strata.empty())
+      return firth ? FittedModel::matched_firth(rows, sets) : FittedModel::matched(rows, sets);
     return firth ? FittedModel::firth(rows, family) : FittedModel(rows, family);
   }
 };

@@ -169,12 +169,15 @@ void register_profile(py::module_& m) {
     const Profile::Height height = profile.at(value, correct);
     return std::pair(height.lr, height.factor);
   };
+  const auto limit = [](Profile& profile, double side, double cutoff, bool correct) {
+    return profile.limit(side, cutoff, correct).value;
+  };
   refuse_pickling(py::class_<Profile>(m, "Profile")
                       .def(py::init(make), py::keep_alive<1, 2>())
                       .def("unit", &Profile::unit)
                       .def("at", at, Released())
                       .def("origin", &Profile::origin, Released())
-                      .def("limit", &Profile::limit, Released()));
+                      .def("limit", limit, Released()));
 }
 
 }  // namespace
@@ -195,6 +198,11 @@ void register_inference(py::module_& m) {
   });
   m.def("bias_corrected", [](const Rows& rows, const State& state) {
     return to_array(on_fitted(rows, state, core::bias_corrected));
+  });
+  m.def("critical_value", [](const Rows& rows, const State& state, double level) {
+    return on_fitted(rows, state, [&](const core::Fitted& fitted) {
+      return core::critical_value(fitted, level);
+    });
   });
   m.def("lr_test", lr_test);
   m.def("interval", interval);

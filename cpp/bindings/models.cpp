@@ -44,6 +44,7 @@ Integers to_integers(const core::Positions& values) {
 py::object to_record(const core::Abilities& can) {
   return record({{"firth", py::bool_(can.firth)},
                  {"exact", py::bool_(can.exact)},
+                 {"likelihood", py::bool_(can.likelihood)},
                  {"saddlepoint", py::bool_(can.saddlepoint)}});
 }
 
@@ -91,6 +92,9 @@ void register_family(py::module_& m) {
                              [](const Family& f) { return !core::Setting(f, {}).dispersion; })
       .def_property_readonly(
           "can", [](const Family& f) { return to_record(core::glm_abilities({f, {}})); })
+      .def_property_readonly(
+          "takes_trials",
+          [](const Family& f) { return core::Setting(f, {}).distribution->uses_trials; })
       .def("__reduce__", [](const Family& f) {
         return py::make_tuple(py::type::of<Family>(),
                               py::make_tuple(f.name, f.link, f.dispersion, f.theta));

@@ -68,6 +68,8 @@ void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-v
     set_row_error("OffGridError", error);
   } catch (const bartlett::DataError& error) {
     set_row_error("RowError", error);
+  } catch (const core::Unfittable& error) {
+    py::set_error(error_class("UnfittableError"), error.what());
   } catch (const bartlett::ConvergenceError& error) {
     py::set_error(error_class("ConvergenceError"), error.what());
   } catch (const bartlett::WorkLimitError& error) {

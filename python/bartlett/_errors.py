@@ -18,6 +18,10 @@ class WorkLimitError(ValueError):
     """The computation would pass a stated limit."""
 
 
+class UnfittableError(ValueError):
+    """Each value is valid, but together they leave nothing to fit."""
+
+
 class RowError(ValueError):
     """The core refused a value. The arguments are the reason, the row, and the column or -1."""
 

@@ -6,6 +6,8 @@ from bartlett import _core
 
 _ALIASES = {
     "normal": "gaussian",
+    "quasi_poisson": "quasipoisson",
+    "quasi_binomial": "quasibinomial",
     "negbin": "negative_binomial",
     "negativebinomial": "negative_binomial",
     "inversegaussian": "inverse_gaussian",

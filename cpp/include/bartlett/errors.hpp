@@ -38,6 +38,12 @@ class WorkLimitError : public std::runtime_error {
 
 namespace detail {
 
+// Each value is valid, but together they leave nothing to fit.
+class Unfittable : public std::invalid_argument {
+ public:
+  using std::invalid_argument::invalid_argument;
+};
+
 // A binomial response without trials that is neither 0 nor 1.
 class NotBinary : public DataError {
  public:

@@ -31,6 +31,9 @@ class FittedModel {
   /// Conditional logistic regression. `strata` labels each row's set. X needs no intercept.
   static FittedModel matched(const Data& data, const std::vector<Index>& strata,
                              const Options& options = {});
+  /// The same with Firth's penalty.
+  static FittedModel matched_firth(const Data& data, const std::vector<Index>& strata,
+                                   const Options& options = {});
 
   [[nodiscard]] const Fit& fit() const&;
   [[nodiscard]] Fit fit() const&& { return fit(); }
@@ -40,7 +43,7 @@ class FittedModel {
   /// That the coefficients of the `tested` columns are `values`, or zero if none are given.
   [[nodiscard]] Test lr_test(const std::vector<Index>& tested,
                              const std::vector<double>& values = {}) const;
-  /// The default method is Bartlett's, or for a Firth fit the profile.
+  /// The default is Bartlett's limit where there is one, and otherwise the plain profile's.
   [[nodiscard]] Interval interval(Index column, double level = 0.95,
                                   std::optional<IntervalMethod> method = std::nullopt) const;
   /// For the logit link, with covariates that are integers or short decimals.

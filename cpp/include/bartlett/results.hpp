@@ -53,6 +53,7 @@ struct Test {
   Index df = 0;  ///< a difference of ranks
   double factor = detail::kNaN;
   /// NaN unless the factor is positive and finite. Firth's method has no factor, and repeats `lr`.
+  /// A quasi-family has none either, and gives its F test here.
   Statistic corrected;
   Statistic lr;
   Statistic score;

@@ -32,7 +32,10 @@ def _add_model(test: argparse.ArgumentParser) -> None:
     add(
         "--family",
         default="binomial",
-        help="binomial (default), poisson, negative_binomial, gaussian, gamma or inverse_gaussian",
+        help=(
+            "binomial (default), poisson, negative_binomial, gaussian, gamma, inverse_gaussian,"
+            " quasibinomial or quasipoisson"
+        ),
     )
     add(
         "--link",
@@ -157,7 +160,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     arguments = parser.parse_args(argv)
     if arguments.strata is not None:
         for name in GLM_OPTIONS:
-            if getattr(arguments, name) not in (test.get_default(name), "logit"):
+            if getattr(arguments, name) not in (test.get_default(name), "logit", "firth"):
                 test.error(f"--{name} cannot be combined with --strata")
     if arguments.value and (arguments.exact or arguments.saddlepoint or arguments.bootstrap):
         test.error("--exact, --saddlepoint and --bootstrap test zero, so they take no --value")

@@ -8,7 +8,9 @@ from collections.abc import Sequence
 
 from bartlett._cli.arguments import parse_arguments
 
-_OPTIONS = "encoding|delimiter|decimal|header_row|missing|sheet|event|trials|strata|offset|method"
+_OPTIONS = (
+    "encoding|delimiter|decimal|header_row|missing|sheet|event|trials|strata|offset|method|family"
+)
 
 
 def in_flags(message: str) -> str:

@@ -3,6 +3,7 @@
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,8 @@ import pandas as pd
 import bartlett as bt
 from bartlett._cli.arguments import GLM_OPTIONS
 from bartlett._diagnostics import Diagnostic
-from bartlett._inference.intervals import DEFAULTS
+from bartlett._inference.intervals import default_method
+from bartlett._inference.lrtest import as_row
 from bartlett._inference.term_tables import droppable
 from bartlett._models.fit import checked
 from bartlett._report.analysis import Analysis, TermResults
@@ -28,7 +30,7 @@ def _fit(given: Namespace) -> bt.Fit:
             **options("encoding", "delimiter", "decimal", "header_row", "missing", "sheet"),
         )
     if given.strata is not None:
-        return bt.clogit(given.formula, data, **options("strata", "event"))
+        return bt.clogit(given.formula, data, **options("strata", "event", "method"))
     return bt.glm(
         given.formula,
         data,
@@ -80,14 +82,17 @@ def run(given: Namespace, reword: Callable[[str], str]) -> str:
             "the formula has no term to test; to test the intercept, give --term Intercept"
         )
     method = None if given.intervals == "default" else given.intervals
-    tests, results = [bt.lrtest(fit, term, value=given.value) for term in terms], []
+    calls = {term: partial(bt.lrtest, fit, term, value=given.value) for term in terms}
+    # A lone test that fails is an error; one of several leaves an empty row.
+    tests = [as_row(fitted, *call) if len(calls) > 1 else call[1]() for call in calls.items()]
+    results = []
     for term, test in zip(terms, tests, strict=True):
         notes = list(test.diagnostics)
         others = _other_tests(given, fit, term, notes)
         limits = _limits(fit, term, method, given.level, notes) if given.intervals else None
         notes = [Diagnostic(note.code, reword(note.message)) for note in dict.fromkeys(notes)]
         results.append(TermResults(test, others, limits, notes))
-    analysis = Analysis(fitted, results, method or DEFAULTS[fit.method], given.level)
+    analysis = Analysis(fitted, results, method or default_method(fitted), given.level)
     if given.json:
         return analysis.as_json()
     return analysis.as_csv() if given.csv else analysis.as_text()

@@ -1,6 +1,6 @@
 """Designs from arrays: in memory, memory-mapped or on Dask."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -12,7 +12,7 @@ import pandas as pd
 from bartlett._data.block import Block
 from bartlett._data.categories import Categories, set_labels
 from bartlett._data.cluster import array_stream, is_dask
-from bartlett._data.design import Design, Recipe, Term
+from bartlett._data.design import Candidate, Design, Recipe, Term
 from bartlett._data.files.watch import Watch
 from bartlett._data.numeric import check_finite, check_length, floats, unconverted
 from bartlett._data.response import event_levels, indicator
@@ -142,7 +142,7 @@ class _ArrayRecipe(Recipe):
         complete = np.isfinite(x).all(axis=1)
         return _block(self.names, 0, x, vectors)[complete], complete
 
-    def extensions(self, design: Design, terms: Any) -> tuple[int, Iterator[Design]]:
+    def extensions(self, design: Design, terms: Any) -> list[Candidate]:
         if design.blocks.home != "memory":
             raise ValueError("add1 on Dask needs a formula and a DataFrame, not arrays")
         if isinstance(terms, Mapping | pd.Series):
@@ -154,7 +154,7 @@ class _ArrayRecipe(Recipe):
         new = floats("the new columns", terms, 2)
         check_length("the new columns", len(new), design.blocks.fold(len))
         names = _names(terms, new.shape[1], len(self.names))
-        return len(names), (_extended(design, name, new[:, j]) for j, name in enumerate(names))
+        return [(name, partial(_extended, design, name, new[:, j])) for j, name in enumerate(names)]
 
 
 def _extended(design: Design, name: str, column: Any) -> Design:

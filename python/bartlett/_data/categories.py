@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bartlett._data.numeric import Integers
+from bartlett._errors import WorkLimitError
 
 MOST_LEVELS = 2000
 _FEW = 20  # levels that are never suspect
@@ -135,7 +136,7 @@ class Tally:
         if self.too_many or len(self.counts) > max(_FEW, units / 2):
             example = next((f", such as {value!r}" for value, _ in self.strays.values()), "")
             count = f"more than {MOST_LEVELS:,}" if self.too_many else f"{len(self.counts):,}"
-            raise ValueError(
+            raise WorkLimitError(
                 f"{name!r} has {count} levels in {self.rows:,} rows{example}, so it looks like an"
                 " identifier; leave it out, make it numeric, or use it as strata in clogit"
             )

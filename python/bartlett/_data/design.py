@@ -1,11 +1,13 @@
 """A design: blocks of rows, and what their columns mean."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from typing import Any
+
+import pandas as pd
 
 from bartlett._data.block import Block
 from bartlett._data.stream import Stream
@@ -13,6 +15,7 @@ from bartlett._diagnostics import Diagnostic
 from bartlett._errors import unknown
 
 Terms = str | int | Iterable[str | int]
+Candidate = tuple[str, Callable[[], "Design"]]  # a term, and how to make the design with it last
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,8 @@ class Recipe(ABC):
         """The complete rows of `data`, and their mask, as a Series where the rows have labels."""
 
     @abstractmethod
-    def extensions(self, design: "Design", terms: Any) -> tuple[int, Iterator["Design"]]:
-        """The number of candidates, and for each the design with that term last."""
+    def extensions(self, design: "Design", terms: Any) -> list[Candidate]:
+        """The candidates of `add1`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,14 @@ class Design:
     borrowed: bool  # the rows are still the caller's, who could change them
     formula: str | None = None
     notes: tuple[Diagnostic, ...] = ()
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.columns)
+
+    def index(self) -> pd.Index:
+        """The columns' names, for a table."""
+        return self._index.copy()
 
     @cached_property
     def _by_name(self) -> dict[str, tuple[int, ...]]:

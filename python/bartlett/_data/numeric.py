@@ -51,8 +51,10 @@ def check_length(name: str, length: int, rows: int) -> None:
         raise ValueError(f"the length of {name} is {length}, but the data have {rows} rows")
 
 
-def check_finite(name: str, values: Floats, labels: Any = None) -> None:
-    finite = np.isfinite(values)
+def check_finite(
+    name: str, values: Floats, labels: Any = None, allow_infinite: bool = False
+) -> None:
+    finite = ~np.isnan(values) if allow_infinite else np.isfinite(values)
     if not finite.all():
         first = int(np.argmin(finite))
         value = "NaN" if np.isnan(values[first]) else "infinite"

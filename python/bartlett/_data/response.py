@@ -6,7 +6,7 @@ import numpy as np
 
 from bartlett._data.categories import Categories, Tally
 from bartlett._data.numeric import Floats
-from bartlett._errors import listing
+from bartlett._errors import UnfittableError, listing
 
 _YES_AND_NO = (("yes", "no"), ("true", "false"), ("y", "n"), ("t", "f"), ("1", "0"))
 
@@ -33,7 +33,7 @@ def event_levels(name: str, tally: Tally, event: Any) -> tuple[Any, ...]:
                 "say which is the event with event="
             )
     if len(seen) < 2:
-        raise ValueError(f"the response {name!r} is constant (always {listing(levels)})")
+        raise UnfittableError(f"the response {name!r} is constant (always {listing(levels)})")
     chosen = tuple(level for level in levels if level == event or _folded(level) == _folded(event))
     if not chosen:
         raise ValueError(f"event={event!r} is not a value of {name!r}, which has {listing(levels)}")

@@ -64,10 +64,8 @@ def bootstrap_test(
     """
     count = positive_integer("n_resamples", n_resamples, 10_000_000)
     fitted = checked(fit)
-    if fit.method != "ml":
-        raise ValueError(
-            f"bootstrap_test needs a maximum likelihood fit, not method={fit.method!r}"
-        )
+    if not fitted.maximum_likelihood:
+        raise ValueError(f"bootstrap_test needs a maximum likelihood fit, not {fitted.how}")
     label, tested = fitted.design.select(terms)
     rows = fitted.model.in_memory("bootstrap_test").rows()
     seed = int(np.random.default_rng(rng).integers(2**63))

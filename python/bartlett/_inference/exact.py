@@ -56,7 +56,7 @@ def run_exact(fitted: Fitted, terms: Terms, level: float) -> ExactTest:
     if not fitted.model.can.exact:
         raise ValueError(
             "exact_test needs the binomial family with the logit link, not"
-            f" {fitted.model.family.link}; use bootstrap_test"
+            f" {fitted.model.title}{'; use bootstrap_test' * fitted.model.can.likelihood}"
         )
     label, tested = fitted.design.select(terms)
     try:

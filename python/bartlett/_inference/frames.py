@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from bartlett._diagnostics import Diagnostic, warn
+from bartlett._errors import ConvergenceError, UnfittableError, WorkLimitError
 
 
 class _Notes(tuple[Diagnostic, ...]):
@@ -12,6 +13,15 @@ class _Notes(tuple[Diagnostic, ...]):
 
     def __deepcopy__(self, memo: object) -> "_Notes":
         return self
+
+
+# What can go wrong with one row of a table while the others stay sound.
+ROW_FAILURES = (ConvergenceError, UnfittableError, WorkLimitError)
+
+
+def failed_row(label: str, error: ValueError) -> Diagnostic:
+    code = "factor-limit" if isinstance(error, WorkLimitError) else "not-converged"
+    return Diagnostic(code, f"There is no result for {label!r}: {error}.")
 
 
 def with_diagnostics(table: pd.DataFrame, diagnostics: Iterable[Diagnostic]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The Bartlett-corrected likelihood ratio test, beside the Wald, score and plain tests."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -13,6 +14,7 @@ from bartlett._data.design import Terms
 from bartlett._data.numeric import check_finite, floats
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, number
+from bartlett._inference.frames import ROW_FAILURES, failed_row
 from bartlett._models.fit import Fit, checked
 from bartlett._models.fitted import Fitted
 
@@ -28,7 +30,7 @@ class Statistic:
 @dataclass(frozen=True, repr=False)
 class LRTest(Result):
     """`statistic` and `pvalue` are corrected. For Firth and DM fits they are that method's own LR
-    test, and `factor` is None."""
+    test, and for a quasi-family its F test; `factor` is then None."""
 
     term: str
     df: int
@@ -40,11 +42,14 @@ class LRTest(Result):
     wald: Statistic
     diagnostics: tuple[Diagnostic, ...]
     _context: tuple[str, ...]
+    _is_f_test: bool = False
 
     def to_frame(self) -> pd.DataFrame:
         tests = {"Wald": self.wald, "score": self.score, "LR": self.lr}
-        if self.factor is not None:
-            tests["corrected LR"] = Statistic(self.statistic, self.pvalue)
+        if self.factor is not None or self._is_f_test:
+            tests["F" if self._is_f_test else "corrected LR"] = Statistic(
+                self.statistic, self.pvalue
+            )
         rows = [(test.statistic, self.df, test.pvalue) for test in tests.values()]
         return pd.DataFrame(rows, pd.Index(list(tests), name="test"), ["statistic", "df", "pvalue"])
 
@@ -85,7 +90,7 @@ def run_test(
     null: Fitted | None = None,
 ) -> LRTest:
     """`null` is the fit without the tested columns, where that is at hand."""
-    corrected = fitted.method == "ml"
+    corrected = fitted.maximum_likelihood
     held = [0.0] * len(tested) if values is None else values
     found = _core.lr_test(
         fitted.model.rows(), fitted.state, tested, held, corrected, null.state if null else None
@@ -100,4 +105,14 @@ def run_test(
         Statistic(*found.wald),
         fitted.notes_with(found.findings, label),
         fitted.context(),
+        not fitted.model.family.can.likelihood,
     )
+
+
+def as_row(fitted: Fitted, label: str, test: Callable[[], LRTest]) -> LRTest:
+    """A test for a table, which must not be lost if this one fails."""
+    try:
+        return test()
+    except ROW_FAILURES as error:
+        none, notes = Statistic(math.nan, math.nan), (*fitted.data_notes, failed_row(label, error))
+        return LRTest(label, 0, math.nan, math.nan, None, none, none, none, notes, fitted.context())

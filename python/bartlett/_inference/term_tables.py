@@ -1,6 +1,7 @@
 """Tables with one test a term, as in R."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import pandas as pd
 
 from bartlett._data.design import Design, Term
 from bartlett._inference.frames import with_diagnostics
-from bartlett._inference.lrtest import LRTest, run_test
+from bartlett._inference.lrtest import LRTest, as_row, run_test
 from bartlett._models.fit import Fit, checked
+from bartlett._models.fitted import Fitted
 from bartlett._models.glm import fit_design
 from bartlett._progress import progress
 
@@ -48,11 +50,11 @@ def tabulate(tests: list[LRTest]) -> pd.DataFrame:
     return with_diagnostics(table, (note for test in tests for note in test.diagnostics))
 
 
-def _collect(count: int, tests: Iterable[LRTest]) -> pd.DataFrame:
+def _collect(fitted: Fitted, tests: Sequence[tuple[str, Callable[[], LRTest]]]) -> pd.DataFrame:
     done = []
-    with progress("testing", "terms", count) as advance:
-        for test in tests:
-            done.append(test)
+    with progress("testing", "terms", len(tests)) as advance:
+        for label, test in tests:
+            done.append(as_row(fitted, label, test))
             advance(1)
     return tabulate(done)
 
@@ -67,15 +69,18 @@ def drop1(fit: Fit) -> pd.DataFrame:
     """Tests each term against the model without it. A term inside an interaction is left out."""
     fitted = checked(fit)
     terms = droppable(fitted.design)
-    return _collect(len(terms), (run_test(fitted, t.name, t.columns) for t in terms))
+    return _collect(fitted, [(t.name, partial(run_test, fitted, t.name, t.columns)) for t in terms])
 
 
 def anova(fit: Fit) -> pd.DataFrame:
     """Adds the terms in order, and tests each against the model with those before it."""
     fitted = checked(fit)
+
+    def test(term: Term) -> LRTest:
+        return run_test(fitted.leading(term.columns[-1] + 1), term.name, term.columns)
+
     terms = [term for term in fitted.design.terms if term.factors and term.columns]
-    tests = (run_test(fitted.leading(t.columns[-1] + 1), t.name, t.columns) for t in terms)
-    return _collect(len(terms), tests)
+    return _collect(fitted, [(term.name, partial(test, term)) for term in terms])
 
 
 def add1(fit: Fit, terms: Any) -> pd.DataFrame:
@@ -87,10 +92,11 @@ def add1(fit: Fit, terms: Any) -> pd.DataFrame:
     fitted = checked(fit)
     old, model = fitted.design.columns, fitted.model
 
-    def test(design: Design) -> LRTest:
+    def test(build: Callable[[], Design]) -> LRTest:
+        design = build()
         null = fitted if design.columns[: len(old)] == old else None
         larger = fit_design(design, model.family, fitted.method, type(model), null)
         return run_test(larger, design.terms[-1].name, design.terms[-1].columns, null=null)
 
-    count, designs = fitted.design.recipe.extensions(fitted.design, terms)
-    return _collect(count, map(test, designs))
+    candidates = fitted.design.recipe.extensions(fitted.design, terms)
+    return _collect(fitted, [(name, partial(test, build)) for name, build in candidates])

@@ -1,6 +1,7 @@
 """Every method on one 2 × 2 table."""
 
 import math
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,15 @@ import pandas as pd
 from bartlett import _core
 from bartlett._data.arrays import array_design
 from bartlett._data.numeric import floats
+from bartlett._diagnostics import Diagnostic
 from bartlett._family import resolve_family
 from bartlett._inference.exact import run_exact
-from bartlett._inference.frames import with_diagnostics
-from bartlett._inference.lrtest import run_test
+from bartlett._inference.frames import ROW_FAILURES, failed_row, with_diagnostics
+from bartlett._inference.lrtest import Statistic, run_test
+from bartlett._models.fitted import Fitted
 from bartlett._models.glm import fit_design
+
+_ROWS = ("fisher", "mid-p", "add-half", "firth", "dm", "score", "lr", "bartlett")
 
 
 def two_by_two(table: Any) -> pd.DataFrame:
@@ -35,26 +40,42 @@ def two_by_two(table: Any) -> pd.DataFrame:
         )
     x = pd.DataFrame({"Intercept": [1.0, 1.0], "group": [1.0, 0.0]})
     design = array_design(x, counts[:, 0], {"trials": counts.sum(axis=1)}, False, None)
-    ml, firth, dm = (
-        fit_design(design, resolve_family("binomial", None), m) for m in ("ml", "firth", "dm")
-    )
-    plain, penalised, modified = (run_test(fit, "group", [1]) for fit in (ml, firth, dm))
-    exact = run_exact(ml, "group", 0.95)
+    notes: list[Diagnostic] = []
+    rows = dict.fromkeys(_ROWS, (math.nan, math.nan, math.nan))
     half = counts + 0.5
     half_log = math.log(half[0, 0] * half[1, 1] / (half[0, 1] * half[1, 0]))
     half_wald = half_log**2 / float((1 / half).sum())
-    rows = {
-        "fisher": (math.nan, exact.pvalue, exact.estimate),
-        "mid-p": (math.nan, exact.mid_pvalue, exact.estimate),
-        "add-half": (half_wald, _core.chi_square_tail(half_wald, 1), half_log),
-        "firth": (penalised.statistic, penalised.pvalue, firth.estimates.coef[1]),
-        "dm": (modified.wald.statistic, modified.wald.pvalue, dm.estimates.coef[1]),
-        "score": (plain.score.statistic, plain.score.pvalue, ml.estimates.coef[1]),
-        "lr": (plain.lr.statistic, plain.lr.pvalue, ml.estimates.coef[1]),
-        "bartlett": (plain.statistic, plain.pvalue, ml.estimates.coef[1]),
-    }
+    rows["add-half"] = half_wald, _core.chi_square_tail(half_wald, 1), half_log
+
+    @cache
+    def fit(method: str) -> Fitted:
+        return fit_design(design, resolve_family("binomial", None), method)
+
+    def exact() -> None:
+        test = run_exact(fit("ml"), "group", 0.95)
+        assert test.estimate is not None
+        rows["fisher"] = math.nan, test.pvalue, test.estimate
+        rows["mid-p"] = math.nan, test.mid_pvalue, test.estimate
+
+    def by_likelihood(method: str) -> None:
+        test, estimate = run_test(fit(method), "group", [1]), fit(method).estimates.coef[1]
+        own = Statistic(test.statistic, test.pvalue)
+        found = {
+            "ml": {"score": test.score, "lr": test.lr, "bartlett": own},
+            "firth": {"firth": own},
+            "dm": {"dm": test.wald},
+        }[method]
+        rows.update({name: (s.statistic, s.pvalue, estimate) for name, s in found.items()})
+        notes.extend(test.diagnostics if method == "ml" else ())
+
+    steps = {method: partial(by_likelihood, method) for method in ("ml", "firth", "dm")}
+    for name, step in (steps | {"fisher": exact}).items():
+        try:
+            step()
+        except ROW_FAILURES as error:
+            notes.append(failed_row(name, error))
     result = pd.DataFrame(
-        rows.values(), pd.Index(list(rows), name="method"), ["statistic", "pvalue", "odds_ratio"]
+        rows.values(), pd.Index(_ROWS, name="method"), ["statistic", "pvalue", "odds_ratio"]
     )
     result["odds_ratio"] = np.exp(result["odds_ratio"])
-    return with_diagnostics(result, plain.diagnostics)
+    return with_diagnostics(result, notes)

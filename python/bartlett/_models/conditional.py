@@ -5,23 +5,25 @@ from typing import Any
 from bartlett._data.arrays import array_design
 from bartlett._data.design import Design
 from bartlett._data.formula.build import formula_design
+from bartlett._errors import unknown
 from bartlett._family import resolve_family
 from bartlett._models.fit import Fit, presented
 from bartlett._models.glm import fit_design
 from bartlett._models.matched import MatchedModel
 
 
-def clogit(formula: str, data: Any, *, strata: Any, event: Any = None) -> Fit:
+def clogit(formula: str, data: Any, *, strata: Any, event: Any = None, method: str = "ml") -> Fit:
     """Fits a conditional logistic regression. `strata` is a column name, or a label for each row.
 
-    Sets may differ in size and have several cases, and rows may come in any order.
+    Sets may differ in size and have several cases, and rows may come in any order. `method`
+    is "ml" or "firth".
     """
-    return _fit(formula_design(formula, data, _extras(strata), True, event))
+    return _fit(formula_design(formula, data, _extras(strata), True, event), method)
 
 
-def clogit_fit(X: Any, y: Any, *, strata: Any, event: Any = None) -> Fit:
+def clogit_fit(X: Any, y: Any, *, strata: Any, event: Any = None, method: str = "ml") -> Fit:
     """`clogit` from arrays. X needs no intercept."""
-    return _fit(array_design(X, y, _extras(strata), True, event))
+    return _fit(array_design(X, y, _extras(strata), True, event), method)
 
 
 def _extras(strata: Any) -> dict[str, Any]:
@@ -30,5 +32,7 @@ def _extras(strata: Any) -> dict[str, Any]:
     return {"strata": strata}
 
 
-def _fit(design: Design) -> Fit:
-    return presented(fit_design(design, resolve_family("binomial", None), "ml", MatchedModel))
+def _fit(design: Design, method: str) -> Fit:
+    if method not in ("ml", "firth"):
+        raise unknown("method", method, ("ml", "firth"))
+    return presented(fit_design(design, resolve_family("binomial", None), method, MatchedModel))

@@ -40,18 +40,18 @@ class Fit(Result):
     @property
     def coef(self) -> pd.Series:
         """±inf under separation. NaN if aliased, or if separation leaves even the sign open."""
-        return pd.Series(self._fitted.estimates.coef.copy(), self._design.columns, name="coef")
+        return pd.Series(self._fitted.estimates.coef.copy(), self._design.index(), name="coef")
 
     @property
     def se(self) -> pd.Series:
         return pd.Series(
-            np.sqrt(np.diag(self._fitted.estimates.cov)), self._design.columns, name="se"
+            np.sqrt(np.diag(self._fitted.estimates.cov)), self._design.index(), name="se"
         )
 
     @property
     def cov(self) -> pd.DataFrame:
-        names = self._design.columns
-        return pd.DataFrame(self._fitted.estimates.cov.copy(), names, names)
+        design = self._design
+        return pd.DataFrame(self._fitted.estimates.cov.copy(), design.index(), design.index())
 
     @property
     def family(self) -> str:
@@ -99,17 +99,17 @@ class Fit(Result):
         table = {"coef": coef, "se": se, "z": z, "pvalue": pvalue}
         table |= {} if name is None else {name: effect[:, 0]}
         return pd.DataFrame(
-            table | {"lower": effect[:, 1], "upper": effect[:, 2]}, self._design.columns
+            table | {"lower": effect[:, 1], "upper": effect[:, 2]}, self._design.index()
         )
 
     def to_frame(self) -> pd.DataFrame:
         return self.summary()
 
     def _heading(self) -> list[str]:
-        facts = f"log-likelihood {number(self.loglik)}"
+        facts = [] if np.isnan(self.loglik) else [f"log-likelihood {number(self.loglik)}"]
         if self.dispersion != 1:
-            facts += f"; dispersion {number(self.dispersion)}"
-        return [*self._fitted.context(), f"{facts}; p-values and 95% limits are Wald's"]
+            facts.append(f"dispersion {number(self.dispersion)}")
+        return [*self._fitted.context(), "; ".join([*facts, "p-values and 95% limits are Wald's"])]
 
 
 def presented(fitted: Fitted) -> Fit:

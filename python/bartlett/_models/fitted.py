@@ -8,7 +8,7 @@ from bartlett import _core
 from bartlett._data.design import Design
 from bartlett._data.numeric import Floats
 from bartlett._diagnostics import Diagnostic
-from bartlett._errors import counted, listing
+from bartlett._errors import UnfittableError, counted, listing
 from bartlett._models.model import Model
 from bartlett._models.wording import Wording
 
@@ -57,7 +57,7 @@ class Fitted:
             )
         estimates = state.estimates()
         if estimates.rank == 0 and width is None:
-            raise ValueError(
+            raise UnfittableError(
                 f"there is nothing to fit: none of {listing(design.columns)}"
                 f" {model.informative_column}"
             )
@@ -65,6 +65,20 @@ class Fitted:
         notes = (*design.notes, *wording.of(findings))
         of_data = (*design.notes, *wording.of(f for f in findings if f.describes_data))
         return cls(design, model, model, method, state, estimates, estimates.rows, notes, of_data)
+
+    @property
+    def maximum_likelihood(self) -> bool:
+        """Whether this is the plain fit that the correction and the bootstrap are for."""
+        return self.method == "ml" and self.model.family.can.likelihood
+
+    @property
+    def how(self) -> str:
+        """What makes it otherwise, for messages."""
+        return (
+            f"family={self.model.family.name!r}"
+            if self.method == "ml"
+            else f"method={self.method!r}"
+        )
 
     def leading(self, width: int) -> "Fitted":
         """The fit of the first columns alone. Their aliasing is as in this one."""
@@ -94,7 +108,7 @@ class Fitted:
 
     def effect(self) -> tuple[str | None, bool]:
         """What a coefficient measures, and whether that is its exponential."""
-        family, link = self.model.family.name, self.model.family.link
+        family, link = self.model.family.name.removeprefix("quasi"), self.model.family.link
         if link == "identity":
             return f"{_DIFFERENCES.get(family, 'mean')} difference", False
         name = _RATIOS.get((family, link), "mean ratio" if link == "log" else None)
@@ -103,7 +117,8 @@ class Fitted:
     def context(self) -> tuple[str, ...]:
         """The lines that every result made from this fit shows."""
         design = self.design
-        facts = [self.model.title, _METHODS[self.method], counted(self.nobs, "row")]
+        method = _METHODS[self.method] if self.model.family.can.likelihood else "quasi-likelihood"
+        facts = [self.model.title, method, counted(self.nobs, "row")]
         if design.event is not None:
             facts.append(f"event: {design.response} = {design.event}")
         return (*([design.formula] if design.formula else []), "; ".join(facts))

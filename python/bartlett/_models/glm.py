@@ -82,11 +82,15 @@ def _fit(
 ) -> Fit:
     if method not in ("ml", "firth", "dm"):
         raise unknown("method", method, ("ml", "firth", "dm"))
-    if method != "ml" and family.link != "logit":
+    model = f"{family.name} with the {family.link} link"
+    if method == "dm" and not family.can.exact:
+        raise ValueError(f"method='dm' needs the binomial family with the logit link, not {model}")
+    if method == "firth" and not family.can.firth:
         raise ValueError(
-            f"method={method!r} needs the binomial family with the logit link, not {family.link}"
+            "method='firth' needs the binomial family with the logit, probit, cloglog or cauchit"
+            f" link, or poisson with the log link, not {model}"
         )
-    binary = family.name == "binomial" and extras["trials"] is None
+    binary = family.takes_trials and extras["trials"] is None
     if event is not None and not binary:
         raise ValueError("event= applies to a binomial response without trials")
     return presented(fit_design(build(extras, binary, event), family, method))

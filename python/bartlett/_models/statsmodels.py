@@ -89,7 +89,9 @@ def from_statsmodels(result: Any) -> Fit:
     if family.estimates_dispersion and isinstance(scale, float):
         family = resolve_family(name, link, scale)
     elif not family.estimates_dispersion and getattr(result, "scale", 1) != 1:
-        raise _refuse("a quasi-likelihood scale")
+        raise _refuse(
+            "a quasi-likelihood scale (fit glm with family='quasipoisson' or 'quasibinomial')"
+        )
 
     y, ones = np.array(model.endog, float), np.ones(len(model.endog))
     trials = getattr(model, "var_weights", ones) * getattr(model, "n_trials", ones)

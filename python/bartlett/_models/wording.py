@@ -28,6 +28,8 @@ class Wording:
 
     def _remedy(self) -> str:
         can = self.model.can
+        if not can.likelihood:
+            return "Merge rare levels, or treat the p-value as a rough guide."
         tests = "exact_test or bootstrap_test" if can.exact else "bootstrap_test"
         return f"Use {tests}" + (", or method='firth'." if can.firth else ".")
 
@@ -87,6 +89,36 @@ class Wording:
                     " in one direction, so some estimates and standard errors are not determined."
                     " Use lrtest, or method='firth'."
                 )
+            case Cause.several_maxima:
+                return (
+                    "The likelihood has several maxima, and this fit is the highest that was"
+                    " found. Standard errors describe that one alone. An outlier or a skewed"
+                    " covariate is the usual cause."
+                )
+            case Cause.rises_further:
+                return (
+                    "This fit is the highest maximum that was found, but the likelihood rises"
+                    " higher still as some means go to zero or to infinity. Do not rely on its"
+                    " tests; use another link."
+                )
+            case Cause.overdispersed:
+                family = self.model.family.name
+                remedy = (
+                    "a smaller theta"
+                    if family == "negative_binomial"
+                    else f"family='quasi{family}'"
+                )
+                return (
+                    f"The counts vary more than the {family} family allows: Pearson's dispersion"
+                    f" is {facts['dispersion']:.3g}. P-values are then too small and intervals too"
+                    f" narrow. Use {remedy}, or add the terms that the model lacks."
+                )
+            case Cause.fractional_weights:
+                return (
+                    "Some weights are not whole numbers. Each is taken as a count of identical"
+                    " rows, so with sampling, probability or precision weights the standard"
+                    " errors and tests are wrong. Those need a package for survey data."
+                )
             # Likelihood ratio tests.
             case Cause.aliased_term:
                 return (
@@ -107,6 +139,16 @@ class Wording:
                 return (
                     f"The null for {label} fits better than the full model, which reached only a"
                     " local maximum. Use another link or method."
+                )
+            case Cause.several_null_maxima:
+                return (
+                    f"With {label} held fixed, the likelihood has several maxima. The highest that"
+                    " was found is used, but the chi-square reference is only a guide."
+                )
+            case Cause.higher_maximum_found:
+                return (
+                    f"Holding {label} fixed led to a higher maximum than the fit's own, so do not"
+                    " report the fit's estimates or limits. lrtest uses the higher one."
                 )
             case Cause.imprecise:
                 return (
@@ -131,6 +173,17 @@ class Wording:
                     f"The matched sets are past the work limit for the factor of {label}, so it"
                     " has no corrected p-value. Use the plain LR test, in .lr: with sets this"
                     " large the factor is as a rule near 1."
+                )
+            case Cause.factor_set_by_margin:
+                return (
+                    f"The null for {label} has a mean on the edge of its range, and the Bartlett"
+                    " factor depends on how near it may go, so there is no corrected p-value. Use"
+                    " bootstrap_test, or a link without bounds."
+                )
+            case Cause.factor_lost_to_rounding:
+                return (
+                    f"The null for {label} leaves so little information that the Bartlett factor"
+                    f" is lost to rounding, so there is no corrected p-value. {self._remedy()}"
                 )
             case Cause.factor_invalid:
                 return (
@@ -160,6 +213,28 @@ class Wording:
                     f"The Bartlett factor for {label} grows so fast away from the estimate that"
                     " the test never rejects on one side, and that limit is infinite. Use"
                     " method='profile', or exact_test."
+                )
+            case Cause.profile_levels_off:
+                return (
+                    f"The likelihood levels off before it rules out any value of {label} on one"
+                    " side, so that limit is infinite. Use another link, or more data."
+                )
+            case Cause.limit_by_profile:
+                return (
+                    f"The corrected test gives no limit for {label} on one side or both, because"
+                    " the Bartlett factor outgrows LR or does not exist there. The plain profile"
+                    " likelihood's limit is given instead, and may be too narrow."
+                )
+            case Cause.limits_by_profile_over_limit:
+                return (
+                    f"The matched sets are past the work limit for the factor of {label}, so its"
+                    " limits are the plain profile likelihood's."
+                )
+            case Cause.interval_disagrees:
+                return (
+                    f"The interval for {label} and the test of zero disagree: one rejects zero and"
+                    " the other does not. The statistic does not rise steadily from the estimate,"
+                    " so report neither alone."
                 )
             # The other tests.
             case Cause.no_finite_estimate:

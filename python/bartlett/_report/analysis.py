@@ -46,10 +46,11 @@ class Analysis:
         )
 
     def as_text(self) -> str:
-        table, corrected = self._table(), self.fitted.method == "ml"
+        table, corrected = self._table(), self.fitted.maximum_likelihood
         title = (
             "Bartlett-corrected likelihood ratio tests" if corrected else "Likelihood ratio tests"
         )
+        title = title if self.fitted.model.family.can.likelihood else "F tests"
         parts = [as_text([title, *self.fitted.context()], table[_MAIN])]
         for name in self.terms[0].other_tests:
             numbers = pd.DataFrame([term.other_tests[name] for term in self.terms], table.index)

@@ -11,8 +11,8 @@ from bartlett import _core
 from bartlett._data.design import Terms
 from bartlett._errors import require
 from bartlett._inference.bootstrap import BootstrapTest
-from bartlett._inference.intervals import DEFAULTS, confint
-from bartlett._models.fit import Fit, checked, normal_quantile
+from bartlett._inference.intervals import confint, default_method
+from bartlett._models.fit import Fit, checked
 
 _COLOURS = {
     "wald": "#999999",
@@ -65,7 +65,7 @@ def plot_forest(
         terms = [j for term in design.terms if term.factors for j in term.columns]
     columns = design.select(terms)[1]
     if methods is None:
-        methods = list(dict.fromkeys(["wald", "profile", DEFAULTS[fit.method]]))
+        methods = list(dict.fromkeys(["wald", "profile", default_method(fitted)]))
     methods = [methods] if isinstance(methods, str) else list(methods)
     limits = np.array(
         [confint(fit, columns, method=method, level=level).to_numpy() for method in methods]
@@ -122,7 +122,8 @@ def plot_profile(fit: Fit, term: str | int, *, level: float = 0.95, ax: Any = No
         raise ValueError(f"plot_profile draws one column, but {label!r} has {len(columns)}")
     if math.isnan(fitted.estimates.coef[columns[0]]):
         raise ValueError(f"{label!r} has no estimate, so its profile is flat")
-    cutoff, correct = normal_quantile(level) ** 2, fit.method == "ml"
+    cutoff = _core.critical_value(fitted.model.rows(), fitted.state, level)
+    correct = fitted.maximum_likelihood
     profile = _core.Profile(fitted.model.rows(), fitted.state, columns[0])
     methods = ["profile", "bartlett"][: 1 + correct]
     limits = {

@@ -1,6 +1,6 @@
 """A design from a formula: evaluate, take a census of the whole data set, then encode."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,19 +10,19 @@ import pandas as pd
 
 from bartlett._data.block import Block
 from bartlett._data.categories import Tally
-from bartlett._data.design import Design, Recipe, Term
+from bartlett._data.design import Candidate, Design, Recipe, Term
 from bartlett._data.formula.census import Census, take_census
 from bartlett._data.formula.coding import Product, code_terms
 from bartlett._data.formula.encoder import Encoder
 from bartlett._data.formula.model import Model, describe
-from bartlett._data.formula.parse import parse_terms, term_name
+from bartlett._data.formula.parse import Factors, parse_terms, term_name
 from bartlett._data.formula.rowwise import other_rows
 from bartlett._data.formula.values import Numbers, Values
 from bartlett._data.response import event_levels
 from bartlett._data.sources import open_table
 from bartlett._data.stream import WHOLE_BYTES, Stream, Whole, split
 from bartlett._diagnostics import Diagnostic
-from bartlett._errors import counted, listing
+from bartlett._errors import UnfittableError, WorkLimitError, counted, listing
 
 MOST_COLUMNS = 5000
 
@@ -39,7 +39,7 @@ def _build(model: Model, values: Stream[Values]) -> Design:
     census = values.fold(partial(take_census, sizes))
     if census.rows == 0:
         cause = f": every row lacks one of {listing(census.missing)}" if census.missing else ""
-        raise ValueError(f"there are no rows to fit{cause}")
+        raise UnfittableError(f"there are no rows to fit{cause}")
     notes = _check(model, census)
     events, event = _events(model, census)
 
@@ -52,7 +52,7 @@ def _build(model: Model, values: Stream[Values]) -> Design:
             continue  # matched sets absorb the intercept
         first = len(columns)
         if first + sum(np.prod([len(c.names) for c in p.codings]) for p in coded) > MOST_COLUMNS:
-            raise ValueError(
+            raise WorkLimitError(
                 f"{term_name(factors)!r} takes the model past {MOST_COLUMNS:,} columns"
             )
         products += coded
@@ -138,7 +138,7 @@ class _FormulaRecipe(Recipe):
         block = replace(self.encoder, response=None, extras=model.extras)(values)
         return block, pd.Series(values.complete, frame.index)
 
-    def extensions(self, design: Design, terms: Any) -> tuple[int, Iterator[Design]]:
+    def extensions(self, design: Design, terms: Any) -> list[Candidate]:
         model = self.model
         texts = [terms] if isinstance(terms, str) or not np.iterable(terms) else terms
         found = [term for text in texts for term in parse_terms(text, model.table)]
@@ -150,6 +150,8 @@ class _FormulaRecipe(Recipe):
             [*model.expressions(), *(f for term in found for f in term)]
         )  # parses a file once
         values = model.evaluated()[1]
-        return len(candidates), (
-            _build(*model.extended(term, values)) for term in candidates.values()
-        )
+
+        def build(term: Factors) -> Design:
+            return _build(*model.extended(term, values))
+
+        return [(term_name(term), partial(build, term)) for term in candidates.values()]

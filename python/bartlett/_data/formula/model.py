@@ -57,7 +57,12 @@ class Model:
         return frame.assign(**self.arrays)
 
     def evaluator(self, expressions: Sequence[Expression]) -> Callable[[pd.DataFrame], Values]:
-        return partial(evaluate, expressions, self._needed(self.expressions()), self.strata)
+        # The core lets the offset be infinite in a row without weight.
+        offset = self.extras.get("offset")
+        in_terms = offset and any(f.text == offset.text for term in self.terms for f in term)
+        lenient = offset.text if offset and not in_terms else None
+        needed = self._needed(self.expressions())
+        return partial(evaluate, expressions, needed, self.strata, may_be_infinite=lenient)
 
     def evaluated(self) -> tuple["Model", Stream[Values]]:
         """On streamed data, the model comes back with its centring constants filled in."""
@@ -141,7 +146,7 @@ def _roles(
             name = f"({role})"
             arrays[name] = set_labels(value) if role == "strata" else floats(role, value).copy()
             if role != "strata":
-                check_finite(role, arrays[name])
+                check_finite(role, arrays[name], allow_infinite=role == "offset")
             check_aligned(role, value, data)
             expressions[role] = Expression(name, {name: name})
     return expressions, arrays

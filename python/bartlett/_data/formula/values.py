@@ -71,17 +71,17 @@ def _plain(column: pd.Series) -> pd.Series:
     return column.astype(bool if kind == "b" else float)
 
 
-def _numbers(name: str, values: Any, labels: pd.Index) -> Floats:
+def _numbers(name: str, values: Any, labels: pd.Index, finite: bool = True) -> Floats:
     array = np.asarray(values)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name!r} holds {array.dtype} values; convert it to numbers or text")
     check_length(repr(name), array.size if array.ndim != 1 else len(array), len(labels))
     array = np.require(array, float, "A").reshape(-1)
-    check_finite(repr(name), array, labels)
+    check_finite(repr(name), array, labels, allow_infinite=not finite)
     return array
 
 
-def _classified(name: str, result: Any, labels: pd.Index) -> Numbers | Categories:
+def _classified(name: str, result: Any, labels: pd.Index, finite: bool) -> Numbers | Categories:
     names = getattr(getattr(result, "__formulaic_metadata__", None), "column_names", None)
     result = getattr(result, "__wrapped__", result)
     if isinstance(result, float):
@@ -99,7 +99,8 @@ def _classified(name: str, result: Any, labels: pd.Index) -> Numbers | Categorie
         result = _plain(result if isinstance(result, pd.Series) else pd.Series(result))
         if result.dtype.kind not in "OUS":
             return Numbers(
-                _numbers(name, result.to_numpy(), labels)[:, None], boolean=result.dtype.kind == "b"
+                _numbers(name, result.to_numpy(), labels, finite)[:, None],
+                boolean=result.dtype.kind == "b",
             )
         result = Categories.of(result)
     categories: Categories = result
@@ -128,6 +129,7 @@ def evaluate(
     needed: Sequence[str],
     strata: str | None,
     frame: pd.DataFrame,
+    may_be_infinite: str | None = None,
 ) -> Values:
     """Drops each row that lacks any `needed` column, before anything is computed from it."""
     columns = {name: frame[name] for name in needed}
@@ -148,7 +150,12 @@ def evaluate(
         labels = labels[complete]
         columns = {name: column[complete] for name, column in columns.items()}
     factors = {
-        e.text: _classified(e.text, e.evaluate(lambda name: _plain(columns[name])), labels)
+        e.text: _classified(
+            e.text,
+            e.evaluate(lambda name: _plain(columns[name])),
+            labels,
+            e.text != may_be_infinite,
+        )
         for e in (expressions if len(labels) else ())
     }
     return Values(

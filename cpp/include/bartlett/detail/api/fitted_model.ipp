@@ -28,6 +28,16 @@ Result after(Diagnostics earlier, Result result) {
   return result;
 }
 
+inline Fitted fit_sets(const Data& data, const std::vector<Index>& strata, const Options& options,
+                       bool firth) {
+  const InformativeSets sets = informative_sets(data, strata);
+  Data sorted(copy_rows(data.x, sets.rows), copy_rows(data.y, sets.rows));
+  sorted.offset = copy_rows(data.offset, sets.rows);
+  Fitted fitted = fit_all_columns(matched_model(options, sorted, sets.starts), firth);
+  fitted.fit = after(diagnose_sets(sets), std::move(fitted.fit));
+  return fitted;
+}
+
 }  // namespace detail
 
 BARTLETT_FUNCTION FittedModel::FittedModel(detail::Fitted&& fitted)
@@ -45,13 +55,13 @@ BARTLETT_FUNCTION FittedModel FittedModel::firth(const Data& data, const Family&
 BARTLETT_FUNCTION FittedModel FittedModel::matched(const Data& data,
                                                    const std::vector<Index>& strata,
                                                    const Options& options) {
-  const detail::InformativeSets sets = detail::informative_sets(data, strata);
-  Data sorted(detail::copy_rows(data.x, sets.rows), detail::copy_rows(data.y, sets.rows));
-  sorted.offset = detail::copy_rows(data.offset, sets.rows);
-  detail::Fitted fitted =
-      detail::fit_all_columns(detail::matched_model(options, sorted, sets.starts), false);
-  fitted.fit = detail::after(detail::diagnose_sets(sets), std::move(fitted.fit));
-  return FittedModel(std::move(fitted));
+  return FittedModel(detail::fit_sets(data, strata, options, false));
+}
+
+BARTLETT_FUNCTION FittedModel FittedModel::matched_firth(const Data& data,
+                                                         const std::vector<Index>& strata,
+                                                         const Options& options) {
+  return FittedModel(detail::fit_sets(data, strata, options, true));
 }
 
 BARTLETT_FUNCTION const detail::Fitted& FittedModel::unchanged() const {

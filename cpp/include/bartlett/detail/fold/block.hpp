@@ -83,6 +83,38 @@ struct Block {
     add_slab(kernels, request.slab, lanes.g, sums.tensor_g);
   }
 
+  // From whitened rows and the lane f, which must hold w′. Rows without weight in `live` are passed
+  // over.
+  void add_penalty(const Kernels& kernels, const Lane& live, PenaltyRequest::Sums& sums) {
+    kernels.square_norms(x, cols, rows, full_norm.data());
+    for (Index i = 0; i < rows; ++i) {
+      if (full_norm[i] > sums.widest_variance && live[i] > 0) sums.widest_variance = full_norm[i];
+    }
+    view(scratch) = view(lanes.f) * view(full_norm);
+    kernels.project(x, cols, rows, scratch.data(), sums.slope.data());
+  }
+
+  // From whitened rows and the lanes `score` and `expected`. gap(i) is NaN for a row without
+  // weight.
+  template <class Gap>
+  void add_influence(const Kernels& kernels, Index free, const Gap& gap,
+                     InfluenceRequest::Sums& sums) {
+    kernels.square_norms(x, free, rows, full_norm.data());
+    RankedRow row{0, std::vector<double>(static_cast<std::size_t>(free + 1))};
+    const auto offer = [&](LowestRows& list, Index i, double weight) {
+      row.key = -weight * full_norm[i];
+      if (std::isnan(row.key) || row.key == 0 || !list.wants(row.key)) return;
+      for (Index j = 0; j < free; ++j) row.values[j] = column(j)[i];
+      row.values.back() = gap(i);
+      if (std::isfinite(row.values.back())) list.add(row);
+    };
+    for (Index i = 0; i < rows; ++i) {
+      offer(sums.least_certain, i, 1);
+      offer(sums.strongest_pull, i, lanes.score[i] * lanes.score[i]);
+      offer(sums.most_anchoring, i, lanes.expected[i]);
+    }
+  }
+
   // With its largest index a fixed, the tensor is a Gram matrix with the weights times u_a.
   void add_slab(const Kernels& kernels, Slab slab, Lane& weight, VectorXd& tensor) {
     double* out = tensor.data();

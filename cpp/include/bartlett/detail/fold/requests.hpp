@@ -8,7 +8,7 @@
 
 #include "bartlett/detail/columns/basis.hpp"
 #include "bartlett/detail/fold/cells.hpp"
-#include "bartlett/detail/fold/cuts.hpp"
+#include "bartlett/detail/fold/ranked.hpp"
 
 namespace bartlett::detail {
 
@@ -68,6 +68,7 @@ struct SurveyRequest {
     double lowest = kInfinity;  // of y / trials
     double highest = -kInfinity;
     bool has_offset = false;
+    bool fractional_weights = false;
 
     Sums& operator+=(const Sums& other) {
       rows += other.rows;
@@ -78,10 +79,12 @@ struct SurveyRequest {
       lowest = std::min(lowest, other.lowest);
       highest = std::max(highest, other.highest);
       has_offset = has_offset || other.has_offset;
+      fractional_weights = fractional_weights || other.fractional_weights;
       return *this;
     }
     auto fields() {
-      return std::tie(rows, weight, units, response, constant, lowest, highest, has_offset);
+      return std::tie(rows, weight, units, response, constant, lowest, highest, has_offset,
+                      fractional_weights);
     }
   };
 
@@ -221,6 +224,75 @@ struct MomentsRequest {
   auto fields() { return std::tie(view, nested, slab, by_pairs, count_cells); }
 };
 
+// For Firth's penalty, from whitened rows u with d = |u|², which is the variance of a row's η.
+struct PenaltyRequest {
+  struct Sums {
+    VectorXd slope;  // Σ w′ d u, twice the penalty's gradient
+    double widest_variance = 0;
+
+    Sums& operator+=(const Sums& other) {
+      merge(slope, other.slope);
+      widest_variance = std::max(widest_variance, other.widest_variance);
+      return *this;
+    }
+    auto fields() { return std::tie(slope, widest_variance); }
+  };
+
+  RowView view;
+
+  auto fields() { return std::tie(view); }
+};
+
+// The rows that could hold a second maximum. Each comes as its first `free` whitened values u, and
+// then the change in η that would fit it closely.
+struct InfluenceRequest {
+  struct Sums {
+    LowestRows least_certain;   // by d = |u|²
+    LowestRows strongest_pull;  // by score² · d
+    LowestRows most_anchoring;  // by the leverage w d
+
+    Sums& operator+=(const Sums& other) {
+      least_certain += other.least_certain;
+      strongest_pull += other.strongest_pull;
+      most_anchoring += other.most_anchoring;
+      return *this;
+    }
+    auto fields() { return std::tie(least_certain, strongest_pull, most_anchoring); }
+  };
+
+  RowView view;
+  Index free = 0;
+  Index rows = 1;  // in each list
+
+  [[nodiscard]] Sums zero() const { return {{rows}, {rows}, {rows}}; }
+  auto fields() { return std::tie(view, free, rows); }
+};
+
+// How much counts vary about their means. models/spread.hpp defines the excess.
+struct SpreadRequest {
+  struct Sums {
+    double pearson = 0;
+    double excess = 0;
+    double baseline = 0;  // what doubling the variance would add to the excess
+    double variance = 0;  // of the excess
+    double third_moment = 0;
+
+    Sums& operator+=(const Sums& other) {
+      pearson += other.pearson;
+      excess += other.excess;
+      baseline += other.baseline;
+      variance += other.variance;
+      third_moment += other.third_moment;
+      return *this;
+    }
+    auto fields() { return std::tie(pearson, excess, baseline, variance, third_moment); }
+  };
+
+  RowView view;
+
+  auto fields() { return std::tie(view); }
+};
+
 // The likelihood never falls along a direction d that satisfies every row's constraint a·d ≥ 0. A
 // row is predicted perfectly where a·d exceeds `threshold`.
 struct Direction {
@@ -252,7 +324,7 @@ struct MarginRequest {
   struct Sums {
     double live_rows = 0;
     double separated_rows = 0;
-    WorstCuts violated;
+    LowestRows violated;  // the worst constraints a, by a·d
 
     Sums& operator+=(const Sums& other) {
       live_rows += other.live_rows;

@@ -107,7 +107,7 @@ BARTLETT_FUNCTION BootstrapTest bootstrap_test(const Fitted& fitted, const Colum
                                                Index resamples, std::uint64_t seed,
                                                const std::function<void(Index)>& advance) {
   check_tested(fitted.model(), tested);
-  if (fitted.solved.problem.firth)
+  if (fitted.solved.problem.firth || fitted.quasi())
     throw std::invalid_argument("bootstrap_test needs a maximum likelihood fit");
   if (resamples < 1 || resamples > kMostResamples) {
     throw std::invalid_argument(

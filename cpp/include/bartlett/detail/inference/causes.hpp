@@ -20,10 +20,16 @@ namespace bartlett::detail {
   CAUSE(separation, "separation", "Some rows are predicted perfectly, so some coefficients have no finite estimate") \
   CAUSE(boundary, "boundary", "A fitted mean is on the edge of its range: Wald is invalid, and chi-square only a guide") \
   CAUSE(flat_likelihood, "not-converged", "The likelihood is flat to working precision in one direction") \
+  CAUSE(several_maxima, "several-maxima", "The likelihood has several maxima; this is the highest that was found") \
+  CAUSE(rises_further, "several-maxima", "The likelihood rises higher towards the edge of the range than at this maximum") \
+  CAUSE(overdispersed, "overdispersed", "The counts vary more than the family allows, so tests reject too often") \
+  CAUSE(fractional_weights, "fractional-weights", "Weights count rows, but some are not whole numbers") \
   CAUSE(aliased_term, "aliased", "The tested columns are determined by the others") \
   CAUSE(no_information_left, "separation", "The other columns separate the data, and leave no information to test") \
   CAUSE(null_separated, "separation", "The null is separated too, so the test uses only the informative rows") \
   CAUSE(null_fits_better, "not-converged", "The null fits better than the full model, which reached only a local maximum") \
+  CAUSE(several_null_maxima, "several-maxima", "The null's likelihood has several maxima; the highest that was found is used") \
+  CAUSE(higher_maximum_found, "several-maxima", "The null led to a higher maximum than the fit's own") \
   CAUSE(imprecise, "imprecise", "The log-likelihood is so large that rounding reaches the LR statistic") \
   CAUSE(sparse_value, "sparse", "One value of a tested column expects too few outcomes under the null") \
   CAUSE(sparse_level, "sparse", "One level of the tested factor expects too few outcomes under the null") \
@@ -31,11 +37,17 @@ namespace bartlett::detail {
   CAUSE(sparse_not_zero, "sparse", "The rows where a tested column is not zero expect too few outcomes under the null") \
   CAUSE(few_effective_events, "sparse", "The test rests on few rows once the other columns are allowed for") \
   CAUSE(factor_over_limit, "factor-limit", "The matched sets are past the work limit for the factor") \
+  CAUSE(factor_set_by_margin, "boundary", "The factor depends on the margin that keeps the null's means in range, so there is none") \
+  CAUSE(factor_lost_to_rounding, "imprecise", "The factor is lost to rounding, so there is none") \
   CAUSE(factor_invalid, "large-correction", "The factor is not positive and finite") \
   CAUSE(factor_large, "large-correction", "The factor is too far from 1 to be trusted") \
   CAUSE(wald_disagrees, "wald-disagrees", "Wald's p-value is far from the reported one") \
   CAUSE(profile_lost, "not-converged", "The profile could not be followed to a limit, which is given as infinite") \
   CAUSE(limit_outgrown, "large-correction", "The factor outgrows LR on one side, so that limit is infinite") \
+  CAUSE(profile_levels_off, "not-converged", "The likelihood levels off before the test rejects, so a limit is infinite") \
+  CAUSE(limit_by_profile, "large-correction", "The corrected test gives no limit on one side, so that is the plain profile's") \
+  CAUSE(limits_by_profile_over_limit, "factor-limit", "The factor is past its work limit, so these are the plain profile's limits") \
+  CAUSE(interval_disagrees, "interval-disagrees", "The interval and the test disagree on whether zero is rejected") \
   CAUSE(no_finite_estimate, "separation", "The coefficient has no finite estimate, so r* does not exist") \
   CAUSE(too_flat_for_saddlepoint, "not-converged", "The likelihood is too flat for r* to be found") \
   CAUSE(degenerate, "degenerate", "The conditional distribution has one outcome, so the p-value says nothing") \
@@ -62,7 +74,8 @@ using Diagnostics = std::vector<Diagnostic>;
 
 // Whether a fit's diagnostic still holds for a method that uses none of its estimates.
 inline bool describes_data(Cause cause) {
-  return cause == Cause::aliased_columns || cause == Cause::uninformative_sets;
+  return cause == Cause::aliased_columns || cause == Cause::uninformative_sets ||
+         cause == Cause::overdispersed || cause == Cause::fractional_weights;
 }
 
 inline Diagnostic diagnostic(Cause cause, std::vector<Index> columns = {},

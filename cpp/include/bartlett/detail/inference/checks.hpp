@@ -47,7 +47,11 @@ inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
 }
 
 inline std::optional<Diagnostic> check_factor(const Columns& tested, const Comparison& result) {
-  if (result.over_limit) return diagnostic(Cause::factor_over_limit, tested);
+  if (result.no_factor == NoFactor::over_limit) return diagnostic(Cause::factor_over_limit, tested);
+  if (result.no_factor == NoFactor::set_by_margin)
+    return diagnostic(Cause::factor_set_by_margin, tested);
+  if (result.no_factor == NoFactor::lost_to_rounding)
+    return diagnostic(Cause::factor_lost_to_rounding, tested);
   if (!std::isfinite(result.factor) || result.factor <= 0) {
     return diagnostic(Cause::factor_invalid, tested, {{"factor", result.factor}});
   }
@@ -69,8 +73,8 @@ inline Diagnostic nothing_to_test(const Hypothesis& hypothesis) {
   return diagnostic(hypothesis.null_separated ? Cause::no_information_left : Cause::aliased_term);
 }
 
-inline Diagnostics diagnose(const Hypothesis& hypothesis, const Comparison& result,
-                            const Test& test, bool corrected) {
+inline Diagnostics diagnose(const Hypothesis& hypothesis, const FitPoint& null,
+                            const Comparison& result, const Test& test, bool corrected) {
   const Columns& tested = hypothesis.tested;
   Diagnostics found;
   const auto add = [&](const std::optional<Diagnostic>& note) {
@@ -80,6 +84,9 @@ inline Diagnostics diagnose(const Hypothesis& hypothesis, const Comparison& resu
   if (result.boundary) add(diagnostic(Cause::boundary));
   if (hypothesis.full.drifting()) add(diagnostic(Cause::flat_likelihood));
   if (std::isnan(result.lr)) add(diagnostic(Cause::null_fits_better, tested));
+  if (result.full_was_lower) add(diagnostic(Cause::higher_maximum_found, tested));
+  if (null.several_maxima || null.rises_further)
+    add(diagnostic(Cause::several_null_maxima, tested));
   const double rounding = 1e-15 * std::abs(full_loglik(hypothesis.problem, hypothesis.full));
   if (rounding > 1e-3 * std::max(result.lr, 1.0)) add(diagnostic(Cause::imprecise, tested));
   add(check_sparse(hypothesis, result.correction));

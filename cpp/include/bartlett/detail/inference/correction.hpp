@@ -10,6 +10,7 @@ namespace bartlett::detail {
 
 struct Correction {
   double epsilon = kNaN;
+  double magnitude = 0;  // of the terms that cancel in it
   Cell smallest_cell;
   // For a factor, 1 / Σ w u⁴ in the worst tested direction: about the number of events that carry
   // its information once the other terms are allowed for.

@@ -66,22 +66,31 @@ BARTLETT_FUNCTION Correction correction(const Model& model, RowView whitened, In
   Correction out;
   out.epsilon = ((sums.quartic + (sums.skew.squaredNorm() - sums.nested_skew.squaredNorm())) / 4) +
                 sums.cubic;
+  out.magnitude =
+      ((std::abs(sums.quartic) + sums.skew.squaredNorm() + sums.nested_skew.squaredNorm()) / 4) +
+      std::abs(sums.cubic);
   if (count_cells) {
     out.smallest_cell = smallest_cell(sums.cells);
     if (sums.cells.is_factor()) out.effective_events = 1 / sums.kurtosis.maxCoeff();
   }
   request.count_cells = false;
-  out.epsilon += slab_cubic(request.slab, sums.tensor_f, sums.tensor_g);
+  const auto add_slab = [&] {
+    out.epsilon += slab_cubic(request.slab, sums.tensor_f, sums.tensor_g);
+    out.magnitude += sums.tensor_f.squaredNorm() + sums.tensor_g.squaredNorm();
+  };
+  add_slab();
   while (request.slab.end < p) {
     request.slab = affordable_slab(model.setting, request.slab.end, p);
     sums = {};  // so that two slabs are not held at once
     sums = model.fold(request);
-    out.epsilon += slab_cubic(request.slab, sums.tensor_f, sums.tensor_g);
+    add_slab();
   }
   return out;
 }
 
 BARTLETT_FUNCTION double epsilon_at_offset(const Model& model) {
+  if (model.setting.quasi)
+    throw std::invalid_argument("a quasi-family has no likelihood, and so no epsilon");
   if (model.width <= 0) throw std::invalid_argument("X has no columns");
   InformationRequest request{RowView{Basis{first_columns(model.width)}}};
   Whitening white = whiten(model, request);

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "bartlett/detail/inference/exact_recursion.hpp"
+#include "bartlett/detail/inference/exact_table.hpp"
 #include "bartlett/detail/models/patterns.hpp"
 #include "bartlett/detail/optimise/whiten.hpp"
 
@@ -140,7 +141,9 @@ inline ExactDistribution conditional_distribution(const ResidentModel& model,
   Patterns patterns = pooled_patterns(model, keys, counts_fixed, sign);
   patterns.nuisance = nuisance;
 
-  auto [sums, log_weights] = ExactRecursion(patterns, model.setting.options).run();
+  auto [sums, log_weights] = is_one_table(patterns)
+                                 ? table_distribution(patterns)
+                                 : ExactRecursion(patterns, model.setting.options).run();
   MatrixXd support(sums.rows(), sums.cols());
   for (Index k = 0; k < support.cols(); ++k) {
     const std::int64_t observed = patterns.observed_sum(nuisance + k);

@@ -12,6 +12,12 @@ struct Fitted {
   Fit fit;
 
   [[nodiscard]] const Model& model() const { return *solved.problem.model; }
+  [[nodiscard]] bool quasi() const { return model().setting.quasi; }
+  [[nodiscard]] double residual_df() const {
+    return solved.problem.survey.weight - static_cast<double>(fit.rank);
+  }
+  // What a likelihood ratio is to be divided by. Other dispersions are in the likelihood already.
+  [[nodiscard]] double quasi_dispersion() const { return quasi() ? fit.dispersion : 1; }
 };
 
 // Columns of X outside `columns` get NaN. `start`, if it has columns, is a guess at the answer.

@@ -4,19 +4,41 @@
 #include <utility>
 
 #include "bartlett/detail/inference/fitted.hpp"
+#include "bartlett/detail/inference/overdispersion.hpp"
 #include "bartlett/detail/optimise/dispersion.hpp"
 
 namespace bartlett::detail {
 
 // With a row and a column for every column of X.
-inline MatrixXd spread_covariance(const Problem& problem, const FitPoint& top) {
-  const Index width = problem.model->width;
-  const MatrixXd own = reported_dispersion(problem, top) * top.covariance();
+inline MatrixXd covariance_in_x(const FitPoint& top, Index width, double dispersion) {
+  const MatrixXd own = dispersion * top.covariance();
   MatrixXd cov = MatrixXd::Constant(width, width, kNaN);
   for (Index j = 0; j < top.size(); ++j) {
     for (Index i = 0; i < top.size(); ++i) cov(top.columns()[i], top.columns()[j]) = own(i, j);
   }
   return cov;
+}
+
+// A quasi-family takes its dispersion from the counts' spread. The others are checked against it.
+inline void judge_spread(const SolvedModel& solved, Fit& fit) {
+  const Problem& problem = solved.informative;
+  const Survey& survey = problem.survey;
+  const bool quasi = problem.setting().quasi;
+  const bool binary = problem.distribution().uses_trials && survey.units == survey.weight;
+  if (problem.distribution().precision != Precision::fixed || (binary && !quasi)) return;
+  const SpreadRequest::Sums sums = problem.model->fold(SpreadRequest{solved.solution.top.view()});
+  const double residual_df = survey.weight - static_cast<double>(fit.rank);
+  const double dispersion = sums.pearson / residual_df;
+  if (quasi) {
+    if (residual_df <= 0 || sums.pearson <= 1e-20 * survey.response) {
+      throw Unfittable(
+          "the model fits the response exactly, so the dispersion cannot be estimated");
+    }
+    fit.dispersion = dispersion;
+    fit.loglik = kNaN;
+  } else if (is_overdispersed(sums, survey.weight, residual_df)) {
+    fit.diagnostics.push_back(diagnostic(Cause::overdispersed, {}, {{"dispersion", dispersion}}));
+  }
 }
 
 inline Fit describe(const SolvedModel& solved) {
@@ -29,10 +51,11 @@ inline Fit describe(const SolvedModel& solved) {
       fit.coef[values.columns[j]] = values.coefficients[j];
   };
   assign(top.combination());
-  fit.cov = spread_covariance(solved.informative, top);
   fit.loglik = full_loglik(solved.informative, top);
   fit.dispersion = reported_dispersion(solved.informative, top);
   fit.rank = count(solution.unaliased());
+  judge_spread(solved, fit);
+  fit.cov = covariance_in_x(top, fit.coef.size(), fit.dispersion);
   fit.separated = solution.separated();
   fit.boundary = top.boundary;
   if (fit.rank < count(solution.columns)) {
@@ -51,6 +74,13 @@ inline Fit describe(const SolvedModel& solved) {
         {{"separated_rows", solution.separated_rows}, {"other_rows", solution.informative_rows}}));
   }
   if (top.boundary) fit.diagnostics.push_back(diagnostic(Cause::boundary));
+  if (top.rises_further) {
+    fit.diagnostics.push_back(diagnostic(Cause::rises_further));
+  } else if (top.several_maxima) {
+    fit.diagnostics.push_back(diagnostic(Cause::several_maxima));
+  }
+  if (solution.survey.fractional_weights)
+    fit.diagnostics.push_back(diagnostic(Cause::fractional_weights));
   if (top.drifting()) fit.diagnostics.push_back(diagnostic(Cause::flat_likelihood));
   return fit;
 }
@@ -73,7 +103,7 @@ BARTLETT_FUNCTION Fitted fit_model(ModelPointer model, bool firth, const Columns
 BARTLETT_FUNCTION MatrixXd covariance_with(const Fitted& fitted, const Model& other) {
   FitPoint top = fitted.solved.solution.top;
   top.information = other.fold(InformationRequest{top.view()}).matrix();
-  return spread_covariance(fitted.solved.informative, top);
+  return covariance_in_x(top, other.width, fitted.fit.dispersion);
 }
 
 BARTLETT_FUNCTION VectorXd bias_corrected(const Fitted& fitted) {

@@ -11,6 +11,9 @@
 
 namespace bartlett::detail {
 
+// Why a factor was withheld.
+enum class NoFactor { not_so, over_limit, set_by_margin, lost_to_rounding };
+
 // The statistics that compare a null fit with the full fit. Both ε are taken at the null's η.
 struct Comparison {
   Index df = 0;
@@ -19,7 +22,8 @@ struct Comparison {
   double wald = kNaN;  // NaN unless the full fit estimates every tested coefficient
   double factor = kNaN;
   Correction correction;
-  bool over_limit = false;  // the factor would have been too much work
+  NoFactor no_factor = NoFactor::not_so;
+  bool full_was_lower = false;  // than a maximum that the null led to, which was used instead
   bool boundary = false;
 
   // A factor that is not positive and finite gives no statistic.
@@ -42,9 +46,10 @@ class Hypothesis {
   // On the problem's rows: the null's columns, then the tested ones.
   [[nodiscard]] const Frame& frame() const { return start().frame; }
 
-  // These may be infeasible. `guess` is a start for the null's own columns.
+  // These may be infeasible. `guess` is a start for the null's own columns. Without `search`,
+  // the maximum may be a local one.
   [[nodiscard]] FitPoint null_fit(const Combination& guess = {}) const;
-  [[nodiscard]] FitPoint null_fit_at(double value) const;
+  [[nodiscard]] FitPoint null_fit_at(double value, bool search = true) const;
 
   [[nodiscard]] Comparison compare(const FitPoint& null, Wanted wanted) const;
 
@@ -56,6 +61,7 @@ class Hypothesis {
   bool null_separated = false;
 
  private:
+  [[nodiscard]] bool factor_settles(const FitPoint& null, double factor) const;
   [[nodiscard]] const FitPoint& start() const { return wider_ ? *wider_ : full; }
 
   std::optional<FitPoint> wider_;  // where the null has rows or columns that the full fit has lost

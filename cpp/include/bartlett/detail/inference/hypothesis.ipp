@@ -6,6 +6,7 @@
 
 #include "bartlett/detail/inference/hypothesis.hpp"
 #include "bartlett/detail/optimise/dispersion.hpp"
+#include "bartlett/detail/optimise/maximise.hpp"
 #include "bartlett/detail/optimise/whiten.hpp"
 #include "bartlett/detail/solve/starts.hpp"
 
@@ -54,9 +55,14 @@ BARTLETT_FUNCTION FitPoint Hypothesis::null_fit(const Combination& guess) const 
   return fit_holding(problem, start(), values, guess);
 }
 
-BARTLETT_FUNCTION FitPoint Hypothesis::null_fit_at(double value) const {
-  return fit_holding(problem, start(), VectorXd::Constant(df(), value));
+BARTLETT_FUNCTION FitPoint Hypothesis::null_fit_at(double value, bool search) const {
+  return (search ? fit_holding : climb_holding)(problem, start(), VectorXd::Constant(df(), value),
+                                                {});
 }
+
+// The relative error that a factor may have from rounding, and from the margin.
+inline constexpr double kFactorDigits = 1e-3;
+inline constexpr double kFactorSettled = 1e-2;
 
 inline double likelihood_ratio(const Problem& problem, const FitPoint& null, const FitPoint& full) {
   const double top = profile_loglik(problem, full);
@@ -80,34 +86,79 @@ inline double wald_statistic(const Problem& problem, const FitPoint& null, const
 
 // A null fit is described in the whole frame, so it carries the full design's score and
 // information.
-BARTLETT_FUNCTION Comparison Hypothesis::compare(const FitPoint& null, Wanted wanted) const {
-  null.require_top();
+inline void add_null_statistics(const Problem& problem, const FitPoint& null, Wanted wanted,
+                                Comparison& out) {
   const Model& model = *problem.model;
   const Index p = null.size();
   const Index q = null.free;
-  Comparison out;
-  out.df = p - q;
-  out.boundary = null.boundary || full.boundary;
-  out.lr = likelihood_ratio(problem, null, full);
-  if (wanted == Wanted::lr) return out;
-  out.wald = wald_statistic(problem, null, full);
+  const bool correct = wanted != Wanted::uncorrected;
   InformationRequest request{null.view()};
   Whitening white = whiten(model, request, null.information);
-  if (!white.full_rank()) return out;
+  if (!white.full_rank()) {
+    if (correct) out.no_factor = NoFactor::lost_to_rounding;
+    return;
+  }
   const double phi = precision(problem, null);
   // Off a bound the nuisance score is zero, and leaving it out removes its rounding error.
   const Index first = null.boundary ? 0 : q;
   out.score = phi * transpose_times(white.transform.rightCols(p - first), null.score).squaredNorm();
-  if (wanted == Wanted::uncorrected) return out;
-  out.over_limit = !model.affords_epsilon(p, q);
-  if (out.over_limit) return out;
+  if (!correct) return;
+  if (!model.affords_epsilon(p, q)) {
+    out.no_factor = NoFactor::over_limit;
+    return;
+  }
+  // The relative error of a whitened row. One Gram matrix squares the magnification.
+  const double magnified = white.magnification();
+  const double rounding =
+      1e-15 * (white.refined ? std::max(magnified, 1e5) : magnified * magnified);
   request.view.whitener = std::move(white.transform);
   const bool counts = problem.distribution().precision == Precision::fixed;
   out.correction =
       correction(model, std::move(request.view), q, counts && wanted == Wanted::factor_and_cells);
+  const auto k = static_cast<double>(p - q);
   const double epsilon = (out.correction.epsilon / phi) + precision_epsilon(problem, phi, p) -
                          precision_epsilon(problem, phi, q);
-  out.factor = 1 + (epsilon / static_cast<double>(out.df));
+  out.factor = 1 + (epsilon / k);
+  if (rounding * out.correction.magnitude / (phi * k) >
+      kFactorDigits * std::max(std::abs(out.factor), 1.0)) {
+    out.no_factor = NoFactor::lost_to_rounding;
+  }
+}
+
+// A factor that the margin sets changes about tenfold with it, and one that settles hardly at all.
+BARTLETT_FUNCTION bool Hypothesis::factor_settles(const FitPoint& null, double factor) const {
+  const double margin = problem.distribution().margin;
+  Adjustments other;
+  other.margin = margin > 0 ? margin / 10 : 1e-6 * problem.central_eta();
+  const Problem moved = problem.adjusted(other);
+  FitPoint again = null;
+  maximise(moved, again);
+  if (!reached_top(again.outcome)) return false;
+  Comparison there;
+  add_null_statistics(moved, again, Wanted::factor, there);
+  return std::abs(there.factor - factor) <= kFactorSettled * std::max(std::abs(factor), 1.0);
+}
+
+BARTLETT_FUNCTION Comparison Hypothesis::compare(const FitPoint& null, Wanted wanted) const {
+  null.require_top();
+  Comparison out;
+  out.df = null.size() - null.free;
+  out.boundary = null.boundary || full.boundary;
+  out.lr = likelihood_ratio(problem, null, full);
+  if (std::isnan(out.lr) && !separated) {
+    FitPoint higher = null;
+    higher.free = higher.size();
+    higher = fit_from(problem, std::move(higher));
+    out.full_was_lower = reached_top(higher.outcome);
+    if (out.full_was_lower) out.lr = likelihood_ratio(problem, null, higher);
+  }
+  if (wanted == Wanted::lr) return out;
+  out.wald = wald_statistic(problem, null, full);
+  add_null_statistics(problem, null, wanted, out);
+  if (null.boundary && std::isfinite(out.factor) && !factor_settles(null, out.factor)) {
+    out.no_factor = NoFactor::set_by_margin;
+  }
+  if (out.no_factor != NoFactor::not_so) out.factor = kNaN;
   return out;
 }
 

@@ -7,7 +7,7 @@
 
 namespace bartlett::detail {
 
-// The default method is Bartlett's, or with Firth's penalty the profile.
+// The default is Bartlett's limit where there is one, and otherwise the plain profile's.
 Interval interval(const Fitted& fitted, Index column, std::optional<IntervalMethod> method,
                   double level);
 

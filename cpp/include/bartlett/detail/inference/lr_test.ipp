@@ -14,26 +14,36 @@ BARTLETT_FUNCTION Test lr_test(const Fitted& fitted, const Combination& null, bo
   }
   const Hypothesis hypothesis(fitted.solved, null);
   const bool firth = hypothesis.problem.firth;
-  correct = correct && !firth;
+  const bool quasi = fitted.quasi();
+  correct = correct && !firth && !quasi;
   Test test;
   test.separated = hypothesis.separated;
   if (hypothesis.df() == 0) {
     test.diagnostics = {nothing_to_test(hypothesis)};
     return test;
   }
+  const FitPoint null_fit = hypothesis.null_fit(null_guess);
   const Comparison result = hypothesis.compare(
-      hypothesis.null_fit(null_guess), correct ? Wanted::factor_and_cells : Wanted::uncorrected);
-  const auto referred = [&](double x) { return Statistic{x, chi_square_tail(x, result.df)}; };
+      null_fit, correct || quasi ? Wanted::factor_and_cells : Wanted::uncorrected);
+  const auto referred = [&](double x) {
+    x /= fitted.quasi_dispersion();
+    return Statistic{x, chi_square_tail(x, result.df)};
+  };
   test.df = result.df;
-  test.factor = result.factor;
-  test.corrected = referred(correct ? result.corrected() : result.lr);
   test.lr = referred(result.lr);
+  test.corrected = correct ? referred(result.corrected()) : test.lr;
+  if (correct) test.factor = result.factor;
+  if (quasi) {
+    const auto k = static_cast<double>(result.df);
+    test.corrected = {test.lr.statistic / k,
+                      f_tail(test.lr.statistic / k, k, fitted.residual_df())};
+  }
   test.score = referred(firth ? kNaN : result.score);
   test.wald = referred(result.wald);
   if (hypothesis.full.boundary) test.wald.pvalue = kNaN;
   test.smallest_cell = result.correction.smallest_cell.expected.fewest();
   test.boundary = result.boundary;
-  test.diagnostics = diagnose(hypothesis, result, test, correct);
+  test.diagnostics = diagnose(hypothesis, null_fit, result, test, correct);
   return test;
 }
 

@@ -2,18 +2,29 @@
 #pragma once
 
 #include <map>
-#include <utility>
+#include <tuple>
 
 #include "bartlett/detail/inference/fitted.hpp"
 #include "bartlett/detail/inference/hypothesis.hpp"
 
 namespace bartlett::detail {
 
+// The statistic at which the test of one coefficient rejects.
+double critical_value(const Fitted& fitted, double level);
+
 class Profile {
  public:
   struct Height {
     double lr;
     double factor;  // 1 unless corrected
+    bool several_maxima = false;
+  };
+
+  struct Limit {
+    double value;                 // infinite if there is none
+    bool lost = false;            // the fits failed before it was reached
+    bool passed_no_test = false;  // on the way to it, there were values without a factor
+    bool several_maxima = false;  // at it
   };
 
   Profile(const Fitted& fitted, Index column);
@@ -21,23 +32,27 @@ class Profile {
   [[nodiscard]] bool informative() const;
   // The change in the coefficient that moves η by about 1 in the rows where it matters.
   [[nodiscard]] double unit() const;
-  // The test that the coefficient is `value`.
-  Height at(double value, bool correct);
+  // The test that the coefficient is `value`. It throws if that null cannot be fitted.
+  Height at(double value, bool correct) { return height(value, correct, true); }
+  // The statistic of that test, or NaN where there is none.
+  double statistic(double value, bool correct, bool search = true);
   // The estimate or, if that is infinite, a value towards it where LR is negligible.
   double origin(double cutoff);
-  // The first crossing outward from the estimate, on side ±1; infinite if there is none.
-  double limit(double side, double cutoff, bool correct);
+  // The first crossing outward from the estimate, on side ±1.
+  Limit limit(double side, double cutoff, bool correct);
 
   double estimate;
   bool touched_boundary = false;
-  bool lost = false;  // a fit along the way failed
+  bool beat_the_fit = false;
 
  private:
-  double statistic(double value, bool correct);
+  Height height(double value, bool correct, bool search);
+  Limit follow(double side, double cutoff, bool correct, bool search);
 
   double se_;
+  double dispersion_;
   Hypothesis hypothesis_;
-  std::map<std::pair<double, bool>, Height> known_;
+  std::map<std::tuple<double, bool, bool>, Height> known_;
 };
 
 }  // namespace bartlett::detail

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "bartlett/detail/inference/profile.hpp"
 #include "bartlett/detail/numeric/roots.hpp"
@@ -10,23 +11,41 @@ namespace bartlett::detail {
 
 inline constexpr double kRuledOut = 1e12;  // the statistic of a value that the model cannot take
 
-// Below, `excess` is a function of the distance from the estimate: −1 there, and 0 at a limit.
+// Below, `excess` is a function of the distance from the estimate: −1 there, 0 at a limit, and NaN
+// where a fit fails. A search that cannot get round such failures gives NaN too.
 
 inline double crossing(const ScalarFunction& excess, Sample inside, Sample outside) {
-  return find_root(excess, outside, inside, 1e-11 * outside.x);
+  bool failed = false;
+  const auto checked = [&](double distance) {
+    const double value = excess(distance);
+    failed = failed || std::isnan(value);
+    return failed ? 0 : value;
+  };
+  const double distance = find_root(checked, outside, inside, 1e-11 * outside.x);
+  return failed ? kNaN : distance;
 }
 
+// Doubles the distance until the test rejects. It steps back from one that fails or goes much too
+// far.
 inline double only_crossing(const ScalarFunction& excess, double guess) {
+  constexpr double kMuchTooFar = 10;
   Sample inside{0, -1};
-  Sample outside{guess, excess(guess)};
-  while (outside.value < 0) {
-    const bool levelled_off =
-        outside.value > -0.999 && std::abs(outside.value - inside.value) < 1e-10;
-    if (levelled_off || outside.x > 1e15 * guess) return kInfinity;
-    inside = outside;
-    outside = {2 * inside.x, excess(2 * inside.x)};
+  double failed_at = kInfinity;
+  double distance = guess;
+  for (int step = 0; step < 150 && distance < 1e15 * guess; ++step) {
+    const Sample next{distance, excess(distance)};
+    if (next.value < 0) {
+      if (next.value > -0.999 && std::abs(next.value - inside.value) < 1e-10) return kInfinity;
+      inside = next;
+    } else if (std::isnan(next.value)) {
+      failed_at = distance;
+    } else if (inside.x > 0 || next.value < kMuchTooFar || distance < 1e-12 * guess) {
+      return crossing(excess, inside, next);
+    }
+    if (inside.x > 0.999 * failed_at) break;
+    distance = inside.x == 0 ? distance / 4 : std::min(2 * inside.x, (inside.x + failed_at) / 2);
   }
-  return crossing(excess, inside, outside);
+  return failed_at < kInfinity ? kNaN : kInfinity;
 }
 
 // The factor grows away from the estimate, so the corrected statistic can rise and fall again. This
@@ -38,6 +57,7 @@ inline double first_crossing(const ScalarFunction& excess, double plain) {
   double distance = 0.5 * plain;
   while (distance < kFarthest * plain && (distance < 4 * plain || last.value > -0.9)) {
     const Sample next{distance, excess(distance)};
+    if (std::isnan(next.value)) return kNaN;
     if (next.value >= 0) return crossing(excess, last, next);
     if (before.value < last.value && last.value > next.value) {
       const Sample peak = find_peak(excess, before.x, last, next.x, 1e-4 * plain, 0);
@@ -49,10 +69,20 @@ inline double first_crossing(const ScalarFunction& excess, double plain) {
   return kInfinity;
 }
 
+BARTLETT_FUNCTION double critical_value(const Fitted& fitted, double level) {
+  const double z = normal_quantile(level);
+  if (!fitted.quasi()) return z * z;
+  const auto excess = [&](double x) { return 1 - level - f_tail(x, 1, fitted.residual_df()); };
+  double high = 2 * z * z;
+  while (excess(high) < 0) high *= 2;
+  return find_root(excess, {0, -level}, {high, excess(high)}, 1e-14 * high);
+}
+
 // Aliased columns stay out, as they do for the estimate itself.
 BARTLETT_FUNCTION Profile::Profile(const Fitted& fitted, Index column)
     : estimate(fitted.fit.coef[column]),
       se_(std::sqrt(fitted.fit.cov(column, column))),
+      dispersion_(fitted.quasi_dispersion()),
       hypothesis_(fitted.solved, fitted.solved.solution.unaliased(), all_zero({column})) {}
 
 BARTLETT_FUNCTION bool Profile::informative() const {
@@ -67,56 +97,82 @@ BARTLETT_FUNCTION double Profile::unit() const {
   return 2 * spread * std::min(std::sqrt(hypothesis_.problem.survey.units), 2.0);
 }
 
-BARTLETT_FUNCTION Profile::Height Profile::at(double value, bool correct) {
+BARTLETT_FUNCTION Profile::Height Profile::height(double value, bool correct, bool search) {
   if (hypothesis_.df() == 0) return {0, 1};
-  if (const auto found = known_.find({value, correct}); found != known_.end()) return found->second;
-  const FitPoint null = hypothesis_.null_fit_at(value);
+  search = search && !hypothesis_.problem.concave();
+  if (const auto found = known_.find({value, correct, search}); found != known_.end())
+    return found->second;
+  const FitPoint null = hypothesis_.null_fit_at(value, search);
   // Rounding defeats the barrier in the last sliver before the range runs out.
   if (null.outcome == Outcome::infeasible || (null.boundary && !null.converged()))
     return {kRuledOut, 1};
   const Comparison result = hypothesis_.compare(null, correct ? Wanted::factor : Wanted::lr);
   touched_boundary = touched_boundary || result.boundary;
-  if (result.over_limit)
+  if (result.no_factor == NoFactor::over_limit)
     throw WorkLimitError("the matched sets are past the work limit for the factor");
-  if (std::isnan(result.lr)) throw ConvergenceError("the likelihood has more than one maximum");
-  return known_[{value, correct}] = {result.lr, correct ? result.factor : 1};
+  // A null that beats the fit is inside any interval.
+  const bool better = std::isnan(result.lr) || result.full_was_lower;
+  beat_the_fit = beat_the_fit || better;
+  return known_[{value, correct, search}] = {better ? 0 : result.lr / dispersion_,
+                                             correct ? result.factor : 1,
+                                             null.several_maxima || null.rises_further};
 }
 
-BARTLETT_FUNCTION double Profile::statistic(double value, bool correct) {
-  const auto [lr, factor] = at(value, correct);
-  if (factor <= 0) return kRuledOut;  // the statistic passed through infinity on the way here
-  return std::isfinite(factor) ? lr / factor : 0;
+BARTLETT_FUNCTION double Profile::statistic(double value, bool correct, bool search) try {
+  const auto [lr, factor, several] = height(value, correct, search);
+  return factor > 0 && factor < kInfinity ? lr / factor : kNaN;
+} catch (const ConvergenceError&) {
+  return kNaN;
 }
 
 BARTLETT_FUNCTION double Profile::origin(double cutoff) {
   if (std::isfinite(estimate)) return estimate;
   double value = 0;
   double step = std::copysign(unit(), estimate);
-  for (int i = 0; i < 200 && at(value, false).lr >= 0.01 * cutoff; ++i) {
+  for (int i = 0; i < 200; ++i) {
+    if (statistic(value, false, false) < 0.01 * cutoff) break;
     value += step;
     step *= 1.3;
   }
   return value;
 }
 
-BARTLETT_FUNCTION double Profile::limit(double side, double cutoff, bool correct) {
-  if (!informative() || estimate == side * kInfinity) return side * kInfinity;
-  try {
-    const double from = origin(cutoff);
-    const auto excess = [&](bool corrected) {
-      return [&, corrected](double distance) {
-        return std::sqrt(statistic(from + (side * distance), corrected) / cutoff) - 1;
-      };
+BARTLETT_FUNCTION Profile::Limit Profile::follow(double side, double cutoff, bool correct,
+                                                 bool search) {
+  Limit out{side * kInfinity};
+  if (!informative() || estimate == out.value) return out;
+  const double from = origin(cutoff);
+  const auto excess = [&](bool corrected) {
+    return [&, corrected](double distance) {
+      try {
+        const auto [lr, factor, several] = height(from + (side * distance), corrected, search);
+        if (factor <= 0) return std::sqrt(kRuledOut);  // the statistic passed through infinity
+        out.passed_no_test = out.passed_no_test || !std::isfinite(factor);
+        return std::isfinite(factor) ? std::sqrt(lr / factor / cutoff) - 1 : -1;
+      } catch (const ConvergenceError&) {
+        return kNaN;
+      }
     };
-    const double step = se_ > 0 && se_ < kInfinity ? se_ : unit();
-    double distance = only_crossing(excess(false), std::sqrt(cutoff) * step);
-    if (correct && distance > 0 && distance < kInfinity)
-      distance = first_crossing(excess(true), distance);
-    return from + (side * distance);
-  } catch (const ConvergenceError&) {
-    lost = true;
-    return side * kInfinity;
-  }
+  };
+  const double step = se_ > 0 && se_ < kInfinity ? se_ : unit();
+  double distance = only_crossing(excess(false), std::sqrt(cutoff) * step);
+  if (correct && distance > 0 && distance < kInfinity)
+    distance = first_crossing(excess(true), distance);
+  out.lost = std::isnan(distance);
+  if (!out.lost) out.value = from + (side * distance);
+  return out;
+}
+
+// A higher maximum could only lower LR, so a value that one climb finds inside the interval is
+// inside it. The search is therefore needed at the limit alone, unless it finds something there.
+BARTLETT_FUNCTION Profile::Limit Profile::limit(double side, double cutoff, bool correct) {
+  Limit found = follow(side, cutoff, correct, false);
+  if (hypothesis_.problem.concave() || (std::isinf(found.value) && !found.lost)) return found;
+  const bool confirmed =
+      !found.lost && std::abs(statistic(found.value, correct) - cutoff) < 1e-6 * cutoff;
+  if (!confirmed) found = follow(side, cutoff, correct, true);
+  found.several_maxima = std::isfinite(found.value) && at(found.value, correct).several_maxima;
+  return found;
 }
 
 }  // namespace bartlett::detail

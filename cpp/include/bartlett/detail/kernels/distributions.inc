@@ -69,6 +69,7 @@ constexpr Distribution pair(Shape shape = Shape::concave) {
           F::kTrials,
           F::kTheta,
           F::kPrecision,
+          F::kVariancePower,
           kCounts ? 1e-6 : 0,
           lower,
           upper,

@@ -29,6 +29,7 @@ struct FamilyDefaults {
   static constexpr double kLowest = 0;  // the range of μ
   static constexpr double kHighest = kInfinity;
   static constexpr Precision kPrecision = Precision::fixed;
+  static constexpr int kVariancePower = 0;
   static constexpr const char* kSupport = "a whole number that is not negative";
   static bool valid(double y, double /*trials*/) { return is_count(y); }
   using Canonical = void;
@@ -103,10 +104,16 @@ struct NegativeBinomial : FamilyDefaults {
     const Vec share = l.mu * inverse;
     const Vec residual = (y - l.mu) * inverse;
     const Vec log_total = residual > -0.5 ? log1p(residual) : log((y + theta) * inverse);
+    // log(μ(y + θ) / y(μ + θ)), which nears 0 for large counts
+    const Vec relative = -theta * residual / y;
+    const auto near = abs(relative) < 0.5;
+    const Vec rounded = 1.0 + relative;
+    const Vec log_shares =
+        log(near ? rounded : (y + theta) * inverse / y, near ? relative - (rounded - 1.0) : Vec{}) +
+        (near ? Vec{} : l.log_mu);
     const Vec square = l.rise * l.rise * share;
-    return from_score(l, ((y + theta) * log_total) - times(y, log_ratio(y, l.mu, l.log_mu)),
-                      theta * residual * l.rise, theta * square, l.rise * (1.0 + share),
-                      2.0 * square);
+    return from_score(l, (theta * log_total) + times(y, log_shares), theta * residual * l.rise,
+                      theta * square, l.rise * (1.0 + share), 2.0 * square);
   }
 };
 
@@ -139,6 +146,7 @@ struct PositiveFamily : FamilyDefaults {
 struct Gamma : PositiveFamily {
   static constexpr const char* kName = "gamma";
   static constexpr Precision kPrecision = Precision::gamma;
+  static constexpr int kVariancePower = 2;
   using Canonical = Inverse;
   static double constant(double y, double /*trials*/, double /*theta*/) {
     return -kLogRootTwoPi - std::log(y);
@@ -158,6 +166,7 @@ struct Gamma : PositiveFamily {
 struct InverseGaussian : PositiveFamily {
   static constexpr const char* kName = "inverse_gaussian";
   static constexpr Precision kPrecision = Precision::normal;
+  static constexpr int kVariancePower = 3;
   using Canonical = InverseSquared;
   static double constant(double y, double /*trials*/, double /*theta*/) {
     return -kLogRootTwoPi - (1.5 * std::log(y));

@@ -84,7 +84,8 @@ struct Distribution {
   bool uses_trials;
   bool uses_theta;
   Precision precision;
-  double margin;  // how far μ stays from the edge of its range in a constrained fit
+  int variance_power;  // V(μ) = μ to this power, where the precision is not fixed
+  double margin;       // how far μ stays from the edge of its range in a constrained fit
   double lower;
   double upper;
   double (*eta_of)(double mean);

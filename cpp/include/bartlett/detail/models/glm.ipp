@@ -11,6 +11,7 @@
 #include "bartlett/detail/models/pairs.hpp"
 #include "bartlett/detail/models/range_terms.hpp"
 #include "bartlett/detail/models/resident.hpp"
+#include "bartlett/detail/models/spread.hpp"
 #include "bartlett/detail/models/survey.hpp"
 
 namespace bartlett::detail {
@@ -119,6 +120,36 @@ class GlmModel final : public ResidentModel {
                        ConstraintSumRequest::Sums{VectorXd::Zero(count(request.columns))}, add);
   }
 
+  [[nodiscard]] PenaltyRequest::Sums fold(const PenaltyRequest& request) const override {
+    const auto add = [&](Block& block, Index /*begin*/, PenaltyRequest::Sums& sums) {
+      form_moments(block);
+      block.view(block.lanes.f) += block.view(block.lanes.g);
+      block.add_penalty(kernels(), block.lanes.weight, sums);
+    };
+    return fold_blocks(request.view, 1, 0,
+                       PenaltyRequest::Sums{VectorXd::Zero(request.view.size())}, add);
+  }
+
+  [[nodiscard]] InfluenceRequest::Sums fold(const InfluenceRequest& request) const override {
+    const auto add = [&](Block& block, Index /*begin*/, InfluenceRequest::Sums& sums) {
+      RowLanes& lanes = block.lanes;
+      distribution().likelihood(lanes, padded(block.rows), setting.theta, block.ahead);
+      const auto gap = [&](Index i) {
+        return is_live(lanes, i) ? own_eta(lanes.y[i], lanes.trials[i]) - lanes.eta[i] : kNaN;
+      };
+      block.add_influence(kernels(), request.free, gap, sums);
+    };
+    return fold_blocks(request.view, 1, 0, request.zero(), add);
+  }
+
+  [[nodiscard]] SpreadRequest::Sums fold(const SpreadRequest& request) const override {
+    const auto add = [&](Block& block, Index /*begin*/, SpreadRequest::Sums& sums) {
+      form_moments(block);
+      add_spread(block.lanes, block.rows, setting, sums);
+    };
+    return fold_blocks(request.view, 1, 0, SpreadRequest::Sums{}, add);
+  }
+
   [[nodiscard]] bool has_random_access() const override { return true; }
 
   [[nodiscard]] ResidentPointer with(Data rows, Setting resolved) const override {
@@ -221,6 +252,13 @@ class GlmModel final : public ResidentModel {
   }
   [[nodiscard]] double block_size() const { return static_cast<double>(rows_in(0)); }
 
+  // The η that suits one row alone, kept off the edge of the range.
+  [[nodiscard]] double own_eta(double y, double trials) const {
+    const Distribution& d = distribution();
+    if (d.uses_trials) return d.eta_of((y + 0.5) / (trials + 1));
+    return d.eta_of(d.precision == Precision::fixed ? y + 0.1 : y);
+  }
+
   // +1 or −1 where the row's likelihood rises for ever on that side of η; otherwise 0.
   [[nodiscard]] double rising_side(Index i) const {
     if (data.y[i] == 0) return -1;
@@ -283,6 +321,10 @@ class GlmModel final : public ResidentModel {
     load_lane(data.offset, 0, begin, block, lanes.eta);
     block.view(lanes.weight).tail(padded(block.rows) - block.rows).setZero();
     if (!data.trials.empty()) block.view(lanes.weight) *= block.view(lanes.trials).min(1.0);
+    if (!data.offset.empty() && !(data.weights.empty() && data.trials.empty())) {
+      // A row without weight may have an infinite offset.
+      for (Index i = 0; i < block.rows; ++i) lanes.eta[i] = lanes.weight[i] > 0 ? lanes.eta[i] : 0;
+    }
     if (const Basis& basis = view.basis; basis.transformed()) {
       kernels().exact_transform(block.x, block.cols, block.rows, basis.transform.data(),
                                 basis.norms.data());

@@ -92,9 +92,32 @@ class MatchedModel final : public ResidentModel {
         [](Block& /*block*/, Sums& /*sums*/) {});
   }
 
+  // A row's η is here measured from its set's mean.
+  [[nodiscard]] PenaltyRequest::Sums fold(const PenaltyRequest& request) const override {
+    const InfluenceRequest::Sums rows = fold(InfluenceRequest{request.view, request.view.size()});
+    const std::vector<RankedRow>& widest = rows.least_certain.rows;
+    return {fold(MomentsRequest{request.view}).skew, widest.empty() ? 0 : -widest.front().key};
+  }
+
+  [[nodiscard]] InfluenceRequest::Sums fold(const InfluenceRequest& request) const override {
+    using Sums = InfluenceRequest::Sums;
+    return fold_sets(
+        request.view, 0, request.zero(),
+        [](MatchedSet& set, Sums& /*sums*/) { set.add_about_mean(); },
+        [&](Block& block, Sums& sums) {
+          block.add_influence(
+              *setting.kernels, request.free, [&](Index i) { return block.lanes.score[i]; }, sums);
+        });
+  }
+
+  // One trial a row leaves no room for any other variance.
+  [[nodiscard]] SpreadRequest::Sums fold(const SpreadRequest& /*request*/) const override {
+    return {};
+  }
+
   [[nodiscard]] Abilities abilities() const override {
     Abilities can;
-    can.exact = can.saddlepoint = can.implies_intercept = true;
+    can.firth = can.exact = can.saddlepoint = can.implies_intercept = true;
     return can;
   }
 
@@ -278,7 +301,7 @@ BARTLETT_FUNCTION InformativeSets informative_sets(const Data& data,
     }
   }
   if (out.dropped_rows == n) {
-    throw std::invalid_argument(
+    throw Unfittable(
         "no matched set is informative: none has both a case and a control; check strata");
   }
   out.rows.resize(static_cast<std::size_t>(out.starts.back()));

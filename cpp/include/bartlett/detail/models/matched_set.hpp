@@ -65,6 +65,17 @@ class MatchedSet {
     for (Index i = 0; i < size_; ++i) emit(i, 1, -eta_[i]);
   }
 
+  // With each row's share of the information, and the change in η that would make it average.
+  void add_about_mean() {
+    centre([share = 1 / static_cast<double>(size_)](Index /*i*/) { return share; });
+    const double mean = eta_.head(size_).mean();
+    const double odds = std::log(static_cast<double>(cases_) / static_cast<double>(size_ - cases_));
+    for (Index i = 0; i < size_; ++i) {
+      const double logit = eta_[i] - mean + odds;
+      emit(i, expit(logit) * expit(-logit), mean - eta_[i]);
+    }
+  }
+
   // The cases' mean less the controls'.
   void add_constraints(VectorXd& total) const {
     for (Index i = 0; i < size_; ++i) {
@@ -78,14 +89,18 @@ class MatchedSet {
     if (cases_ == 1) return emit_one_case();
     const Index p = derivatives.linear.size();
     SetMoments recursion(p > 0 ? Order::second : Order::first, store_.rows());
-    const Moments about_cases = several_cases(recursion);
+    const Moments moments = several_cases(recursion);
     for (Index b = 0; b < p; ++b) {
-      derivatives.linear[b] -= mean_[b];
+      double observed = 0;
+      for (Index i = 0; i < size_; ++i) {
+        if (is_case(i) != (eta_[i] > 0)) observed += is_case(i) ? store_(b, i) : -store_(b, i);
+      }
+      derivatives.linear[b] += observed - mean_[b];
       for (Index c = 0; c <= b; ++c) {
-        derivatives.packed[triangle(b) + c] += about_cases.second_row(b)[c] - (mean_[b] * mean_[c]);
+        derivatives.packed[triangle(b) + c] += moments.second_row(b)[c] - (mean_[b] * mean_[c]);
       }
     }
-    double loglik = -std::log(*about_cases.chance);
+    double loglik = -std::log(*moments.chance);
     for (Index i = 0; i < size_; ++i) loglik -= log_add(0, is_case(i) ? -eta_[i] : eta_[i]);
     return loglik;
   }
@@ -102,12 +117,10 @@ class MatchedSet {
     } else {
       SetMoments first(Order::first, p);
       several_cases(first);
-      for (Index i = 0; i < size_; ++i) {
-        chance_[i] = expit(eta_[i]);
-        store_.col(i) -= mean_ / static_cast<double>(cases_);
-      }
+      for (Index i = 0; i < size_; ++i) chance_[i] = expit(eta_[i]);
       SetMoments all(Order::fourth, p, q, request.slab);
-      const Moments central = all.run(u(), eta_.head(size_), cases_, model_->setting.options);
+      const Moments central =
+          all.run(u(), eta_.head(size_), cases_, -mean_, model_->setting.options);
       unpack(Map(central.second, triangle(p)), p, own_);
       sums.quartic -= *central.full.fourth - *central.nested.fourth;
       sums.skew += Map(central.full.skew, p);
@@ -179,13 +192,18 @@ class MatchedSet {
     return loglik;
   }
 
-  // Tilts η, and leaves the mean of S in mean_. About the observed cases that is minus the score,
-  // which is small near the fit.
+  // Tilts η, centres the rows on those whose outcome is in doubt, and leaves the mean of S in
+  // mean_.
   Moments several_cases(SetMoments& recursion) {
     const double shift = tilt(eta_.head(size_), cases_);
     for (Index i = 0; i < size_; ++i) eta_[i] += shift;
-    centre([&](Index i) { return is_case(i) ? 1 / static_cast<double>(cases_) : 0; });
-    const Moments moments = recursion.run(u(), eta_.head(size_), cases_, model_->setting.options);
+    const double nearest = eta_.head(size_).cwiseAbs().minCoeff();
+    double total = 0;
+    for (Index i = 0; i < size_; ++i) total += chance_[i] = std::exp(nearest - std::abs(eta_[i]));
+    centre([&](Index i) { return chance_[i] / total; });
+    mean_.setZero();
+    const Moments moments =
+        recursion.run(u(), eta_.head(size_), cases_, mean_, model_->setting.options);
     mean_ = Map(moments.mean, store_.rows());
     return moments;
   }

@@ -17,14 +17,17 @@ struct Abilities {
   bool firth = false;
   bool exact = false;
   bool saddlepoint = false;
+  bool likelihood = true;          // and so a Bartlett factor and a bootstrap
   bool implies_intercept = false;  // without a column for it
 };
 
 inline Abilities glm_abilities(const Setting& setting) {
   const Distribution& d = *setting.distribution;
   Abilities can;
-  can.firth = can.exact = std::string_view(d.link) == "logit";
-  can.saddlepoint = d.canonical && setting.dispersion.has_value();
+  can.likelihood = !setting.quasi;
+  can.firth = can.likelihood && d.separable && !d.uses_theta && !setting.limits_eta();
+  can.exact = can.likelihood && std::string_view(d.link) == "logit";
+  can.saddlepoint = can.likelihood && d.canonical && setting.dispersion.has_value();
   return can;
 }
 
@@ -33,9 +36,10 @@ struct Adjustments {
   std::vector<Direction>
       set_aside{};  // in turn, the rows that each predicts perfectly lose their weight
   std::vector<Combination> offsets{};
+  double margin = 0;  // between a mean and the edge of its range; 0 leaves it as it is
 
-  [[nodiscard]] bool empty() const { return set_aside.empty() && offsets.empty(); }
-  auto fields() { return std::tie(set_aside, offsets); }
+  [[nodiscard]] bool empty() const { return set_aside.empty() && offsets.empty() && margin == 0; }
+  auto fields() { return std::tie(set_aside, offsets, margin); }
 };
 
 class Model;
@@ -57,6 +61,9 @@ class Model {
   [[nodiscard]] virtual MomentsRequest::Sums fold(const MomentsRequest& request) const = 0;
   [[nodiscard]] virtual ConstraintSumRequest::Sums fold(
       const ConstraintSumRequest& request) const = 0;
+  [[nodiscard]] virtual PenaltyRequest::Sums fold(const PenaltyRequest& request) const = 0;
+  [[nodiscard]] virtual InfluenceRequest::Sums fold(const InfluenceRequest& request) const = 0;
+  [[nodiscard]] virtual SpreadRequest::Sums fold(const SpreadRequest& request) const = 0;
   [[nodiscard]] virtual MarginRequest::Sums fold(const MarginRequest& request) const = 0;
 
   [[nodiscard]] virtual ModelPointer adjusted(const Adjustments& adjustments) const = 0;

@@ -20,8 +20,9 @@ BARTLETT_FUNCTION MarginRequest::Sums ResidentModel::fold(const MarginRequest& r
   const Combination& direction = request.direction.along;
   const std::vector<Constraint> all = constraints(direction);
   const ColumnReader x(data.x, direction.columns);
-  MarginRequest::Sums sums;
-  Cut cut{0, std::vector<double>(direction.columns.size())};
+  // Enough constraints to fix a direction in one pass, as a rule, and few enough to send.
+  MarginRequest::Sums sums{0, 0, {std::max<Index>(300, 2 * x.size())}};
+  RankedRow cut{0, std::vector<double>(direction.columns.size())};
   for (Index i = 0; i < data.x.rows(); ++i) {
     if (i % 65536 == 65535) poll(setting.options);
     const Constraint& row = all[i];
@@ -29,13 +30,13 @@ BARTLETT_FUNCTION MarginRequest::Sums ResidentModel::fold(const MarginRequest& r
     sums.live_rows += 1;
     sums.separated_rows += row.margin > request.direction.threshold ? 1 : 0;
     if (row.margin >= -request.tie || !sums.violated.wants(row.margin)) continue;
-    cut.margin = row.margin;
+    cut.key = row.margin;
     if (row.partner < 0) {
-      x.read_row(i, cut.normal.data());
+      x.read_row(i, cut.values.data());
     } else {
-      x.read_difference(i, row.partner, cut.normal.data());
+      x.read_difference(i, row.partner, cut.values.data());
     }
-    for (double& entry : cut.normal) entry *= row.sign;
+    for (double& entry : cut.values) entry *= row.sign;
     sums.violated.add(cut);
   }
   return sums;
@@ -56,7 +57,7 @@ BARTLETT_FUNCTION ModelPointer ResidentModel::adjusted(const Adjustments& adjust
     }
     rows.weights = std::move(weights);
   }
-  return with(std::move(rows), setting);
+  return with(std::move(rows), setting.with_margin(adjustments.margin));
 }
 
 BARTLETT_FUNCTION Data rows_at(MatrixView x, VectorView eta, VectorView weights) {

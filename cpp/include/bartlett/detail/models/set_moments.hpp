@@ -1,4 +1,6 @@
-// Moments of S = Σ yᵢuᵢ in a matched set with several cases, by a recursion over its rows.
+// Moments of S = Σ yᵢuᵢ in a matched set with several cases, by a recursion over its rows. S is
+// measured from each row's likelier outcome, so that a row which is all but certain adds nothing to
+// the probable states, however large its u.
 //
 // Given the number of cases, y is distributed as independent Bernoulli(πᵢ) variables with
 // logit πᵢ = ηᵢ + c, for any c. With c chosen so that Σπᵢ is that number, every quantity that
@@ -72,26 +74,39 @@ class SetMoments {
     moved_.setZero(size);
   }
 
-  // `u` has a column for each row, and `logits` are η + c. Gives the chance of `cases` cases, and
-  // the moments conditional on that. They last until the next call.
-  Moments run(const MatrixRef& u, const VectorRef& logits, Index cases, const Options& options) {
+  // `u` has a column for each row, `logits` are η + c, and `origin` is added to S. Gives the chance
+  // of `cases` cases, and the moments conditional on that. They last until the next call.
+  Moments run(const MatrixRef& u, const VectorRef& logits, Index cases, const VectorXd& origin,
+              const Options& options) {
     constexpr double kNegligible = 1e-40;
     const Index n = u.cols();
     // Column j holds the moments on the event of j cases so far. Only [low, high] still matter.
     MatrixXd states = MatrixXd::Zero(moved_.size(), cases + 1);
     const auto state = [&](Index j) { return parts(states.col(j).data()); };
-    *state(0).chance = 1;
+    moved_.setZero();
+    *parts(moved_.data()).chance = 1;
+    shift(parts(moved_.data()), origin.data(), state(0));
+    VectorXd opposite(p_);
     Index low = 0;
     Index high = 0;
     for (Index i = 0; i < n; ++i) {
       const double chosen = expit(logits[i]);
       const double passed = expit(-logits[i]);
       high = std::min(high + 1, cases);
-      for (Index j = high; j > low; --j) {
-        shift(state(j - 1), u.col(i).data(), parts(moved_.data()));
-        states.col(j) = (passed * states.col(j)) + (chosen * moved_);
+      if (logits[i] > 0) {
+        opposite = -u.col(i);
+        for (Index j = high; j >= low; --j) {
+          shift(state(j), opposite.data(), parts(moved_.data()));
+          states.col(j) = passed * moved_;
+          if (j > low) states.col(j) += chosen * states.col(j - 1);
+        }
+      } else {
+        for (Index j = high; j > low; --j) {
+          shift(state(j - 1), u.col(i).data(), parts(moved_.data()));
+          states.col(j) = (passed * states.col(j)) + (chosen * moved_);
+        }
+        states.col(low) *= passed;
       }
-      states.col(low) *= passed;
       while (low < high && (*state(low).chance < kNegligible || low + (n - 1 - i) < cases)) ++low;
       while (high > low && *state(high).chance < kNegligible) states.col(high--).setZero();
       if (i % 64 == 63) poll(options);

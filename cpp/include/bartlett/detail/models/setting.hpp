@@ -12,12 +12,18 @@
 
 namespace bartlett::detail {
 
+// The quasi-families are fitted as their namesakes, and then given a dispersion.
+inline bool is_quasi(const Family& family) {
+  return family.name == "quasibinomial" || family.name == "quasipoisson";
+}
+
 inline const Distribution& find_distribution(const Kernels& kernels, const Family& family) {
+  const std::string name = is_quasi(family) ? family.name.substr(5) : family.name;
   std::string families;
   std::string links;
   for (std::size_t i = 0; i < kernels.distribution_count; ++i) {
     const Distribution& d = kernels.distributions[i];
-    if (family.name == d.family) {
+    if (name == d.family) {
       if (family.link.empty() || family.link == d.link) return d;
       links += (links.empty() ? "" : ", ") + std::string(d.link);
     }
@@ -25,10 +31,11 @@ inline const Distribution& find_distribution(const Kernels& kernels, const Famil
       families += (i == 0 ? "" : ", ") + std::string(d.family);
     }
   }
-  throw std::invalid_argument(
-      links.empty() ? message("unknown family '", family.name, "'; choose from ", families)
-                    : message("the ", family.name, " family has no link '", family.link,
-                              "'; choose from ", links));
+  throw std::invalid_argument(links.empty()
+                                  ? message("unknown family '", family.name, "'; choose from ",
+                                            families, ", quasibinomial, quasipoisson")
+                                  : message("the ", family.name, " family has no link '",
+                                            family.link, "'; choose from ", links));
 }
 
 // A family resolved against this processor's kernels.
@@ -38,7 +45,12 @@ struct Setting {
         kernels(&select_kernels(options.tuning.instructions)),
         distribution(&find_distribution(*kernels, family)),
         theta(family.theta.value_or(0)),
-        dispersion(family.dispersion) {
+        dispersion(family.dispersion),
+        quasi(is_quasi(family)),
+        lower(distribution->lower),
+        upper(distribution->upper) {
+    if (quasi && dispersion)
+      throw std::invalid_argument("a quasi-family's dispersion is estimated, and cannot be given");
     if (distribution->uses_theta != family.theta.has_value()) {
       throw std::invalid_argument(family.theta
                                       ? "theta belongs to the negative_binomial family only"
@@ -57,11 +69,14 @@ struct Setting {
       }
       dispersion = 1;
     }
-    const double margin = distribution->margin;
-    lower = distribution->lower;
-    upper = distribution->upper;
-    if (margin > 0 && lower > -kInfinity) lower = distribution->eta_of(margin);
-    if (margin > 0 && upper < kInfinity) upper = distribution->eta_of(1 - margin);
+    keep_inside(distribution->margin);
+  }
+
+  // A margin of 0 leaves it as it is.
+  [[nodiscard]] Setting with_margin(double margin) const {
+    Setting changed = *this;
+    changed.keep_inside(margin);
+    return changed;
   }
 
   // Whether the link lets a mean leave its range, so that a fit must keep η between two bounds.
@@ -72,8 +87,18 @@ struct Setting {
   const Distribution* distribution;
   double theta;
   std::optional<double> dispersion;  // absent when it is estimated
-  double lower;                      // the bounds on η in a fit, margin included
+  bool quasi;
+  double lower;  // the bounds on η in a fit, margin included
   double upper;
+
+ private:
+  // The margin is on μ for a family that has one of its own, and otherwise on η.
+  void keep_inside(double margin) {
+    if (margin == 0) return;
+    if (lower > -kInfinity)
+      lower = distribution->margin > 0 ? distribution->eta_of(margin) : margin;
+    if (upper < kInfinity) upper = distribution->eta_of(1 - margin);
+  }
 };
 
 }  // namespace bartlett::detail

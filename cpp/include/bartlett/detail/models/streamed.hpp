@@ -12,7 +12,8 @@ namespace bartlett::detail {
 
 struct Message {
   std::variant<SurveyRequest, GramRequest, InformationRequest, LikelihoodRequest, InteriorRequest,
-               MomentsRequest, ConstraintSumRequest, MarginRequest>
+               MomentsRequest, PenaltyRequest, InfluenceRequest, SpreadRequest,
+               ConstraintSumRequest, MarginRequest>
       request;
   Adjustments adjustments;
 
@@ -22,7 +23,8 @@ struct Message {
 struct Reply {
   double rows = 0;
   std::variant<Survey, CrossProducts, LikelihoodRequest::Sums, InteriorRequest::Sums,
-               MomentsRequest::Sums, ConstraintSumRequest::Sums, MarginRequest::Sums>
+               MomentsRequest::Sums, PenaltyRequest::Sums, InfluenceRequest::Sums,
+               SpreadRequest::Sums, ConstraintSumRequest::Sums, MarginRequest::Sums>
       sums;
 
   Reply& operator+=(const Reply& other);

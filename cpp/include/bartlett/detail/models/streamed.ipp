@@ -45,13 +45,20 @@ class StreamedGlm final : public Model {
   ConstraintSumRequest::Sums fold(const ConstraintSumRequest& request) const override {
     return send(request);
   }
+  PenaltyRequest::Sums fold(const PenaltyRequest& request) const override { return send(request); }
+  InfluenceRequest::Sums fold(const InfluenceRequest& request) const override {
+    return send(request);
+  }
+  SpreadRequest::Sums fold(const SpreadRequest& request) const override { return send(request); }
   MarginRequest::Sums fold(const MarginRequest& request) const override { return send(request); }
 
   ModelPointer adjusted(const Adjustments& more) const override {
     Adjustments all = adjustments_;
     all.set_aside.insert(all.set_aside.end(), more.set_aside.begin(), more.set_aside.end());
     all.offsets.insert(all.offsets.end(), more.offsets.begin(), more.offsets.end());
-    return std::make_shared<StreamedGlm>(setting, width, courier_, std::move(all));
+    if (more.margin > 0) all.margin = more.margin;
+    return std::make_shared<StreamedGlm>(setting.with_margin(more.margin), width, courier_,
+                                         std::move(all));
   }
 
   double rows() const override { return rows_; }

@@ -13,6 +13,16 @@ inline void check_weight(double weight, Index row) {
   }
 }
 
+// With no likelihood, it need not be a whole number.
+inline void check_quasi_response(double y, double most, Index row) {
+  if (std::isfinite(y) && y >= 0 && y <= most) return;
+  throw DataError(
+      message("the response must be ",
+              most < kInfinity ? "from 0 to 1, or to its trials" : "finite and not negative",
+              ", but is ", y),
+      row);
+}
+
 inline void survey_rows(const Data& data, const Setting& setting, Index begin, Index end,
                         Survey& sums) {
   const Distribution& d = *setting.distribution;
@@ -26,7 +36,7 @@ inline void survey_rows(const Data& data, const Setting& setting, Index begin, I
     const double trials = value_or(data.trials, i, 1);
     const double weight = value_or(data.weights, i, 1);
     check_weight(weight, i);
-    if (!std::isfinite(value_or(data.offset, i, 0))) {
+    if (weight * trials != 0 && !std::isfinite(value_or(data.offset, i, 0))) {
       throw DataError(message("the offset must be finite, but is ", data.offset[i]), i);
     }
     const bool binary = d.uses_trials && trials == 1 && y * (1 - y) == 0;
@@ -35,7 +45,9 @@ inline void survey_rows(const Data& data, const Setting& setting, Index begin, I
         throw DataError(message("trials must be whole numbers, not negative, but one is ", trials),
                         i);
       }
-      if (!d.valid(y, trials)) {
+      if (setting.quasi) {
+        check_quasi_response(y, d.uses_trials ? trials : kInfinity, i);
+      } else if (!d.valid(y, trials)) {
         const std::string reason =
             message("a ", d.family, " response must be ", d.support, ", but is ", y);
         if (d.uses_trials && data.trials.empty()) throw NotBinary(reason, i);
@@ -44,6 +56,7 @@ inline void survey_rows(const Data& data, const Setting& setting, Index begin, I
       sums.constant += weight * d.constant(y, trials, setting.theta);
     }
     if (weight * trials == 0) continue;
+    if (weight != 1 && !is_count(weight)) sums.fractional_weights = true;
     weights += weight;
     units += weight * trials;
     response += weight * y;
@@ -64,6 +77,7 @@ inline void survey_rows(const Data& data, const Setting& setting, Index begin, I
 inline void check_predictor(const Data& data, const Distribution& d, Index begin, Index end) {
   for (Index i = begin; i < end; ++i) {
     check_weight(value_or(data.weights, i, 1), i);
+    if (value_or(data.weights, i, 1) == 0) continue;
     const double eta = data.offset[i];
     if (std::isnan(eta) || eta <= d.lower || eta >= d.upper) {
       throw DataError(
@@ -74,15 +88,15 @@ inline void check_predictor(const Data& data, const Distribution& d, Index begin
 
 // Refuses a response that no model can be fitted to.
 inline void check_response(const Survey& survey, const Setting& setting) {
-  if (survey.rows == 0) throw std::invalid_argument("there are no rows to fit");
+  if (survey.rows == 0) throw Unfittable("there are no rows to fit");
   if (survey.units == 0) {
-    throw std::invalid_argument("there are no rows to fit: all weights or trials are zero");
+    throw Unfittable("there are no rows to fit: all weights or trials are zero");
   }
   const Distribution& d = *setting.distribution;
   const double value = survey.lowest;
   const bool at_edge = d.uses_trials ? value == 0 || value == 1 : value == 0 || !survey.has_offset;
   if (value == survey.highest && at_edge) {
-    throw std::invalid_argument(
+    throw Unfittable(
         message("the response is constant (always ", value, "), so there is nothing to model"));
   }
 }

@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 namespace bartlett::detail {
 
@@ -69,6 +70,46 @@ inline double chi_square_tail(double x, long df) {
     tail += std::exp((power * std::log(x / 2)) - (x / 2) - log_gamma(power + 1));
   }
   return std::min(tail, 1.0);
+}
+
+// The regularised incomplete beta function at x = 1 − y, by its continued fraction.
+inline double incomplete_beta(double a, double b, double x, double y) {
+  const bool swapped = x > (a + 1) / (a + b + 2);  // the fraction converges on the other side
+  if (swapped) {
+    std::swap(a, b);
+    std::swap(x, y);
+  }
+  double numerators = 1;  // Lentz's ratios of successive convergents' parts
+  double denominators = 0;
+  double fraction = 1;
+  for (int step = 1; step < 100'000; ++step) {
+    const double m = std::floor(step / 2.0);
+    const double term =
+        x * (step % 2 == 1 ? -(a + m) * (a + b + m) : m * (b - m)) / ((a + step - 1) * (a + step));
+    denominators = 1 / (1 + (term * denominators));
+    numerators = 1 + (term / numerators);
+    fraction *= numerators * denominators;
+    if (step % 2 == 1 && step > 1 && std::abs((numerators * denominators) - 1) < 1e-15) break;
+  }
+  // log(xᵃyᵇ / B(a, b)), arranged so that large a or b cancels nothing.
+  const double n = a + b;
+  const double gap = (x * b) - (y * a);
+  const auto log_ratio = [n](double share, double size, double excess) {
+    return std::abs(excess) < size / 2 ? std::log1p(excess / size) : std::log(share * n / size);
+  };
+  const double log_front = (a * log_ratio(x, a, gap)) + (b * log_ratio(y, b, -gap)) +
+                           (std::log(a * b / n) / 2) - kLogRootTwoPi + stirling(n, 0) -
+                           stirling(a, 0) - stirling(b, 0);
+  const double value = std::exp(log_front) / (a * fraction);
+  return swapped ? 1 - value : value;
+}
+
+// P(F > x) on k and `residual` degrees of freedom.
+inline double f_tail(double x, double k, double residual) {
+  if (std::isnan(x)) return kNaN;
+  if (x <= 0 || x == kInfinity) return x <= 0 ? 1 : 0;
+  return incomplete_beta(residual / 2, k / 2, residual / (residual + (k * x)),
+                         k * x / (residual + (k * x)));
 }
 
 inline double expit(double eta) { return 1 / (1 + std::exp(-eta)); }

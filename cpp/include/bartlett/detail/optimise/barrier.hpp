@@ -45,6 +45,7 @@ inline bool follow_barrier(Likelihood& likelihood, Index free, double rows, Vect
                            Evaluation& at) {
   Control control;
   control.free = free;
+  control.may_be_flat = true;  // the maximum can be a whole edge of the range
   likelihood(x, at);
   double weight = 0.1 * (std::abs(at.loglik) + at.unit) / rows;
   double gain = kInfinity;
@@ -78,6 +79,8 @@ inline Outcome maximise_in_range(const Problem& problem, Likelihood& likelihood,
     control.blocked_steps = blocked_steps;
     likelihood.request.barrier_weight = 0;
     const Outcome outcome = Newton(control, std::ref(likelihood)).maximise(x, at);
+    const bool bad_start = control.known != nullptr && outcome == Outcome::infeasible;
+    if (outcome == Outcome::abandoned || bad_start) return outcome;
     if (!reached_top(outcome)) return Outcome::blocked;
     point.coordinates = x;
     return outcome;
@@ -96,7 +99,7 @@ inline Outcome maximise_in_range(const Problem& problem, Likelihood& likelihood,
   likelihood.request.barrier_reach = room;
   const bool followed = follow_barrier(likelihood, point.free, problem.survey.rows, fallback, at);
   outcome = unconstrained(fallback, 1);
-  if (outcome != Outcome::blocked) return outcome;
+  if (outcome != Outcome::blocked && outcome != Outcome::infeasible) return outcome;
   point.coordinates = fallback;
   point.boundary = true;
   return followed ? Outcome::converged : Outcome::failed;

@@ -41,10 +41,15 @@ inline double reported_dispersion(const Problem& problem, const FitPoint& point)
 // An estimated dispersion needs residuals that are more than rounding error.
 inline void check_residuals(const Problem& problem, const FitPoint& point) {
   if (problem.setting().dispersion) return;
-  const double rounding = 1e-28 * point.coordinates.cwiseAbs2().dot(point.information.diagonal());
+  // One mean near zero can make the first bound enormous, though the other rows are far from exact.
+  const double largest =
+      std::max(std::abs(problem.survey.lowest), std::abs(problem.survey.highest));
+  const double rounding = std::min(
+      1e-28 * point.coordinates.cwiseAbs2().dot(point.information.diagonal()),
+      1e-12 * problem.survey.weight * std::pow(largest, 2 - problem.distribution().variance_power));
   if (problem.survey.weight <= static_cast<double>(point.free) || point.pearson <= rounding ||
       point.loglik >= 0) {
-    throw std::invalid_argument(
+    throw Unfittable(
         "the model fits the response exactly, so the dispersion cannot be estimated; give the "
         "dispersion, or use fewer terms");
   }

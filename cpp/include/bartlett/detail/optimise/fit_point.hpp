@@ -4,6 +4,7 @@
 #include <tuple>
 
 #include "bartlett/detail/optimise/problem.hpp"
+#include "bartlett/detail/optimise/tolerances.hpp"
 
 namespace bartlett::detail {
 
@@ -22,6 +23,7 @@ enum class Outcome {
   drifting,    // the value has stopped rising but η has not stopped moving: separation, perhaps
   blocked,     // the steps keep leaving the domain
   infeasible,  // no coordinates keep every mean in range
+  abandoned,   // on the way to a maximum that is known already
   failed,
 };
 
@@ -39,8 +41,11 @@ struct FitPoint {
   double loglik = kNaN;  // without constants; with Firth's penalty, if any
   double plain_loglik = kNaN;
   double pearson = 0;
+  double widest_variance = 0;  // of a row's η; known with Firth's penalty only
   Outcome outcome = Outcome::not_fitted;
   bool boundary = false;
+  bool several_maxima = false;
+  bool rises_further = false;  // elsewhere, towards no maximum that could be reached
 
   [[nodiscard]] Index size() const { return frame.basis.size(); }
   [[nodiscard]] const Columns& columns() const { return frame.basis.columns; }
@@ -52,6 +57,12 @@ struct FitPoint {
 
   // Of the coefficients, at unit dispersion. NaN where the information is singular.
   [[nodiscard]] MatrixXd covariance() const;
+  // The coordinates nearest to a constant η, with the held ones as they are.
+  [[nodiscard]] VectorXd central() const;
+  // The same point, in a frame where this information is nearer the identity. False if there is
+  // none.
+  bool recondition(MatrixXd curvature);
+  [[nodiscard]] bool shares_frame(const FitPoint& other) const;
   // Columns that `start` lacks get zero, and those that the frame lacks are ignored.
   void move_to(const Combination& start);
   // Throws ConvergenceError unless the fit reached a maximum or a supremum.
@@ -59,7 +70,22 @@ struct FitPoint {
 
   auto fields() {
     return std::tie(frame, coordinates, score, information, free, loglik, plain_loglik, pearson,
-                    outcome, boundary);
+                    widest_variance, outcome, boundary, several_maxima, rises_further);
+  }
+};
+
+// A local maximum, as much of it as is needed to know it again.
+struct Summit {
+  VectorXd coordinates;
+  MatrixXd information;
+  double precision;
+
+  // By its own information and by that at x, since one maximum can lie inside another's wide
+  // errors.
+  [[nodiscard]] bool is_near(const VectorXd& x, const MatrixXd& information_at_x) const {
+    const VectorXd gap = x - coordinates;
+    return precision * quadratic_form(information, gap) < tolerance::kSameSummit &&
+           precision * quadratic_form(information_at_x, gap) < tolerance::kSameSummit;
   }
 };
 

@@ -16,6 +16,30 @@ BARTLETT_FUNCTION MatrixXd FitPoint::covariance() const {
   return product(root, transposed);
 }
 
+BARTLETT_FUNCTION VectorXd FitPoint::central() const {
+  return nearest_with(coordinates.tail(size() - free), frame.centre, frame.metric);
+}
+
+BARTLETT_FUNCTION bool FitPoint::recondition(MatrixXd curvature) {
+  curvature.diagonal() *= 1 + 1e-12;  // it may be singular to working precision
+  const Cholesky factor(curvature);
+  if (!curvature.allFinite() || !factor.succeeded()) return false;
+  const MatrixXd root = factor.root();
+  const MatrixXd whitener = factor.whitener();
+  const MatrixXd transposed = whitener.transpose();
+  if (!frame.basis.transformed()) frame.basis.norms = frame.metric.diagonal().cwiseSqrt();
+  frame.basis.transform = frame.basis.coefficients(whitener);
+  frame.metric = product(transposed, product(frame.metric, whitener));
+  frame.centre = times(root, frame.centre);
+  coordinates = times(root, coordinates);
+  return true;
+}
+
+BARTLETT_FUNCTION bool FitPoint::shares_frame(const FitPoint& other) const {
+  const MatrixXd& own = frame.basis.transform;
+  return own.size() == other.frame.basis.transform.size() && own == other.frame.basis.transform;
+}
+
 BARTLETT_FUNCTION void FitPoint::move_to(const Combination& start) {
   VectorXd values(size());
   for (Index j = 0; j < size(); ++j) {

@@ -9,6 +9,9 @@ namespace bartlett::detail {
 // Over the point's free coordinates, from where it stands.
 void maximise(const Problem& problem, FitPoint& point);
 
+// The same, but it gives up on a start outside the domain, and on nearing a `known` maximum.
+void explore(const Problem& problem, FitPoint& point, const std::vector<Summit>& known);
+
 // Roughly, without any penalty, on one block of rows in `block_stride`.
 void maximise_sample(const Problem& problem, FitPoint& point, Index block_stride);
 

@@ -17,6 +17,7 @@ inline Control control_for(const Problem& problem, const FitPoint& point) {
   control.mass = problem.survey.units;
   control.take_last_step = problem.distribution().separable && !problem.setting().limits_eta();
   control.stop_at_drift = !problem.separation_ruled_out && !problem.firth;
+  control.can_drift = !problem.firth;
   return control;
 }
 
@@ -33,32 +34,57 @@ inline bool has_collapsed(const FitPoint& point) {
   return least <= tolerance::kCollapsed * most;
 }
 
-BARTLETT_FUNCTION void maximise(const Problem& problem, FitPoint& point) {
-  const Control control = control_for(problem, point);
-  const auto central = [&] {
-    return nearest_with(point.coordinates.tail(point.size() - point.free), point.frame.centre,
-                        point.frame.metric);
-  };
-  Likelihood likelihood(problem, point);
+// Under the identity link, a gamma or inverse Gaussian response near zero digs a well so narrow
+// that the information in it is singular to working precision. This follows the climb down with a
+// frame that suits it. The point is left as it was unless that reaches a top.
+inline Outcome climb_into_well(const Problem& problem, FitPoint& point, Control control,
+                               Evaluation& at) {
+  FitPoint moved = point;
+  for (int round = 0; round < 4; ++round) {
+    Likelihood likelihood(problem, moved);
+    const Outcome outcome = Newton(control, std::ref(likelihood)).maximise(moved.coordinates, at);
+    if (outcome == Outcome::converged) point = moved;
+    if (outcome == Outcome::infeasible && round > 0) break;
+    if (outcome != Outcome::failed && outcome != Outcome::blocked) return outcome;
+    likelihood.evaluate(Curvature::expected, moved.coordinates, at);
+    if (!moved.recondition(at.information)) break;
+    control.known = nullptr;
+  }
+  return Outcome::failed;
+}
+
+// Unless it is exploring, a climb that goes wrong starts again from the centre.
+inline void climb_and_describe(const Problem& problem, FitPoint& point, const Control& control) {
+  const bool exploring = control.known != nullptr;
+  const Distribution& d = problem.distribution();
   Evaluation at;
+  const bool has_wells = d.linear && d.variance_power > 0;
+  point.outcome = has_wells ? climb_into_well(problem, point, control, at) : Outcome::not_fitted;
+  Likelihood likelihood(problem, point);
   const auto climb = [&] {
     Objective objective = std::ref(likelihood);
     if (problem.firth) objective = FirthLikelihood(problem, point);
     return Newton(control, std::move(objective)).maximise(point.coordinates, at);
   };
   point.boundary = false;
+  if (point.outcome == Outcome::abandoned) return;
   if (problem.setting().limits_eta()) {
-    point.outcome = maximise_in_range(problem, likelihood, control, central(), point, at);
+    if (!point.converged())
+      point.outcome = maximise_in_range(problem, likelihood, control,
+                                        exploring ? point.coordinates : point.central(), point, at);
   } else {
     point.outcome = climb();
-    if (!reached_top(point.outcome)) {
-      point.coordinates = central();
+    if (!reached_top(point.outcome) && !exploring) {
+      point.coordinates = point.central();
       point.outcome = climb();
+      if (!reached_top(point.outcome)) point.outcome = Outcome::failed;
     }
-    if (!reached_top(point.outcome)) point.outcome = Outcome::failed;
   }
+  if (exploring && (point.outcome == Outcome::abandoned || point.outcome == Outcome::infeasible))
+    return;
+  point.widest_variance = at.widest_variance;
   const double penalised = at.value;
-  if (problem.firth || problem.setting().limits_eta() || !problem.distribution().canonical) {
+  if (problem.firth || problem.setting().limits_eta() || !d.canonical) {
     likelihood.request.barrier_weight = 0;
     likelihood.evaluate(Curvature::expected, point.coordinates, at);
   }
@@ -67,9 +93,21 @@ BARTLETT_FUNCTION void maximise(const Problem& problem, FitPoint& point) {
   point.pearson = at.pearson;
   point.score = std::move(at.score);
   point.information = std::move(at.information);
-  if (point.converged() && control.metric == nullptr && has_collapsed(point)) {
+  if (point.converged() && control.metric == nullptr && !d.linear && has_collapsed(point)) {
     point.outcome = Outcome::failed;
   }
+}
+
+BARTLETT_FUNCTION void maximise(const Problem& problem, FitPoint& point) {
+  climb_and_describe(problem, point, control_for(problem, point));
+}
+
+BARTLETT_FUNCTION void explore(const Problem& problem, FitPoint& point,
+                               const std::vector<Summit>& known) {
+  Control control = control_for(problem, point);
+  control.known = &known;
+  control.iterations = 100;
+  climb_and_describe(problem, point, control);
 }
 
 BARTLETT_FUNCTION void maximise_sample(const Problem& problem, FitPoint& point,

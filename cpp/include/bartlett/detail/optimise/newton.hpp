@@ -19,6 +19,7 @@ struct Evaluation {
   double unit = 1;  // the size of a change in value that matters
   double loglik = 0;
   double pearson = 0;
+  double widest_variance = 0;
 };
 
 using Objective = std::function<void(const VectorXd&, Evaluation&)>;
@@ -29,9 +30,12 @@ struct Control {
   double mass = 0;                   // Σ ψ
   double tolerance = tolerance::kConverged;
   bool stop_at_drift = true;
+  bool can_drift = true;     // false where a penalty keeps the maximum finite
+  bool may_be_flat = false;  // without a metric, whether a singular information is acceptable
   int iterations = 300;
   int blocked_steps = 300;      // in a row that may leave the domain
   bool take_last_step = false;  // unchecked, which is safe only if every η is in the domain
+  const std::vector<Summit>* known = nullptr;  // a climb that nears one of these is abandoned
 };
 
 class Newton {
@@ -47,15 +51,23 @@ class Newton {
     if (!usable(at)) return Outcome::infeasible;
     if (control_.free == 0) return Outcome::converged;
     double previous = kInfinity;
+    double lowest = kInfinity;
+    int idle = 0;
     int blocked = 0;
     for (int iteration = 0; iteration < control_.iterations; ++iteration) {
       if (!choose_step(at)) return Outcome::failed;
+      if (nears_known_summit(x, at)) return Outcome::abandoned;
       if (const std::optional<Outcome> end = reason_to_stop(x, at, previous)) {
-        if (*end == Outcome::converged && control_.take_last_step) x.head(control_.free) += step_;
+        if (*end == Outcome::converged && control_.take_last_step) take_last_step(x, at);
         return *end;
       }
       const bool in_tail = decrement_ < at.unit && decrement_ > tolerance::kTailFall * previous &&
                            decrement_ < previous && kind_of_rest(at) == Outcome::drifting;
+      idle = decrement_ < tolerance::kNoLongerFalling * lowest ? 0 : idle + 1;
+      if (idle == 0) lowest = decrement_;
+      if (idle >= tolerance::kIdleSteps &&
+          std::max(decrement_, lowest) <= tolerance::kUnclimbable * magnitude(at))
+        return kind_of_rest(at);
       previous = decrement_;
       if (in_tail && try_long_step(x, at)) {
         previous = kInfinity;
@@ -80,11 +92,28 @@ class Newton {
   }
   static double magnitude(const Evaluation& at) { return std::abs(at.value) + at.unit; }
 
+  bool nears_known_summit(const VectorXd& x, const Evaluation& at) {
+    if (control_.known == nullptr || ridged_) return false;
+    candidate_ = x;
+    candidate_.head(control_.free) += step_;
+    return std::any_of(control_.known->begin(), control_.known->end(), [&](const Summit& summit) {
+      return summit.is_near(candidate_, at.information);
+    });
+  }
+
+  // A step that is tiny in standard errors can still move the η of rows that carry little
+  // information.
+  void take_last_step(VectorXd& x, Evaluation& at) {
+    x.head(control_.free) += step_;
+    if (length_ > tolerance::kUnmoved * at.unit) evaluate_(x, at);
+  }
+
   // What it would mean to stop here.
   [[nodiscard]] Outcome kind_of_rest(const Evaluation& at) const {
-    if (control_.metric == nullptr) return ridged_ ? Outcome::failed : Outcome::converged;
-    return ridged_ || length_ > tolerance::kStillMoving * at.unit ? Outcome::drifting
-                                                                  : Outcome::converged;
+    if (control_.metric == nullptr)
+      return ridged_ && !control_.may_be_flat ? Outcome::failed : Outcome::converged;
+    const bool moving = control_.can_drift && length_ > tolerance::kStillMoving * at.unit;
+    return ridged_ || moving ? Outcome::drifting : Outcome::converged;
   }
 
   [[nodiscard]] std::optional<Outcome> reason_to_stop(const VectorXd& x, const Evaluation& at,
@@ -119,6 +148,8 @@ class Newton {
     const Index q = control_.free;
     const MatrixXd* metric = control_.metric;
     double ridge = 0;
+    double least_ridge =
+        metric != nullptr ? tolerance::kFirstMetricRidge : tolerance::kFirstDiagonalRidge;
     cut_by_radius_ = false;
     for (int attempt = 0; attempt < 80; ++attempt) {
       system_ = at.information.topLeftCorner(q, q);
@@ -132,9 +163,11 @@ class Newton {
         length_ = metric == nullptr ? 0 : quadratic_form(metric->topLeftCorner(q, q), step_);
         if (length_ <= radius_) return true;
         cut_by_radius_ = true;
+        // Were the curvature the same in every direction, this ridge would just suffice.
+        const double enough = (decrement_ / length_) * (std::sqrt(length_ / radius_) - 1);
+        if (std::isfinite(enough)) least_ridge = 2 * enough;
       }
-      ridge = std::max(8 * ridge, metric != nullptr ? tolerance::kFirstMetricRidge
-                                                    : tolerance::kFirstDiagonalRidge);
+      ridge = std::max(8 * ridge, least_ridge);
     }
     return false;
   }
@@ -159,6 +192,14 @@ class Newton {
     return good;
   }
 
+  // Near the top, the value can be noisier than its gain while the score still has its digits.
+  [[nodiscard]] bool slope_vouches(const Evaluation& at) const {
+    const double slack = tolerance::kUnclimbable * magnitude(at);
+    return decrement_ <= slack && trial_.value >= at.value - slack &&
+           std::abs(step_.dot(trial_.score.head(control_.free))) <=
+               tolerance::kNoLongerFalling * decrement_;
+  }
+
   bool line_search(VectorXd& x, Evaluation& at, bool& left_domain) {
     const double noise = tolerance::kValueRounding * magnitude(at);
     double t = 1;
@@ -168,7 +209,8 @@ class Newton {
       if (!usable(trial_)) {
         left_domain = true;
         t *= 0.4;
-      } else if (gain >= (tolerance::kSufficientGain * t * decrement_) - noise) {
+      } else if (gain >= (tolerance::kSufficientGain * t * decrement_) - noise ||
+                 slope_vouches(at)) {
         // After a whole step the next may be three or four times as long; after a part, twice that
         // part.
         const double wider = cut_by_radius_ ? 16 * radius_ : std::max(radius_, 9 * length_);

@@ -37,8 +37,7 @@ struct Problem {
     }
     const double eta = d.eta_of(mean);
     if (!std::isfinite(eta) || eta <= setting().lower) {
-      throw std::invalid_argument(
-          message("the ", d.link, " link needs a positive mean response, not ", mean));
+      throw Unfittable(message("the ", d.link, " link needs a positive mean response, not ", mean));
     }
     return eta;
   }

@@ -22,6 +22,13 @@ inline constexpr double kStalled = 1e-15;
 inline constexpr double kNoLongerFalling = 0.9;
 // Where no step gains anything, a decrement under this share of the magnitude is still the top.
 inline constexpr double kUnclimbable = 1e-9;
+// So it is too after this many steps that have not lowered it.
+inline constexpr int kIdleSteps = 8;
+
+// Σ ψ Δη² of a last step that leaves the information as it is, to the digits that ε needs.
+inline constexpr double kUnmoved = 1e-15;
+// The squared distance, in standard errors, within which a climb must end on a known maximum.
+inline constexpr double kSameSummit = 0.01;
 
 // Drift: under separation the likelihood levels off while η goes on moving by about 1 a step.
 
@@ -36,6 +43,10 @@ inline constexpr double kTailFall = 0.2;
 inline constexpr double kLongStep = 8;
 // In a tail the ordinary step gains 0.63 of the decrement, so a long one must do about as well.
 inline constexpr double kLongStepGain = 0.6;
+
+// A direction with under this share of XᵀΨX as its information may be a drift whose score was
+// lost to rounding.
+inline constexpr double kHardlyInformed = 1e-9;
 
 // Choosing a step.
 

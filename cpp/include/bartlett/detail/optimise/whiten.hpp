@@ -20,6 +20,14 @@ struct Whitening {
 
   [[nodiscard]] Positions kept() const { return without(first_columns(norms.size()), aliased); }
   [[nodiscard]] bool full_rank() const { return finite && aliased.empty(); }
+  // By how much the transform magnifies the rounding of X, through the terms that cancel in it.
+  [[nodiscard]] double magnification() const {
+    double squares = 0;
+    for (Index j = 0; j < norms.size(); ++j) {
+      if (!contains(aliased, j)) squares += std::pow(transform.col(j).cwiseAbs().dot(norms), 2);
+    }
+    return std::sqrt(squares);
+  }
 };
 
 // `refresh(S)` gives the Gram matrix of X·S.

@@ -1,6 +1,7 @@
 // Where the coefficients go as a separated likelihood nears its supremum.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -8,23 +9,23 @@
 
 namespace bartlett::detail {
 
-// The directions that change no informative row's η. A coefficient that those rows fix has exactly
-// zero in each.
-inline MatrixXd open_directions(const Model& informative, const Columns& columns) {
-  // As in the rule for aliasing, with room for rounding: a column is part of a relation if the
-  // relation fails without it.
+// The coefficients that take part in a relation among the columns. As in the rule for aliasing,
+// with room for rounding, those are the ones without which the relation would fail.
+inline Positions in_relations(const Whitening& white) {
   constexpr double kNeeded = 1e-10;
-  const Whitening white = whiten_unweighted(informative, columns);
-  const Positions all = first_columns(count(columns));
-  const MatrixXd fixed = take(white.transform, all, white.kept());
-  MatrixXd open = take(white.transform, all, white.aliased);
-  for (Index k = 0; k < open.cols(); ++k) {
-    const double cancelled = open.col(k).cwiseAbs().dot(white.norms);
-    for (Index j = 0; j < open.rows(); ++j) {
-      if (std::abs(open(j, k)) <= kNeeded * cancelled * fixed.row(j).norm()) open(j, k) = 0;
-    }
+  const Positions all = first_columns(white.norms.size());
+  const VectorXd uncertainty = take(white.transform, all, white.kept()).rowwise().norm();
+  VectorXd cancelled = VectorXd::Zero(count(all));
+  for (const Index k : white.aliased)
+    cancelled[k] = white.transform.col(k).cwiseAbs().dot(white.norms);
+  Positions involved;
+  for (const Index j : all) {
+    const auto needs_j = [&](Index k) {
+      return std::abs(white.transform(j, k)) > kNeeded * cancelled[k] * uncertainty[j];
+    };
+    if (std::any_of(white.aliased.begin(), white.aliased.end(), needs_j)) involved.push_back(j);
   }
-  return open;
+  return involved;
 }
 
 // The limit of each coefficient that the informative rows leave open. It is ±∞ where every
@@ -35,7 +36,9 @@ inline Combination open_limits(const Model& all, const Model& informative, const
   const Whitening white = whiten_unweighted(all, known.columns);
   DirectionSpace space = unit_space(white, known.columns, rows);
   space.tie *= 10;  // the informative rows may be off a tie by as much as aliasing allows
-  space.axes = open_directions(informative, known.columns);
+  // Only the directions that change no informative row's η are left.
+  const Whitening rest = whiten_unweighted(informative, known.columns);
+  space.axes = take(rest.transform, first_columns(count(known.columns)), rest.aliased);
   const Index dimensions = space.axes.cols();
   MatrixXd whitened(space.axes.rows(), dimensions);
   for (Index k = 0; k < dimensions; ++k) {
@@ -62,8 +65,7 @@ inline Combination open_limits(const Model& all, const Model& informative, const
   ConeSearch search(all, space);
   Columns open;
   std::vector<double> limits;
-  for (Index j = 0; j < reach.size(); ++j) {
-    if (reach[j] == 0) continue;
+  for (const Index j : in_relations(rest)) {
     for (const double side : {1.0, -1.0}) {
       if (dimensions == 1 || (side > 0 ? ways[j].up : ways[j].down)) continue;
       if (const auto found = search.nearest(side * space.axes.row(j).transpose()))

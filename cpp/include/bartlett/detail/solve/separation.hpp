@@ -30,10 +30,8 @@ inline DirectionSpace unit_space(const Whitening& white, const Columns& columns,
   if (!white.finite)
     throw ConvergenceError("the fit did not converge, and separation could not be decided");
   MatrixXd axes = take(white.transform, first_columns(count(columns)), white.kept());
-  // The data's own last digits are magnified by the terms that cancel in an axis.
-  const double cancelled = transpose_times(MatrixXd(axes.cwiseAbs()), white.norms).norm();
   axes *= std::sqrt(rows);
-  return {columns, std::move(axes), 2e-12 + (1e-15 * cancelled)};
+  return {columns, std::move(axes), 2e-12 + (1e-15 * white.magnification())};
 }
 
 struct Separation {
@@ -51,9 +49,9 @@ class ConeSearch {
   Separation scan(const VectorXd& d) {
     const Direction direction{{space_.columns, times(space_.axes, d)}, space_.strict()};
     const MarginRequest::Sums sums = model_->fold(MarginRequest{direction, space_.tie});
-    for (const Cut& cut : sums.violated.cuts) {
+    for (const RankedRow& cut : sums.violated.rows) {
       VectorXd a = transpose_times(
-          space_.axes, Eigen::Map<const VectorXd>(cut.normal.data(), space_.axes.rows()));
+          space_.axes, Eigen::Map<const VectorXd>(cut.values.data(), space_.axes.rows()));
       a /= std::max(a.norm(), 1.0);  // a long row's rounding error is long too
       constraints_.push_back(std::move(a));
     }

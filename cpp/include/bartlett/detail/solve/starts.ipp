@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "bartlett/detail/optimise/maximise.hpp"
+#include "bartlett/detail/solve/search.hpp"
 #include "bartlett/detail/solve/starts.hpp"
 
 namespace bartlett::detail {
@@ -23,37 +24,71 @@ inline FitPoint fit_sample(const Problem& problem, const Columns& columns) {
   return point;
 }
 
+BARTLETT_FUNCTION FitPoint fit_from(const Problem& problem, FitPoint start) {
+  maximise(problem, start);
+  return highest_maximum(problem, std::move(start));
+}
+
 BARTLETT_FUNCTION FitPoint fit_columns(const Problem& problem, const Columns& columns) {
-  FitPoint point = fit_sample(problem, columns);
-  if (point.converged()) {
+  if (FitPoint point = fit_sample(problem, columns); point.converged()) {
     maximise(problem, point);
-    if (point.converged()) return point;
+    if (point.converged()) return highest_maximum(problem, std::move(point));
   }
-  point = central_point(problem, columns);
-  maximise(problem, point);
+  return fit_from(problem, central_point(problem, columns));
+}
+
+// Far from the estimate, every start that is at hand may lie where the likelihood is too steep or
+// too flat to climb. This moves the held coordinates there by stages, each starting from the last
+// two.
+inline FitPoint approach(const Problem& problem, FitPoint point, const VectorXd& held) {
+  constexpr int kMostStages = 30;
+  const Index k = held.size();
+  const VectorXd whole_way = held - point.coordinates.tail(k);
+  VectorXd heading = nearest_with(held, point.coordinates, point.frame.metric) - point.coordinates;
+  point.free = point.size() - k;
+  double left = 1;
+  double stride = 1.0 / 16;
+  for (int stage = 0; stage < kMostStages && left > 0; ++stage) {
+    const double share = std::min(stride, left);
+    FitPoint next = point;
+    next.coordinates += share * heading;
+    next.coordinates.tail(k) = held - ((left - share) * whole_way);
+    explore(problem, next, {});
+    const bool arrived = reached_top(next.outcome) && next.shares_frame(point);
+    stride = arrived ? 2 * share : share / 4;
+    if (!arrived) continue;
+    heading = (next.coordinates - point.coordinates) / share;
+    point = std::move(next);
+    left -= share;
+  }
+  if (left > 0) point.outcome = Outcome::failed;
   return point;
 }
 
-BARTLETT_FUNCTION FitPoint fit_holding(const Problem& problem, FitPoint point,
-                                       const VectorXd& values, const Combination& guess) {
-  constexpr double kMostRowsForTwoStarts = 2000;
-  const VectorXd held = point.frame.basis.coordinates(values);
-  const bool warm = !guess.columns.empty() || (point.converged() && !point.boundary);
-  const auto central = [&] { return nearest_with(held, point.frame.centre, point.frame.metric); };
+BARTLETT_FUNCTION FitPoint climb_holding(const Problem& problem, const FitPoint& from,
+                                         const VectorXd& values, const Combination& guess) {
+  const VectorXd held = from.frame.basis.coordinates(values);
+  FitPoint point = from;
+  point.free = point.size() - held.size();
   if (!guess.columns.empty()) {
     point.move_to(guess);
     point.coordinates.tail(held.size()) = held;
+  } else if (from.converged() && !from.boundary) {
+    point.coordinates = nearest_with(held, from.coordinates, from.information);
   } else {
-    point.coordinates = warm ? nearest_with(held, point.coordinates, point.information) : central();
+    point.coordinates = nearest_with(held, from.frame.centre, from.frame.metric);
   }
-  point.free = point.size() - held.size();
   maximise(problem, point);
-  if (!warm || problem.concave() || problem.survey.rows > kMostRowsForTwoStarts) return point;
-  FitPoint second = point;
-  second.coordinates = central();
-  maximise(problem, second);
-  const bool better = second.loglik > point.loglik + (1e-9 * std::abs(point.loglik));
-  return second.converged() && better ? second : point;
+  if (point.outcome == Outcome::failed && !point.boundary && held.size() > 0) {
+    if (FitPoint staged = approach(problem, from, held); reached_top(staged.outcome))
+      point = std::move(staged);
+  }
+  return point;
+}
+
+BARTLETT_FUNCTION FitPoint fit_holding(const Problem& problem, const FitPoint& from,
+                                       const VectorXd& values, const Combination& guess) {
+  return highest_maximum(problem, climb_holding(problem, from, values, guess));
 }
 
 }  // namespace bartlett::detail

@@ -15,7 +15,8 @@ namespace bartlett::detail {
 
 BARTLETT_FUNCTION Problem checked_problem(ModelPointer model, bool firth) {
   if (firth && !model->abilities().firth) {
-    throw std::invalid_argument("Firth's method needs the binomial family with the logit link");
+    throw std::invalid_argument(
+        "Firth's method needs the logit, probit, cloglog or cauchit link, or a Poisson log link");
   }
   const Survey survey = model->fold(SurveyRequest{});
   check_response(survey, model->setting);
@@ -25,7 +26,9 @@ BARTLETT_FUNCTION Problem checked_problem(ModelPointer model, bool firth) {
 // A barrier can hide a drift, so a fit on a bound is suspect too.
 inline bool may_be_separated(const Problem& problem, const FitPoint& point) {
   return problem.distribution().separable && !problem.firth && point.size() > 0 &&
-         (point.boundary || !point.converged());
+         (point.boundary || !point.converged() ||
+          !Cholesky(MatrixXd(point.information - (tolerance::kHardlyInformed * point.frame.metric)))
+               .succeeded());
 }
 
 // Sets aside the rows that are predicted perfectly, a direction at a time, and refits the rest.
@@ -48,7 +51,7 @@ inline SolvedModel settle(Problem problem, const Columns& columns, FitPoint firs
     out.top = fit_columns(informative, out.drifted.columns());
   }
   problem.separation_ruled_out = informative.separation_ruled_out = true;
-  if (out.top.drifting()) maximise(informative, out.top);
+  if (out.top.drifting()) out.top = fit_from(informative, std::move(out.top));
   if (out.separated() && out.top.size() == out.drifted.size()) {
     // The other rows fix every coefficient: an outlier had made them look like ties.
     out.top = fit_holding(problem, std::exchange(out.drifted, {}), {}, out.top.combination());
