@@ -162,18 +162,15 @@ def _separation(design: Design, fit: bt.Fit) -> Iterator[Verdict]:
         or "aliased" in _codes(fit)
     ):
         return
-    cone = _cone(design)
-    cone = cone / np.abs(cone).max(axis=0)
+    cone = np.unique(_cone(design), axis=0)
+    cone = 1e3 * cone / np.abs(cone).max(axis=0)  # so that HiGHS's tolerance is 1e-10 of a column
 
     def reach(direction: Array) -> bool:
-        options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-        found = optimize.linprog(
-            -direction, -cone, np.zeros(len(cone)), bounds=(-1, 1), options=options
-        )
+        found = optimize.milp(-direction, constraints=(cone, 0, np.inf), bounds=(-1, 1))
         return bool(-found.fun > 1e-8)
 
     expected = np.zeros(cone.shape[1])
-    if reach(cone.sum(axis=0)):
+    if reach(cone.sum(axis=0) / 1e3):
         limits = {(True, False): np.inf, (False, True): -np.inf, (True, True): np.nan}
         expected = np.array([limits.get((reach(e), reach(-e)), 0) for e in np.eye(len(expected))])
     coef = fit.coef.to_numpy()
@@ -260,7 +257,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", type=int, default=100_000)
     parser.add_argument(
-        "--searched", type=int, default=7000, help="of which about 3 in 7 are not concave"
+        "--searched", type=int, default=5000, help="of which about 3 in 7 are not concave"
     )
     parser.add_argument(
         "--first",

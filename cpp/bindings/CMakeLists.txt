@@ -4,7 +4,11 @@ find_package(pybind11 CONFIG REQUIRED)
 pybind11_add_module(_core NO_EXTRAS module.cpp models.cpp inference.cpp)
 # The bindings only convert, so more optimisation would buy nothing but a longer build.
 target_compile_options(_core PRIVATE -O1)
-target_link_libraries(_core PRIVATE bartlett_engine)
+# pybind11's own code is most of each file's cost, so a one-off build compiles it once.
+if(NOT SKBUILD_STATE STREQUAL "editable")
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON)
+endif()
+target_link_libraries(_core PRIVATE bartlett::compiled)
 
 install(TARGETS _core LIBRARY DESTINATION bartlett)
 install(DIRECTORY ../include DESTINATION bartlett)

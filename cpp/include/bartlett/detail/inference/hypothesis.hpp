@@ -5,6 +5,7 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "bartlett/detail/inference/correction.hpp"
 #include "bartlett/detail/solve/supremum.hpp"
@@ -46,10 +47,12 @@ class Hypothesis {
   // On the problem's rows: the null's columns, then the tested ones.
   [[nodiscard]] const Frame& frame() const { return start().frame; }
 
-  // These may be infeasible. `guess` is a start for the null's own columns. Without `search`,
-  // the maximum may be a local one.
+  // These may be infeasible. `guess` is a start for the null's own columns.
   [[nodiscard]] FitPoint null_fit(const Combination& guess = {}) const;
-  [[nodiscard]] FitPoint null_fit_at(double value, bool search = true) const;
+  [[nodiscard]] FitPoint null_fit_at(double value) const;
+  // Without a search: the best of one climb from the full fit, and one from each earlier null fit.
+  [[nodiscard]] FitPoint local_null_fit_at(double value,
+                                           const std::vector<FitPoint>& earlier) const;
 
   [[nodiscard]] Comparison compare(const FitPoint& null, Wanted wanted) const;
 

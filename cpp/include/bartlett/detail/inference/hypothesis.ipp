@@ -55,9 +55,20 @@ BARTLETT_FUNCTION FitPoint Hypothesis::null_fit(const Combination& guess) const 
   return fit_holding(problem, start(), values, guess);
 }
 
-BARTLETT_FUNCTION FitPoint Hypothesis::null_fit_at(double value, bool search) const {
-  return (search ? fit_holding : climb_holding)(problem, start(), VectorXd::Constant(df(), value),
-                                                {});
+BARTLETT_FUNCTION FitPoint Hypothesis::null_fit_at(double value) const {
+  return fit_holding(problem, start(), VectorXd::Constant(df(), value));
+}
+
+BARTLETT_FUNCTION FitPoint
+Hypothesis::local_null_fit_at(double value, const std::vector<FitPoint>& earlier) const {
+  const VectorXd held = VectorXd::Constant(df(), value);
+  FitPoint best = climb_holding(problem, start(), held);
+  for (const FitPoint& from : earlier) {
+    FitPoint other = climb_holding(problem, from, held);
+    if (reached_top(other.outcome) && (!reached_top(best.outcome) || other.loglik > best.loglik))
+      best = std::move(other);
+  }
+  return best;
 }
 
 // The relative error that a factor may have from rounding, and from the margin.

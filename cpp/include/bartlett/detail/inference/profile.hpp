@@ -2,7 +2,8 @@
 #pragma once
 
 #include <map>
-#include <tuple>
+#include <utility>
+#include <vector>
 
 #include "bartlett/detail/inference/fitted.hpp"
 #include "bartlett/detail/inference/hypothesis.hpp"
@@ -17,7 +18,6 @@ class Profile {
   struct Height {
     double lr;
     double factor;  // 1 unless corrected
-    bool several_maxima = false;
   };
 
   struct Limit {
@@ -25,6 +25,7 @@ class Profile {
     bool lost = false;            // the fits failed before it was reached
     bool passed_no_test = false;  // on the way to it, there were values without a factor
     bool several_maxima = false;  // at it
+    double outside = kNaN;        // the nearest value that was rejected, or could not be fitted
   };
 
   Profile(const Fitted& fitted, Index column);
@@ -33,9 +34,9 @@ class Profile {
   // The change in the coefficient that moves η by about 1 in the rows where it matters.
   [[nodiscard]] double unit() const;
   // The test that the coefficient is `value`. It throws if that null cannot be fitted.
-  Height at(double value, bool correct) { return height(value, correct, true); }
+  Height at(double value, bool correct);
   // The statistic of that test, or NaN where there is none.
-  double statistic(double value, bool correct, bool search = true);
+  double statistic(double value, bool correct);
   // The estimate or, if that is infinite, a value towards it where LR is negligible.
   double origin(double cutoff);
   // The first crossing outward from the estimate, on side ±1.
@@ -46,13 +47,17 @@ class Profile {
   bool beat_the_fit = false;
 
  private:
-  Height height(double value, bool correct, bool search);
-  Limit follow(double side, double cutoff, bool correct, bool search);
+  Height height(const FitPoint& null, bool correct);
+  Height along_ridges(double value, bool correct);
+  bool finds_higher_ridge(double value, Limit& limit);
+  Limit follow(double side, double cutoff, bool correct);
 
   double se_;
+  double origin_ = kNaN;
   double dispersion_;
   Hypothesis hypothesis_;
-  std::map<std::tuple<double, bool, bool>, Height> known_;
+  std::vector<FitPoint> ridges_;  // null fits that a climb from the estimate does not reach
+  std::map<std::pair<double, bool>, Height> known_;  // along them
 };
 
 }  // namespace bartlett::detail

@@ -6,6 +6,7 @@
 
 #include "bartlett/detail/inference/profile.hpp"
 #include "bartlett/detail/numeric/roots.hpp"
+#include "bartlett/detail/optimise/dispersion.hpp"
 
 namespace bartlett::detail {
 
@@ -97,12 +98,7 @@ BARTLETT_FUNCTION double Profile::unit() const {
   return 2 * spread * std::min(std::sqrt(hypothesis_.problem.survey.units), 2.0);
 }
 
-BARTLETT_FUNCTION Profile::Height Profile::height(double value, bool correct, bool search) {
-  if (hypothesis_.df() == 0) return {0, 1};
-  search = search && !hypothesis_.problem.concave();
-  if (const auto found = known_.find({value, correct, search}); found != known_.end())
-    return found->second;
-  const FitPoint null = hypothesis_.null_fit_at(value, search);
+BARTLETT_FUNCTION Profile::Height Profile::height(const FitPoint& null, bool correct) {
   // Rounding defeats the barrier in the last sliver before the range runs out.
   if (null.outcome == Outcome::infeasible || (null.boundary && !null.converged()))
     return {kRuledOut, 1};
@@ -113,13 +109,22 @@ BARTLETT_FUNCTION Profile::Height Profile::height(double value, bool correct, bo
   // A null that beats the fit is inside any interval.
   const bool better = std::isnan(result.lr) || result.full_was_lower;
   beat_the_fit = beat_the_fit || better;
-  return known_[{value, correct, search}] = {better ? 0 : result.lr / dispersion_,
-                                             correct ? result.factor : 1,
-                                             null.several_maxima || null.rises_further};
+  return {better ? 0 : result.lr / dispersion_, correct ? result.factor : 1};
 }
 
-BARTLETT_FUNCTION double Profile::statistic(double value, bool correct, bool search) try {
-  const auto [lr, factor, several] = height(value, correct, search);
+BARTLETT_FUNCTION Profile::Height Profile::at(double value, bool correct) {
+  return hypothesis_.df() == 0 ? Height{0, 1} : height(hypothesis_.null_fit_at(value), correct);
+}
+
+BARTLETT_FUNCTION Profile::Height Profile::along_ridges(double value, bool correct) {
+  if (hypothesis_.df() == 0) return {0, 1};
+  const auto found = known_.find({value, correct});
+  if (found != known_.end()) return found->second;
+  return known_[{value, correct}] = height(hypothesis_.local_null_fit_at(value, ridges_), correct);
+}
+
+BARTLETT_FUNCTION double Profile::statistic(double value, bool correct) try {
+  const auto [lr, factor] = at(value, correct);
   return factor > 0 && factor < kInfinity ? lr / factor : kNaN;
 } catch (const ConvergenceError&) {
   return kNaN;
@@ -130,28 +135,33 @@ BARTLETT_FUNCTION double Profile::origin(double cutoff) {
   double value = 0;
   double step = std::copysign(unit(), estimate);
   for (int i = 0; i < 200; ++i) {
-    if (statistic(value, false, false) < 0.01 * cutoff) break;
+    const FitPoint null = hypothesis_.local_null_fit_at(value, {});
+    if (reached_top(null.outcome) && height(null, false).lr < 0.01 * cutoff) break;
     value += step;
     step *= 1.3;
   }
   return value;
 }
 
-BARTLETT_FUNCTION Profile::Limit Profile::follow(double side, double cutoff, bool correct,
-                                                 bool search) {
+BARTLETT_FUNCTION Profile::Limit Profile::follow(double side, double cutoff, bool correct) {
   Limit out{side * kInfinity};
   if (!informative() || estimate == out.value) return out;
-  const double from = origin(cutoff);
+  if (std::isnan(origin_)) origin_ = origin(cutoff);
+  double nearest_outside = kInfinity;
   const auto excess = [&](bool corrected) {
+    nearest_outside = kInfinity;
     return [&, corrected](double distance) {
+      double result = kNaN;
       try {
-        const auto [lr, factor, several] = height(from + (side * distance), corrected, search);
-        if (factor <= 0) return std::sqrt(kRuledOut);  // the statistic passed through infinity
+        const auto [lr, factor] = along_ridges(origin_ + (side * distance), corrected);
         out.passed_no_test = out.passed_no_test || !std::isfinite(factor);
-        return std::isfinite(factor) ? std::sqrt(lr / factor / cutoff) - 1 : -1;
+        result = std::isfinite(factor) ? std::sqrt(lr / factor / cutoff) - 1 : -1;
+        if (factor <= 0) result = std::sqrt(kRuledOut);  // the statistic passed through infinity
       } catch (const ConvergenceError&) {
-        return kNaN;
+        result = kNaN;
       }
+      if (std::isnan(result) || result >= 0) nearest_outside = std::min(nearest_outside, distance);
+      return result;
     };
   };
   const double step = se_ > 0 && se_ < kInfinity ? se_ : unit();
@@ -159,20 +169,38 @@ BARTLETT_FUNCTION Profile::Limit Profile::follow(double side, double cutoff, boo
   if (correct && distance > 0 && distance < kInfinity)
     distance = first_crossing(excess(true), distance);
   out.lost = std::isnan(distance);
-  if (!out.lost) out.value = from + (side * distance);
+  if (!out.lost) out.value = origin_ + (side * distance);
+  out.outside = origin_ + (side * nearest_outside);
   return out;
 }
 
-// A higher maximum could only lower LR, so a value that one climb finds inside the interval is
-// inside it. The search is therefore needed at the limit alone, unless it finds something there.
+BARTLETT_FUNCTION bool Profile::finds_higher_ridge(double value, Limit& limit) {
+  const FitPoint local = hypothesis_.local_null_fit_at(value, ridges_);
+  FitPoint searched = hypothesis_.null_fit_at(value);
+  limit.several_maxima = searched.several_maxima || searched.rises_further;
+  if (!reached_top(searched.outcome)) return false;
+  if (reached_top(local.outcome)) {
+    const double gain =
+        profile_loglik(hypothesis_.problem, searched) - profile_loglik(hypothesis_.problem, local);
+    if (gain < -1e-7) limit.several_maxima = true;
+    if (gain < 1e-7) return false;
+  }
+  ridges_.push_back(std::move(searched));
+  known_.clear();
+  return true;
+}
+
+// A higher maximum could only lower LR, so a value that the known ridges put inside the interval is
+// inside it. The search is therefore needed only at the nearest value that they put outside.
 BARTLETT_FUNCTION Profile::Limit Profile::limit(double side, double cutoff, bool correct) {
-  Limit found = follow(side, cutoff, correct, false);
-  if (hypothesis_.problem.concave() || (std::isinf(found.value) && !found.lost)) return found;
-  const bool confirmed =
-      !found.lost && std::abs(statistic(found.value, correct) - cutoff) < 1e-6 * cutoff;
-  if (!confirmed) found = follow(side, cutoff, correct, true);
-  found.several_maxima = std::isfinite(found.value) && at(found.value, correct).several_maxima;
-  return found;
+  constexpr int kMostRidges = 10;
+  for (int round = 0; round < kMostRidges; ++round) {
+    Limit found = follow(side, cutoff, correct);
+    if (hypothesis_.problem.concave() || !std::isfinite(found.outside) ||
+        !finds_higher_ridge(found.outside, found))
+      return found;
+  }
+  return {side * kInfinity, true};
 }
 
 }  // namespace bartlett::detail

@@ -7,6 +7,7 @@
 #include "bartlett/detail/optimise/barrier.hpp"
 #include "bartlett/detail/optimise/firth.hpp"
 #include "bartlett/detail/optimise/maximise.hpp"
+#include "bartlett/detail/optimise/well.hpp"
 
 namespace bartlett::detail {
 
@@ -32,25 +33,6 @@ inline bool has_collapsed(const FitPoint& point) {
     most = std::max(most, weight);
   }
   return least <= tolerance::kCollapsed * most;
-}
-
-// Under the identity link, a gamma or inverse Gaussian response near zero digs a well so narrow
-// that the information in it is singular to working precision. This follows the climb down with a
-// frame that suits it. The point is left as it was unless that reaches a top.
-inline Outcome climb_into_well(const Problem& problem, FitPoint& point, Control control,
-                               Evaluation& at) {
-  FitPoint moved = point;
-  for (int round = 0; round < 4; ++round) {
-    Likelihood likelihood(problem, moved);
-    const Outcome outcome = Newton(control, std::ref(likelihood)).maximise(moved.coordinates, at);
-    if (outcome == Outcome::converged) point = moved;
-    if (outcome == Outcome::infeasible && round > 0) break;
-    if (outcome != Outcome::failed && outcome != Outcome::blocked) return outcome;
-    likelihood.evaluate(Curvature::expected, moved.coordinates, at);
-    if (!moved.recondition(at.information)) break;
-    control.known = nullptr;
-  }
-  return Outcome::failed;
 }
 
 // Unless it is exploring, a climb that goes wrong starts again from the centre.

@@ -19,14 +19,10 @@ namespace bartlett::detail {
 
 struct Move {
   enum Rows { least_certain, strongest_pull, most_anchoring };
-  enum Unit {
-    gaps,
-    errors
-  };  // the row's distance from its own response, or its η's standard error
-  enum Others {
-    refitted,
-    evenly
-  };  // they move least as the information measures it, or as XᵀΨX does
+  // The row's distance from its own response, or its η's standard error.
+  enum Unit { gaps, errors };
+  // The other rows move least as the information measures it, or as XᵀΨX does.
+  enum Others { refitted, evenly };
   // The last two are far moves. They serve the families whose deviance grows slowly with a row's
   // mean; in the others they only lead down a long tail.
   enum When { always, if_small, if_small_and_slow, if_self_fixed_and_slow };
