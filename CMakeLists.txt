@@ -32,10 +32,12 @@ target_include_directories(bartlett INTERFACE
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(bartlett INTERFACE cxx_std_17)
 target_link_libraries(bartlett INTERFACE Eigen3::Eigen Threads::Threads)
-add_subdirectory(cpp/src)
 
 if(SKBUILD)
-  add_subdirectory(cpp/bindings)
+  add_subdirectory(cpp/bindings)  # first, since it is the longest job
+endif()
+add_subdirectory(cpp/src)
+if(SKBUILD)
   return()
 endif()
 

@@ -8,7 +8,7 @@ target_compile_options(_core PRIVATE -O1)
 if(NOT SKBUILD_STATE STREQUAL "editable")
   set_target_properties(_core PROPERTIES UNITY_BUILD ON)
 endif()
-target_link_libraries(_core PRIVATE bartlett::compiled)
+target_link_libraries(_core PRIVATE bartlett_upper bartlett_lower bartlett_vector)
 
 install(TARGETS _core LIBRARY DESTINATION bartlett)
 install(DIRECTORY ../include DESTINATION bartlett)
