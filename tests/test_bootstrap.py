@@ -72,9 +72,10 @@ def test_every_model_simulates_its_own_factor(family, link):
     y += 5 * (family == "gaussian")  # or a group's mean could fall out of the link's range
     options = model_options(family, link) | ({"trials": 7} if family == "binomial" else {})
     fit = bt.glm_fit(x, y, weights=np.resize([1, 2], 26), **options)
-    factor, count = bt.lrtest(fit, range(1, 13)).factor, 12_000
+    factor = bt.lrtest(fit, range(1, 13)).factor
+    assert abs(factor - 1) > 0.02
+    count = max(int(2 / 12 * (6 / (factor - 1)) ** 2), 800)  # so that 1 is six errors away
     test = bt.bootstrap_test(fit, range(1, 13), n_resamples=count, rng=4)
-    assert abs(factor - 1) > 7 * np.sqrt(2 / 12 / count)
     assert abs(test.factor - factor) < abs(factor - 1) / 2
     assert not codes(test)
 

@@ -93,6 +93,17 @@ def test_quasi_families_against_statsmodels(family, peer):
             refused(fit, 1)
 
 
+def test_empty_levels_do_not_dilute_the_dispersion():
+    rng, level = np.random.default_rng(2), np.arange(160) // 4
+    data = {"g": level, "x": rng.normal(size=160), "y": rng.geometric(0.2, 160) * (level < 10)}
+    whole, rest = (
+        bt.glm("y ~ C(g) + x", {k: v[:n] for k, v in data.items()}, family="quasipoisson")
+        for n in (160, 40)
+    )
+    assert_close(*([fit.dispersion, bt.lrtest(fit, "x").pvalue] for fit in (whole, rest)), 1e-8)
+    assert "on 29 df" in repr(bt.lrtest(whole, "x"))
+
+
 @pytest.mark.parametrize("weight", [1, 40, 10**7])
 @pytest.mark.parametrize("effect", [1e-4, 0.3, 9])
 def test_the_f_tail(weight, effect):
@@ -108,7 +119,9 @@ def test_the_f_tail(weight, effect):
         ({"dispersion": 2}, "estimated"),
         ({"method": "firth"}, "quasipoisson"),
         ({"y": [1, -1, 2]}, "not negative"),
-        ({"X": np.eye(3)}, "exactly"),
+        ({"X": np.eye(3)}, "no more rows"),
+        ({"X": np.c_[[1, 5, 2]], "link": "identity"}, "exactly"),
+        ({"y": [0.2, 0.5, 1], "weights": [5, 4, 9], "family": "quasibinomial"}, "trials"),
     ],
 )
 def test_bad_input(change, match):

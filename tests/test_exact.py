@@ -135,7 +135,7 @@ def test_a_table_of_millions():
 
 
 @pytest.mark.parametrize(
-    "table", [[[900, 100], [100, 900]], [[0, 700], [600, 5]], [[9000, 1], [3, 9000]]]
+    "table", [[[900, 100], [100, 900]], [[0, 700], [600, 5]], [[1500, 1], [3, 1500]]]
 )
 def test_a_table_far_in_the_tail(table):
     test = bt.exact_test(

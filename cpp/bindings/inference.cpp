@@ -18,18 +18,21 @@ using ByTest = bartlett::BootstrapTest::ByTest;
 struct State {
   core::Solution solution;
   bartlett::Fit fit;  // without its diagnostics
+  double residual_df = 0;
 
   auto fields() {
     return std::tie(solution, fit.coef, fit.cov, fit.loglik, fit.dispersion, fit.rank,
-                    fit.separated, fit.boundary);
+                    fit.separated, fit.boundary, residual_df);
   }
 };
 
 // Runs work(fitted) without the GIL.
 template <class Work>
 auto on_fitted(const Rows& rows, const State& state, const Work& work) {
-  return without_gil(
-      [&] { return work(core::Fitted{core::restore(rows.model, state.solution), state.fit}); });
+  return without_gil([&] {
+    return work(
+        core::Fitted{core::restore(rows.model, state.solution), state.fit, state.residual_df});
+  });
 }
 
 // A smaller model's coefficients, where they can serve as a start.
@@ -50,7 +53,9 @@ py::tuple fit(const Rows& rows, bool firth, const Columns& columns, const State*
   core::Fitted fitted =
       without_gil([&] { return core::fit_model(rows.model, firth, columns, start_from(smaller)); });
   const py::list findings = to_records(std::exchange(fitted.fit.diagnostics, {}));
-  return py::make_tuple(State{std::move(fitted.solved.solution), std::move(fitted.fit)}, findings);
+  return py::make_tuple(
+      State{std::move(fitted.solved.solution), std::move(fitted.fit), fitted.residual_df},
+      findings);
 }
 
 py::object estimates(const State& state) {
@@ -65,6 +70,7 @@ py::object estimates(const State& state) {
                  {"loglik", Number(fit.loglik)},
                  {"dispersion", Number(fit.dispersion)},
                  {"rank", py::int_(fit.rank)},
+                 {"residual_df", Number(state.residual_df)},
                  {"rows", py::int_(static_cast<Index>(state.solution.survey.rows))},
                  {"boundary", py::bool_(fit.boundary)},
                  {"finite", in_columns_of_x(state.solution.top.combination(), fit.coef.size())},

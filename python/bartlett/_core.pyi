@@ -77,6 +77,7 @@ class Estimates:
     loglik: float
     dispersion: float
     rank: int
+    residual_df: float  # of a quasi-family
     rows: int
     boundary: bool
     finite: _Floats  # coefficients that give the informative rows their fit

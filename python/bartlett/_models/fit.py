@@ -107,7 +107,7 @@ class Fit(Result):
 
     def _heading(self) -> list[str]:
         facts = [] if np.isnan(self.loglik) else [f"log-likelihood {number(self.loglik)}"]
-        if self.dispersion != 1:
+        if facts and self.dispersion != 1:
             facts.append(f"dispersion {number(self.dispersion)}")
         return [*self._fitted.context(), "; ".join([*facts, "p-values and 95% limits are Wald's"])]
 

@@ -8,6 +8,7 @@ from bartlett import _core
 from bartlett._data.design import Design
 from bartlett._data.numeric import Floats
 from bartlett._diagnostics import Diagnostic
+from bartlett._display import number
 from bartlett._errors import UnfittableError, counted, listing
 from bartlett._models.model import Model
 from bartlett._models.wording import Wording
@@ -117,7 +118,10 @@ class Fitted:
     def context(self) -> tuple[str, ...]:
         """The lines that every result made from this fit shows."""
         design = self.design
-        method = _METHODS[self.method] if self.model.family.can.likelihood else "quasi-likelihood"
+        method = _METHODS[self.method]
+        if not self.model.family.can.likelihood:
+            found = self.estimates
+            method = f"quasi-likelihood, dispersion {number(found.dispersion)} on {found.residual_df:,.10g} df"
         facts = [self.model.title, method, counted(self.nobs, "row")]
         if design.event is not None:
             facts.append(f"event: {design.response} = {design.event}")

@@ -271,6 +271,7 @@ struct InfluenceRequest {
 // How much counts vary about their means. models/spread.hpp defines the excess.
 struct SpreadRequest {
   struct Sums {
+    double weight = 0;
     double pearson = 0;
     double excess = 0;
     double baseline = 0;  // what doubling the variance would add to the excess
@@ -278,6 +279,7 @@ struct SpreadRequest {
     double third_moment = 0;
 
     Sums& operator+=(const Sums& other) {
+      weight += other.weight;
       pearson += other.pearson;
       excess += other.excess;
       baseline += other.baseline;
@@ -285,7 +287,7 @@ struct SpreadRequest {
       third_moment += other.third_moment;
       return *this;
     }
-    auto fields() { return std::tie(pearson, excess, baseline, variance, third_moment); }
+    auto fields() { return std::tie(weight, pearson, excess, baseline, variance, third_moment); }
   };
 
   RowView view;

@@ -10,12 +10,10 @@ namespace bartlett::detail {
 struct Fitted {
   SolvedModel solved;
   Fit fit;
+  double residual_df = kNaN;  // of a quasi-family's dispersion
 
   [[nodiscard]] const Model& model() const { return *solved.problem.model; }
   [[nodiscard]] bool quasi() const { return model().setting.quasi; }
-  [[nodiscard]] double residual_df() const {
-    return solved.problem.survey.weight - static_cast<double>(fit.rank);
-  }
   // What a likelihood ratio is to be divided by. Other dispersions are in the likelihood already.
   [[nodiscard]] double quasi_dispersion() const { return quasi() ? fit.dispersion : 1; }
 };

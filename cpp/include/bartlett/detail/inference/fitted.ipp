@@ -20,31 +20,44 @@ inline MatrixXd covariance_in_x(const FitPoint& top, Index width, double dispers
 }
 
 // A quasi-family takes its dispersion from the counts' spread. The others are checked against it.
-inline void judge_spread(const SolvedModel& solved, Fit& fit) {
-  const Problem& problem = solved.informative;
+// Rows that are predicted perfectly say nothing about it, so they give no degrees of freedom
+// either.
+inline void judge_spread(Fitted& fitted) {
+  const Problem& problem = fitted.solved.informative;
+  const FitPoint& top = fitted.solved.solution.top;
   const Survey& survey = problem.survey;
-  const bool quasi = problem.setting().quasi;
   const bool binary = problem.distribution().uses_trials && survey.units == survey.weight;
-  if (problem.distribution().precision != Precision::fixed || (binary && !quasi)) return;
-  const SpreadRequest::Sums sums = problem.model->fold(SpreadRequest{solved.solution.top.view()});
-  const double residual_df = survey.weight - static_cast<double>(fit.rank);
+  if (problem.distribution().precision != Precision::fixed || (binary && !fitted.quasi())) return;
+  const SpreadRequest::Sums sums = problem.model->fold(SpreadRequest{top.view()});
+  const double residual_df = sums.weight - static_cast<double>(top.size());
   const double dispersion = sums.pearson / residual_df;
-  if (quasi) {
-    if (residual_df <= 0 || sums.pearson <= 1e-20 * survey.response) {
-      throw Unfittable(
-          "the model fits the response exactly, so the dispersion cannot be estimated");
+  if (!fitted.quasi()) {
+    if (is_overdispersed(sums, residual_df)) {
+      fitted.fit.diagnostics.push_back(
+          diagnostic(Cause::overdispersed, {}, {{"dispersion", dispersion}}));
     }
-    fit.dispersion = dispersion;
-    fit.loglik = kNaN;
-  } else if (is_overdispersed(sums, survey.weight, residual_df)) {
-    fit.diagnostics.push_back(diagnostic(Cause::overdispersed, {}, {{"dispersion", dispersion}}));
+    return;
   }
+  const char* obstacle = nullptr;
+  if (sums.pearson <= 1e-20 * survey.response) obstacle = "the model fits the response exactly";
+  if (residual_df <= 0) obstacle = "there are no more rows, counted by their weights, than columns";
+  if (obstacle != nullptr && fitted.solved.solution.separated())
+    obstacle = "separation leaves no row that is fitted imperfectly";
+  if (obstacle != nullptr) {
+    throw Unfittable(message(obstacle,
+                             ", so the dispersion cannot be estimated; use fewer terms, or the ",
+                             problem.distribution().family, " family"));
+  }
+  fitted.residual_df = residual_df;
+  fitted.fit.dispersion = dispersion;
+  fitted.fit.loglik = kNaN;
 }
 
-inline Fit describe(const SolvedModel& solved) {
+inline void describe(Fitted& fitted) {
+  const SolvedModel& solved = fitted.solved;
   const Solution& solution = solved.solution;
   const FitPoint& top = solution.top;
-  Fit fit;
+  Fit& fit = fitted.fit;
   fit.coef.setConstant(solved.problem.model->width, kNaN);
   const auto assign = [&](const Combination& values) {
     for (Index j = 0; j < count(values.columns); ++j)
@@ -54,7 +67,7 @@ inline Fit describe(const SolvedModel& solved) {
   fit.loglik = full_loglik(solved.informative, top);
   fit.dispersion = reported_dispersion(solved.informative, top);
   fit.rank = count(solution.unaliased());
-  judge_spread(solved, fit);
+  judge_spread(fitted);
   fit.cov = covariance_in_x(top, fit.coef.size(), fit.dispersion);
   fit.separated = solution.separated();
   fit.boundary = top.boundary;
@@ -82,7 +95,6 @@ inline Fit describe(const SolvedModel& solved) {
   if (solution.survey.fractional_weights)
     fit.diagnostics.push_back(diagnostic(Cause::fractional_weights));
   if (top.drifting()) fit.diagnostics.push_back(diagnostic(Cause::flat_likelihood));
-  return fit;
 }
 
 BARTLETT_FUNCTION Fitted fit_model(ModelPointer model, bool firth, const Columns& columns,
@@ -96,7 +108,7 @@ BARTLETT_FUNCTION Fitted fit_model(ModelPointer model, bool firth, const Columns
     point.move_to(start);
     out.solved = solve_from(problem, columns, std::move(point));
   }
-  out.fit = describe(out.solved);
+  describe(out);
   return out;
 }
 

@@ -35,8 +35,7 @@ BARTLETT_FUNCTION Test lr_test(const Fitted& fitted, const Combination& null, bo
   if (correct) test.factor = result.factor;
   if (quasi) {
     const auto k = static_cast<double>(result.df);
-    test.corrected = {test.lr.statistic / k,
-                      f_tail(test.lr.statistic / k, k, fitted.residual_df())};
+    test.corrected = {test.lr.statistic / k, f_tail(test.lr.statistic / k, k, fitted.residual_df)};
   }
   test.score = referred(firth ? kNaN : result.score);
   test.wald = referred(result.wald);

@@ -8,13 +8,13 @@
 
 namespace bartlett::detail {
 
-inline bool is_overdispersed(const SpreadRequest::Sums& sums, double rows, double residual_df) {
+inline bool is_overdispersed(const SpreadRequest::Sums& sums, double residual_df) {
   constexpr double kLevel = 0.002;
   constexpr double kMaterial = 0.1;  // more variance than this lifts a 5% test past 6%
   constexpr double kOnePair = 2;     // the most that two events in one sparse row can add
   if (residual_df < 1 || sums.variance <= 0) return false;
   // Fitting takes its share of the residuals' mean square, and of its cumulants.
-  const double left = residual_df / rows;
+  const double left = residual_df / sums.weight;
   const double excess = sums.excess + ((1 - left) * sums.baseline);
   if (excess <= kMaterial * left * sums.baseline) return false;
   // The reference is a χ² with the same skewness.

@@ -73,7 +73,7 @@ inline double first_crossing(const ScalarFunction& excess, double plain) {
 BARTLETT_FUNCTION double critical_value(const Fitted& fitted, double level) {
   const double z = normal_quantile(level);
   if (!fitted.quasi()) return z * z;
-  const auto excess = [&](double x) { return 1 - level - f_tail(x, 1, fitted.residual_df()); };
+  const auto excess = [&](double x) { return 1 - level - f_tail(x, 1, fitted.residual_df); };
   double high = 2 * z * z;
   while (excess(high) < 0) high *= 2;
   return find_root(excess, {0, -level}, {high, excess(high)}, 1e-14 * high);

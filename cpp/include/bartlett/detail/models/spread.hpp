@@ -30,6 +30,7 @@ inline void add_spread(const RowLanes& lanes, Index rows, const Setting& setting
     const double slope = (2 * ratio) - 1;
     const double share = v / (v + 1);
     const double variance = 2 * (1 + b) * share * share;
+    sums.weight += weight;
     sums.pearson += residual == 0 ? 0 : weight * residual * residual / v;
     if (variance == 0) continue;
     sums.excess += weight * ((residual * (residual - slope)) - v) / (v + 1);

@@ -47,6 +47,12 @@ inline void survey_rows(const Data& data, const Setting& setting, Index begin, I
       }
       if (setting.quasi) {
         check_quasi_response(y, d.uses_trials ? trials : kInfinity, i);
+        if (d.uses_trials && data.trials.empty() && weight != 1) {
+          throw DataError(
+              "weights count identical rows, and cannot be a proportion's denominator; give counts "
+              "with their trials",
+              i);
+        }
       } else if (!d.valid(y, trials)) {
         const std::string reason =
             message("a ", d.family, " response must be ", d.support, ", but is ", y);
