@@ -8,6 +8,7 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 
 import bartlett as bt
 import native
-from common import print_table
+from common import in_processes, print_table
 from designs import Design, generate
 
 Result = tuple[list[float], set[str]] | None  # numbers and diagnostics' codes; None for an error
@@ -107,18 +108,28 @@ def compare(program: Path, seeds: Iterable[int]) -> tuple[Counter[str], list[str
     return counts, faults
 
 
+def _quietly(program: Path, seeds: range) -> tuple[Counter[str], list[str]]:
+    warnings.simplefilter("ignore", bt.BartlettWarning)
+    return compare(program, seeds)
+
+
+def compare_in_processes(program: Path, seeds: range) -> tuple[Counter[str], list[str]]:
+    shares = [seeds[i : i + 200] for i in range(0, len(seeds), 200)]
+    counts, faults = zip(*in_processes(partial(_quietly, program), shares), strict=True)
+    return sum(counts, Counter()), [fault for part in faults for fault in part]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", type=int, default=10_000)
     parser.add_argument("--build", type=Path, help="a folder to keep the C++ build in")
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore", bt.BartlettWarning)
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.build or Path(scratch)
         built = native.build(
             native.ROOT / "bench/cpp", folder / "run", prefix=native.install(folder)
         )
-        counts, faults = compare(built / "agreement", range(arguments.designs))
+        counts, faults = compare_in_processes(built / "agreement", range(arguments.designs))
     print_table([*counts, "faults"], [[f"{n:,}" for n in (*counts.values(), len(faults))]])
     print(*faults[:50], sep="\n")
     raise SystemExit(bool(faults))

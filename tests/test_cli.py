@@ -44,6 +44,12 @@ def test_every_term_as_json_and_text(run):
     )
 
 
+def test_firth_for_matched_sets(run):
+    arguments = ["example:infert", "case ~ induced", "--strata", "stratum", "--firth", "--json"]
+    fit = bt.clogit(arguments[1], load("infert"), strata="stratum", method="firth")
+    assert strict_json(run(*arguments)[1])[0]["pvalue"] == bt.lrtest(fit, "induced").pvalue
+
+
 def test_every_method_is_reached(run):
     flags = (
         "--strata stratum --term induced --exact --saddlepoint --bootstrap 200 --seed 3 --intervals"
@@ -88,7 +94,10 @@ def test_names_stay_text_in_csv(run, tmp_path):
         (["example:finney", "constriction ~ 1"], "--term Intercept"),
         (["example:finney", "constriction ~ (("], "cannot read"),
         (["example:infert", "parity ~ age"], "--event"),
-        (["example:infert", "case ~ age", "--strata", "stratum", "--firth"], "cannot be combined"),
+        (
+            ["example:infert", "case ~ age", "--strata", "stratum", "--method", "dm"],
+            "cannot be combined",
+        ),
         (["example:finney", FINNEY, "--bootstrap", "0"], "n_resamples"),
         (["example:finney"], "FORMULA"),
     ],

@@ -120,8 +120,8 @@ class Fitted:
         design = self.design
         method = _METHODS[self.method]
         if not self.model.family.can.likelihood:
-            found = self.estimates
-            method = f"quasi-likelihood, dispersion {number(found.dispersion)} on {found.residual_df:,.10g} df"
+            dispersion, df = number(self.estimates.dispersion), self.estimates.residual_df
+            method = f"quasi-likelihood, dispersion {dispersion} on {df:,.10g} df"
         facts = [self.model.title, method, counted(self.nobs, "row")]
         if design.event is not None:
             facts.append(f"event: {design.response} = {design.event}")

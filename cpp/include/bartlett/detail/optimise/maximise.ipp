@@ -22,9 +22,10 @@ inline Control control_for(const Problem& problem, const FitPoint& point) {
   return control;
 }
 
-// A Gaussian mean under a log or inverse link can sink to zero for ever, if the responses lie
-// below. The information on that direction then vanishes beside the rest.
-inline bool has_collapsed(const FitPoint& point) {
+// Under a log or inverse link a Gaussian mean can sink to zero for ever, and an inverse Gaussian
+// one can grow for ever. The information on that direction then vanishes beside the rest. A far
+// start can land on such a plateau, so what it reaches is held to a stricter test.
+inline bool has_collapsed(const FitPoint& point, bool exploring) {
   double least = kInfinity;
   double most = 0;
   for (Index j = 0; j < point.free; ++j) {
@@ -32,7 +33,9 @@ inline bool has_collapsed(const FitPoint& point) {
     least = std::min(least, weight);
     most = std::max(most, weight);
   }
-  return least <= tolerance::kCollapsed * most;
+  if (!exploring) return least <= tolerance::kCollapsed * most;
+  const MatrixXd surplus = point.information - (tolerance::kPlateau * most * point.frame.metric);
+  return !Cholesky(surplus.topLeftCorner(point.free, point.free)).succeeded();
 }
 
 // Unless it is exploring, a climb that goes wrong starts again from the centre.
@@ -75,7 +78,8 @@ inline void climb_and_describe(const Problem& problem, FitPoint& point, const Co
   point.pearson = at.pearson;
   point.score = std::move(at.score);
   point.information = std::move(at.information);
-  if (point.converged() && control.metric == nullptr && !d.linear && has_collapsed(point)) {
+  if (point.converged() && control.metric == nullptr && !d.linear &&
+      has_collapsed(point, exploring)) {
     point.outcome = Outcome::failed;
   }
 }

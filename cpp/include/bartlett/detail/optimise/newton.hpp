@@ -53,6 +53,7 @@ class Newton {
     double previous = kInfinity;
     double lowest = kInfinity;
     int idle = 0;
+    int rising = 0;
     int blocked = 0;
     for (int iteration = 0; iteration < control_.iterations; ++iteration) {
       if (!choose_step(at)) return Outcome::failed;
@@ -65,7 +66,9 @@ class Newton {
                            decrement_ < previous && kind_of_rest(at) == Outcome::drifting;
       idle = decrement_ < tolerance::kNoLongerFalling * lowest ? 0 : idle + 1;
       if (idle == 0) lowest = decrement_;
-      if (idle >= tolerance::kIdleSteps &&
+      // One that keeps rising is no noise: the climb is on its way back from a tail.
+      rising = decrement_ > 1.5 * previous ? rising + 1 : 0;
+      if (idle >= tolerance::kIdleSteps && rising < 3 &&
           std::max(decrement_, lowest) <= tolerance::kUnclimbable * magnitude(at))
         return kind_of_rest(at);
       previous = decrement_;

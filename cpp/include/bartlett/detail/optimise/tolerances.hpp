@@ -66,6 +66,9 @@ inline constexpr double kValueRounding = 1e-13;
 
 // A direction whose weights are under this share of another's has means that sank to zero.
 inline constexpr double kCollapsed = 1e-24;
+// The same for a climb from a far start, which stops on a plateau once its share is near
+// kConverged.
+inline constexpr double kPlateau = 1e-14;
 
 // The barrier's path ends once a stage gains under this many units, plus kValueRounding.
 inline constexpr double kPathEnd = 1e-9;
