@@ -146,6 +146,8 @@ void test_matched() {
   const ExactTest exact = model.exact_test({0});
   check_close(exact.mid_pvalue, 1 - (4.5 / 20), 1e-12, "exact mid-p");
   check_close(exact.estimate, model.fit().coef[0], 1e-9, "exact estimate");
+  check_refused([&] { return FittedModel::matched({VectorXd{{3, 3}}, VectorXd{{1, 0}}}, {0, 0}); },
+                "nothing to fit");
   const Data pairs(VectorXd{{1, 0, 1, 0}}, std::vector<double>{1, 0, 1, 0});
   check_close(FittedModel::matched_firth(pairs, {0, 0, 1, 1}).fit().coef[0], std::log(5), 1e-8,
               "Firth for pairs");

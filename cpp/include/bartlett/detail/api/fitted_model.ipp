@@ -34,6 +34,8 @@ inline Fitted fit_sets(const Data& data, const std::vector<Index>& strata, const
   Data sorted(copy_rows(data.x, sets.rows), copy_rows(data.y, sets.rows));
   sorted.offset = copy_rows(data.offset, sets.rows);
   Fitted fitted = fit_all_columns(matched_model(options, sorted, sets.starts), firth);
+  if (fitted.fit.rank == 0)
+    throw Unfittable("there is nothing to fit: no column varies within an informative set");
   fitted.fit = after(diagnose_sets(sets), std::move(fitted.fit));
   return fitted;
 }
