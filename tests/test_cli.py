@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import math
 import subprocess
 import sys
 
@@ -72,6 +73,14 @@ def test_every_method_is_reached(run):
     assert strict_json(run(*DEATHS, "--firth", "--json")[1])[0]["factor"] is None
 
 
+def test_a_term_that_cannot_be_tested_leaves_an_empty_row(run, tmp_path):
+    (tmp_path / "data.csv").write_text("y,x\n1,0\n2,0\n3,0\n5,1\n4,1\n6,1\n")
+    flags = ["--family", "poisson", "--link", "identity", "--term", "Intercept", "--term", "x"]
+    lost, kept = strict_json(run(tmp_path / "data.csv", "y ~ x", *flags, "--json")[1])
+    assert lost["pvalue"] is None and lost["diagnostics"][0]["code"] == "not-converged"
+    assert_close(kept["lr"], 2 * (6 * math.log(2 / 3.5) + 15 * math.log(5 / 3.5)))
+
+
 def test_infinite_values_are_valid_json(run):
     [row] = strict_json(run(*DEATHS, "--intervals", "--json")[1])
     assert row["wald"] is None and row["intervals"][0]["estimate"] == "-inf"
@@ -98,6 +107,8 @@ def test_names_stay_text_in_csv(run, tmp_path):
             ["example:infert", "case ~ age", "--strata", "stratum", "--method", "dm"],
             "cannot be combined",
         ),
+        (["example:infert", "case ~ age", "--strata", "stratum", "--link", "firth"], "--link"),
+        (["example:infert", "case ~ age", "--strata", "stratum", "--offset", "logit"], "--offset"),
         (["example:finney", FINNEY, "--bootstrap", "0"], "n_resamples"),
         (["example:finney"], "FORMULA"),
     ],

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import bartlett as bt
+from designs import generate
 from helpers import assert_close, codes, load, message, statistics, tuned
 from reference import Enumerated
 
@@ -76,6 +77,16 @@ def test_a_large_set_against_the_noncentral_hypergeometric():
         [fit.coef.iloc[0], test.score.statistic], [np.log(odds), (260 - 145) ** 2 / variance], 1e-7
     )
     assert_close(test.factor - 1, 5 * skew**2 / 12 - kurtosis / 4, 1e-6)
+
+
+def test_a_factor_that_cancels_in_the_recursion_is_withheld():
+    design = generate(121_733)
+    fit, sets = design.fit(), Enumerated(design.x, design.y, design.strata)
+    beta = sets.fit(2)
+    assert_close(bt.lrtest(fit, 2).factor, 1 + sets.epsilon(beta, 3) - sets.epsilon(beta, 2), 1e-6)
+    for value in (-33.268, -33.2682, -34):
+        test = bt.lrtest(fit, 2, value=value)
+        assert np.isnan(test.factor) and "imprecise" in codes(test)
 
 
 def test_past_the_limit_for_the_factor_the_other_tests_remain():

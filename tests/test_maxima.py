@@ -3,6 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from scipy.special import expit
 
 import bartlett as bt
@@ -91,10 +92,7 @@ def test_a_negative_binomial_with_huge_counts_and_wide_covariates(seed):
     assert score @ fit.cov @ score < 1e-14 and "not-converged" not in codes(fit)
 
 
-BEYOND_PRECISION = pytest.mark.xfail(reason="responses near 1e-30 make maxima too narrow to climb")
-
-
-@pytest.mark.parametrize("shape", [pytest.param(0.05, marks=BEYOND_PRECISION), 0.1, 0.3])
+@pytest.mark.parametrize("shape", [0.1, 0.3])
 def test_gamma_with_the_identity_link_and_a_small_shape(shape):
     for seed in range(25):
         rng = np.random.default_rng(seed)
@@ -103,6 +101,25 @@ def test_gamma_with_the_identity_link_and_a_small_shape(shape):
         fit = bt.glm_fit(x, y, family="gamma", link="identity")
         assert fit.loglik > bt.glm_fit(x[:, :1], y, family="gamma", link="identity").loglik
         assert bt.lrtest(fit, 2).lr.statistic >= 0
+
+
+@pytest.mark.parametrize("shape", [0.05, 0.1, 0.2])
+def test_a_gamma_maximum_that_is_too_narrow_to_find_is_flagged(shape):
+    """With one covariate, the logs of the two extreme rows' means resolve a well of any width."""
+    for seed in range(35):
+        rng = np.random.default_rng(seed)
+        t = rng.uniform(0, 1, 40)
+        y, share = rng.gamma(shape, (1 + t) / shape), (t - t.min()) / np.ptp(t)
+
+        def loss(ends, y=y, share=share):
+            mu = np.exp(ends[0]) * (1 - share) + np.exp(ends[1]) * share
+            return (y / mu + np.log(mu)).sum()
+
+        first, last = np.log(y[[t.argmin(), t.argmax()]])
+        starts = ([0, 0], [first, 1], [1, last])
+        best = -min(minimize(loss, start, method="Nelder-Mead").fun for start in starts)
+        fit = bt.glm_fit(np.c_[np.ones(40), t], y, family="gamma", link="identity", dispersion=1)
+        assert fit.loglik > best - 1e-3 or "several-maxima" in codes(fit)
 
 
 @pytest.mark.parametrize("offset", ["np.log(years)", "array"])

@@ -159,8 +159,12 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--csv", action="store_true", help="one row a term; with --intervals, one a coefficient")
     arguments = parser.parse_args(argv)
     if arguments.strata is not None:
+        suited = {"link": "logit", "method": "firth"}
         for name in GLM_OPTIONS:
-            if getattr(arguments, name) not in (test.get_default(name), "logit", "firth"):
+            if getattr(arguments, name) not in (
+                default := test.get_default(name),
+                suited.get(name, default),
+            ):
                 test.error(f"--{name} cannot be combined with --strata")
     if arguments.value and (arguments.exact or arguments.saddlepoint or arguments.bootstrap):
         test.error("--exact, --saddlepoint and --bootstrap test zero, so they take no --value")

@@ -101,6 +101,12 @@ class Wording:
                     " higher still as some means go to zero or to infinity. Do not rely on its"
                     " tests; use another link."
                 )
+            case Cause.wells_too_narrow:
+                return (
+                    f"One response is only {facts['share']:.1g} of the mean. Under the identity"
+                    " link it can hold a higher maximum that is too narrow to find. Use the log"
+                    " link."
+                )
             case Cause.overdispersed:
                 family = self.model.family.name
                 remedy = (

@@ -179,6 +179,7 @@ struct Slab {
 struct MomentsRequest {
   struct Sums {
     double quartic = 0;    // Σ h (d_p² − d_q²), and for matched sets what they add
+    double cancelled = 0;  // the size of the terms that were subtracted to get `quartic`
     double cubic = 0;      // the tensor terms of ε, where they come from pairs of rows
     VectorXd skew;         // Σ f d_p u
     VectorXd nested_skew;  // Σ f d_q u, over the nested columns
@@ -189,6 +190,7 @@ struct MomentsRequest {
 
     Sums& operator+=(const Sums& other) {
       quartic += other.quartic;
+      cancelled += other.cancelled;
       cubic += other.cubic;
       merge(skew, other.skew);
       merge(nested_skew, other.nested_skew);
@@ -199,7 +201,8 @@ struct MomentsRequest {
       return *this;
     }
     auto fields() {
-      return std::tie(quartic, cubic, skew, nested_skew, kurtosis, tensor_f, tensor_g, cells);
+      return std::tie(quartic, cancelled, cubic, skew, nested_skew, kurtosis, tensor_f, tensor_g,
+                      cells);
     }
   };
 

@@ -22,6 +22,7 @@ namespace bartlett::detail {
   CAUSE(flat_likelihood, "not-converged", "The likelihood is flat to working precision in one direction") \
   CAUSE(several_maxima, "several-maxima", "The likelihood has several maxima; this is the highest that was found") \
   CAUSE(rises_further, "several-maxima", "The likelihood rises higher towards the edge of the range than at this maximum") \
+  CAUSE(wells_too_narrow, "several-maxima", "A response is so near zero that a higher maximum may be too narrow to find") \
   CAUSE(overdispersed, "overdispersed", "The counts vary more than the family allows, so tests reject too often") \
   CAUSE(fractional_weights, "fractional-weights", "Weights count rows, but some are not whole numbers") \
   CAUSE(aliased_term, "aliased", "The tested columns are determined by the others") \

@@ -68,7 +68,7 @@ BARTLETT_FUNCTION Correction correction(const Model& model, RowView whitened, In
                 sums.cubic;
   out.magnitude =
       ((std::abs(sums.quartic) + sums.skew.squaredNorm() + sums.nested_skew.squaredNorm()) / 4) +
-      std::abs(sums.cubic);
+      sums.cancelled + std::abs(sums.cubic);
   if (count_cells) {
     out.smallest_cell = smallest_cell(sums.cells);
     if (sums.cells.is_factor()) out.effective_events = 1 / sums.kurtosis.maxCoeff();

@@ -92,6 +92,10 @@ inline void describe(Fitted& fitted) {
   } else if (top.several_maxima) {
     fit.diagnostics.push_back(diagnostic(Cause::several_maxima));
   }
+  // No sum of coefficients can be trusted to place a mean within rounding of zero.
+  const double least = solution.survey.lowest * solution.survey.units / solution.survey.response;
+  if (solved.problem.has_wells() && least < 1e-15)
+    fit.diagnostics.push_back(diagnostic(Cause::wells_too_narrow, {}, {{"share", least}}));
   if (solution.survey.fractional_weights)
     fit.diagnostics.push_back(diagnostic(Cause::fractional_weights));
   if (top.drifting()) fit.diagnostics.push_back(diagnostic(Cause::flat_likelihood));
@@ -101,7 +105,7 @@ BARTLETT_FUNCTION Fitted fit_model(ModelPointer model, bool firth, const Columns
                                    const Combination& start) {
   const Problem problem = checked_problem(std::move(model), firth);
   Fitted out;
-  if (start.columns.empty()) {
+  if (start.columns.empty() || !problem.concave()) {
     out.solved = solve(problem, columns);
   } else {
     FitPoint point = central_point(problem, columns);

@@ -160,8 +160,8 @@ BARTLETT_FUNCTION Comparison Hypothesis::compare(const FitPoint& null, Wanted wa
     FitPoint higher = null;
     higher.free = higher.size();
     higher = fit_from(problem, std::move(higher));
-    out.full_was_lower = reached_top(higher.outcome);
-    if (out.full_was_lower) out.lr = likelihood_ratio(problem, null, higher);
+    if (reached_top(higher.outcome)) out.lr = likelihood_ratio(problem, null, higher);
+    out.full_was_lower = !std::isnan(out.lr);
   }
   if (wanted == Wanted::lr) return out;
   out.wald = wald_statistic(problem, null, full);

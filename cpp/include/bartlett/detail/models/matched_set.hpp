@@ -123,6 +123,7 @@ class MatchedSet {
           all.run(u(), eta_.head(size_), cases_, -mean_, model_->setting.options);
       unpack(Map(central.second, triangle(p)), p, own_);
       sums.quartic -= *central.full.fourth - *central.nested.fourth;
+      sums.cancelled += *central.nested.fourth;
       sums.skew += Map(central.full.skew, p);
       sums.nested_skew += Map(central.nested.skew, q);
       sums.tensor_f += Map(central.third, sums.tensor_f.size());

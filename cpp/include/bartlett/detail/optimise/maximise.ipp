@@ -43,8 +43,8 @@ inline void climb_and_describe(const Problem& problem, FitPoint& point, const Co
   const bool exploring = control.known != nullptr;
   const Distribution& d = problem.distribution();
   Evaluation at;
-  const bool has_wells = d.linear && d.variance_power > 0;
-  point.outcome = has_wells ? climb_into_well(problem, point, control, at) : Outcome::not_fitted;
+  point.outcome =
+      problem.has_wells() ? climb_into_well(problem, point, control, at) : Outcome::not_fitted;
   Likelihood likelihood(problem, point);
   const auto climb = [&] {
     Objective objective = std::ref(likelihood);

@@ -19,6 +19,10 @@ struct Problem {
   [[nodiscard]] const Setting& setting() const { return model->setting; }
   [[nodiscard]] const Distribution& distribution() const { return *model->setting.distribution; }
   [[nodiscard]] bool concave() const { return distribution().concave && !firth; }
+  // Whether a response near zero can hold a narrow maximum of its own: see well.hpp.
+  [[nodiscard]] bool has_wells() const {
+    return distribution().linear && distribution().variance_power > 0;
+  }
 
   [[nodiscard]] Problem adjusted(const Adjustments& adjustments) const {
     return {adjustments.empty() ? model : model->adjusted(adjustments), survey, firth,
