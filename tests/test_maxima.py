@@ -20,6 +20,12 @@ def test_generated_designs_have_no_silent_fault():
     assert counts["row order", "right"] > 360 and counts["highest maximum", "right"] > 80
 
 
+@pytest.mark.parametrize("seed", [121_733, 125_788])
+def test_designs_that_are_hard_to_get_right(seed):
+    counts, faults = soundness.tally([seed], searched_below=0)
+    assert not faults and counts["row order", "right"] == 1
+
+
 def test_firth_with_one_outlier():
     x = [1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8, 8, 9, 9, 10, 300]
     y = [0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 1, 0, 1, 1, 1, 0, 1, 1, 1, 1]

@@ -196,9 +196,14 @@ BARTLETT_FUNCTION Profile::Limit Profile::limit(double side, double cutoff, bool
   constexpr int kMostRidges = 10;
   for (int round = 0; round < kMostRidges; ++round) {
     Limit found = follow(side, cutoff, correct);
-    if (hypothesis_.problem.concave() || !std::isfinite(found.outside) ||
-        !finds_higher_ridge(found.outside, found))
-      return found;
+    if (hypothesis_.problem.concave() || !std::isfinite(found.outside)) return found;
+    if (finds_higher_ridge(found.outside, found)) continue;
+    // The true profile is continuous, so a jump at the limit is from one maximum to another.
+    if (const auto there = known_.find({found.outside, correct}); there != known_.end()) {
+      const auto [lr, factor] = there->second;
+      if (lr < kRuledOut && lr / factor > 1.01 * cutoff && !found.passed_no_test) found.several_maxima = true;
+    }
+    return found;
   }
   return {side * kInfinity, true};
 }
