@@ -3,6 +3,7 @@
 
 #include <Eigen/Core>
 #include <cstring>
+#include <map>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -40,6 +41,17 @@ class Archive {
   void visit(std::vector<T>& items) {
     items.resize(length(items.size()));
     for (T& item : items) visit(item);
+  }
+
+  template <class Key, class Value>
+  void visit(std::map<Key, Value>& items) {
+    std::vector<std::pair<Key, Value>> pairs(items.begin(), items.end());
+    pairs.resize(length(pairs.size()));
+    for (auto& [key, value] : pairs) {
+      visit(key);
+      visit(value);
+    }
+    if (reading_) items.insert(pairs.begin(), pairs.end());
   }
 
   template <class... Types>

@@ -1,5 +1,6 @@
 // Fits, tests and intervals. Python keeps a fit's State apart from its Rows, so that it can be
 // pickled.
+#include "bartlett/detail/inference/auto_test.hpp"
 #include "bartlett/detail/inference/bootstrap.hpp"
 #include "bartlett/detail/inference/exact.hpp"
 #include "bartlett/detail/inference/intervals.hpp"
@@ -19,10 +20,11 @@ struct State {
   core::Solution solution;
   bartlett::Fit fit;  // without its diagnostics
   double residual_df = 0;
+  bool overdispersed = false;
 
   auto fields() {
     return std::tie(solution, fit.coef, fit.cov, fit.loglik, fit.dispersion, fit.rank,
-                    fit.separated, fit.boundary, residual_df);
+                    fit.separated, fit.boundary, residual_df, overdispersed);
   }
 };
 
@@ -30,8 +32,8 @@ struct State {
 template <class Work>
 auto on_fitted(const Rows& rows, const State& state, const Work& work) {
   return without_gil([&] {
-    return work(
-        core::Fitted{core::restore(rows.model, state.solution), state.fit, state.residual_df});
+    return work(core::Fitted{core::restore(rows.model, state.solution), state.fit,
+                             state.residual_df, state.overdispersed});
   });
 }
 
@@ -53,9 +55,9 @@ py::tuple fit(const Rows& rows, bool firth, const Columns& columns, const State*
   core::Fitted fitted =
       without_gil([&] { return core::fit_model(rows.model, firth, columns, start_from(smaller)); });
   const py::list findings = to_records(std::exchange(fitted.fit.diagnostics, {}));
-  return py::make_tuple(
-      State{std::move(fitted.solved.solution), std::move(fitted.fit), fitted.residual_df},
-      findings);
+  return py::make_tuple(State{std::move(fitted.solved.solution), std::move(fitted.fit),
+                              fitted.residual_df, fitted.overdispersed},
+                        findings);
 }
 
 py::object estimates(const State& state) {
@@ -70,6 +72,7 @@ py::object estimates(const State& state) {
                  {"loglik", Number(fit.loglik)},
                  {"dispersion", Number(fit.dispersion)},
                  {"rank", py::int_(fit.rank)},
+                 {"width", py::int_(state.solution.columns.size())},
                  {"residual_df", Number(state.residual_df)},
                  {"rows", py::int_(static_cast<Index>(state.solution.survey.rows))},
                  {"boundary", py::bool_(fit.boundary)},
@@ -115,7 +118,34 @@ py::object saddlepoint_test(const Rows& rows, const State& state, Index column) 
   });
   return record({{"statistic", Number(test.statistic)},
                  {"pvalue", Number(test.pvalue)},
+                 {"mid_pvalue", Number(test.mid_pvalue)},
+                 {"conservative_pvalue", Number(test.conservative_pvalue)},
                  {"findings", to_records(test.diagnostics)}});
+}
+
+// `method` is a place in AutoMethod.
+py::object auto_test(const Rows& rows, const State& state, const Columns& tested, Index extremes,
+                     Index resamples, double patience) {
+  const std::optional<bartlett::AutoTest> test =
+      on_fitted(rows, state, [&](const core::Fitted& fitted) {
+        return core::auto_test(fitted, tested, {extremes, resamples, patience});
+      });
+  if (!test) return py::none();
+  return record({{"df", py::int_(test->df)},
+                 {"pvalue", Number(test->pvalue)},
+                 {"method", py::int_(static_cast<int>(test->method))},
+                 {"reason", py::str(test->reason)},
+                 {"findings", to_records(test->diagnostics)}});
+}
+
+py::object auto_estimate(const Rows& rows, const State& state, Index column, double level) {
+  const bartlett::Estimate found = on_fitted(rows, state, [&](const core::Fitted& fitted) {
+    return core::auto_estimate(fitted, column, level);
+  });
+  return record({{"estimate", Number(found.estimate)},
+                 {"lower", Number(found.lower)},
+                 {"upper", Number(found.upper)},
+                 {"findings", to_records(found.diagnostics)}});
 }
 
 py::object exact_test(const Rows& rows, const Columns& tested, double level) {
@@ -213,6 +243,11 @@ void register_inference(py::module_& m) {
   m.def("lr_test", lr_test);
   m.def("interval", interval);
   m.def("saddlepoint_test", saddlepoint_test);
+  const core::Effort usual;
+  m.def("auto_test", auto_test, py::arg(), py::arg(), py::arg(),
+        py::arg("extremes") = usual.extremes, py::arg("resamples") = usual.resamples,
+        py::arg("patience") = usual.patience);
+  m.def("auto_estimate", auto_estimate);
   m.def("exact_test", exact_test);
   m.def("bootstrap_test", bootstrap_test);
   m.def("chi_square_tail", [](double x, long df) { return core::chi_square_tail(x, df); });

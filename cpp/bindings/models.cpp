@@ -111,13 +111,19 @@ py::object informative_sets(const Rows& rows, const Integers& labels) {
                  {"findings", to_records(core::diagnose_sets(found))}});
 }
 
-py::tuple pooled(const Rows& rows) {
+py::list pooled(const Rows& rows) {
   const core::ResidentModel& model = resident(rows);
-  const core::PooledRows found = without_gil([&] {
-    return core::pool_rows(model,
-                           core::rows_as_columns(model.data.x, core::first_columns(model.width)));
+  const core::ColumnReader x(model.data.x, core::first_columns(model.width));
+  const core::Pool pool = without_gil([&] {
+    return core::pool_rows(model, x.size(), [&](Index i, double* key) {
+      x.read_row(i, key);
+      return 1.0;
+    });
   });
-  return py::make_tuple(found.rows, found.events, found.trials);
+  py::list patterns;
+  for (const auto& [key, totals] : pool.patterns)
+    patterns.append(py::make_tuple(totals.first_row, totals.events, totals.units));
+  return patterns;
 }
 
 }  // namespace

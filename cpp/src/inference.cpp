@@ -1,3 +1,4 @@
+#include "bartlett/detail/inference/auto_test.ipp"
 #include "bartlett/detail/inference/bootstrap.ipp"
 #include "bartlett/detail/inference/correction.ipp"
 #include "bartlett/detail/inference/exact.ipp"
@@ -6,4 +7,5 @@
 #include "bartlett/detail/inference/intervals.ipp"
 #include "bartlett/detail/inference/lr_test.ipp"
 #include "bartlett/detail/inference/profile.ipp"
+#include "bartlett/detail/inference/resampler.ipp"
 #include "bartlett/detail/inference/saddlepoint.ipp"

@@ -1,6 +1,6 @@
 """Bartlett-corrected likelihood ratio tests for generalised linear models.
 
-Start with `glm` and `lrtest`. Modules whose names begin with an underscore are private.
+Start with `glm`, `auto_test` and `lrtest`. Names that begin with an underscore are private.
 """
 
 import importlib as _importlib
@@ -13,6 +13,8 @@ if _typing.TYPE_CHECKING:
     from bartlett._errors import BartlettWarning as BartlettWarning
     from bartlett._errors import ConvergenceError as ConvergenceError
     from bartlett._errors import WorkLimitError as WorkLimitError
+    from bartlett._inference.auto import AutoTest as AutoTest
+    from bartlett._inference.auto import auto_test as auto_test
     from bartlett._inference.bias import bias_corrected as bias_corrected
     from bartlett._inference.bootstrap import BootstrapTest as BootstrapTest
     from bartlett._inference.bootstrap import bootstrap_test as bootstrap_test
@@ -50,6 +52,7 @@ else:
             "_data.files.options": "DataFile",
             "_diagnostics": "Diagnostic",
             "_errors": "BartlettWarning ConvergenceError WorkLimitError",
+            "_inference.auto": "AutoTest auto_test",
             "_inference.bias": "bias_corrected",
             "_inference.bootstrap": "BootstrapTest bootstrap_test",
             "_inference.epsilon": "epsilon",

@@ -47,6 +47,9 @@ class Cause(Enum):
     too_flat_for_saddlepoint = ...
     degenerate = ...
     resamples_lost = ...
+    bootstrap_floor = ...
+    level_beyond_bootstrap = ...
+    no_sound_method = ...
 
 # Records. At run time each is a SimpleNamespace.
 
@@ -78,6 +81,7 @@ class Estimates:
     loglik: float
     dispersion: float
     rank: int
+    width: int  # of the leading columns that were fitted
     residual_df: float  # of a quasi-family
     rows: int
     boundary: bool
@@ -101,9 +105,23 @@ class Interval:
     findings: list[Finding]
 
 @type_check_only
+class Estimate(Interval):
+    estimate: float
+
+@type_check_only
+class AutoTest:
+    df: int
+    pvalue: float
+    method: int
+    reason: str
+    findings: list[Finding]
+
+@type_check_only
 class SaddlepointTest:
     statistic: float
     pvalue: float
+    mid_pvalue: float
+    conservative_pvalue: float
     findings: list[Finding]
 
 @type_check_only
@@ -156,7 +174,7 @@ class Rows:
     def answer(self, message: Message, /) -> Reply: ...
     def check(self) -> None: ...
     def informative_sets(self, labels: _Integers, /) -> InformativeSets: ...
-    def pooled(self) -> tuple[list[int], list[float], list[float]]: ...
+    def pooled(self) -> list[tuple[int, float, float]]: ...  # a row, events, trials
 
 class State:
     def estimates(self) -> Estimates: ...
@@ -208,6 +226,16 @@ def interval(
     rows: Rows, state: State, column: int, method: int | None, level: float, /
 ) -> Interval: ...
 def saddlepoint_test(rows: Rows, state: State, column: int, /) -> SaddlepointTest: ...
+def auto_test(
+    rows: Rows,
+    state: State,
+    tested: Sequence[int],
+    /,
+    extremes: float = ...,
+    resamples: float = ...,
+    patience: float = ...,
+) -> AutoTest | None: ...
+def auto_estimate(rows: Rows, state: State, column: int, level: float, /) -> Estimate: ...
 def exact_test(rows: Rows, tested: Sequence[int], level: float, /) -> ExactTest: ...
 def bootstrap_test(
     rows: Rows,

@@ -20,11 +20,12 @@ def as_text(heading: Iterable[str], table: pd.DataFrame) -> str:
     )
 
 
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False)
+
+
 def notes_as_text(notes: Iterable[Diagnostic]) -> str:
-    return "\n".join(
-        textwrap.fill(str(note), 100, subsequent_indent="  ", break_on_hyphens=False)
-        for note in notes
-    )
+    return "\n".join(wrapped(str(note)) for note in notes)
 
 
 class Result(ABC):

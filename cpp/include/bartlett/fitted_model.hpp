@@ -40,6 +40,10 @@ class FittedModel {
   /// The coefficients less their first-order bias.
   [[nodiscard]] Eigen::VectorXd bias_corrected() const;
 
+  /// That the coefficients of the `tested` columns are zero, by a method that holds its level here.
+  [[nodiscard]] AutoTest auto_test(const std::vector<Index>& tested) const;
+  /// A finite estimate, and limits that leave out zero just when `auto_test` rejects it.
+  [[nodiscard]] Estimate auto_estimate(Index column, double level = 0.95) const;
   /// That the coefficients of the `tested` columns are `values`, or zero if none are given.
   [[nodiscard]] Test lr_test(const std::vector<Index>& tested,
                              const std::vector<double>& values = {}) const;

@@ -90,6 +90,27 @@ struct SaddlepointTest {
   double statistic = detail::kNaN;  ///< r*, which is standard normal under the null
   double pvalue = detail::kNaN;     ///< two-sided
   std::vector<Diagnostic> diagnostics{};
+  /// Continuity-corrected and two-sided. They exist under separation too, but only for counts and a
+  /// column whose values lie on an evenly spaced grid.
+  double mid_pvalue = detail::kNaN;
+  double conservative_pvalue = detail::kNaN;
+};
+
+enum class AutoMethod { bartlett, saddlepoint, exact, bootstrap, firth };
+
+struct AutoTest {
+  Index df = 0;
+  double pvalue = detail::kNaN;
+  AutoMethod method = AutoMethod::bartlett;
+  std::string reason;  ///< a sentence for a paper's methods section
+  std::vector<Diagnostic> diagnostics{};
+};
+
+struct Estimate {
+  double estimate = detail::kNaN;
+  double lower = detail::kNaN;
+  double upper = detail::kNaN;
+  std::vector<Diagnostic> diagnostics{};
 };
 
 struct BootstrapTest {

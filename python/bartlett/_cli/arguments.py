@@ -10,7 +10,7 @@ import bartlett
 GLM_OPTIONS = ("family", "link", "method", "trials", "weights", "offset", "dispersion", "theta")
 _EXAMPLES = """examples:
   bartlett test example:finney "constriction ~ np.log(volume) + np.log(rate)"
-  bartlett test cohort.csv "dead ~ age + smoker" --term smoker --intervals
+  bartlett test cohort.csv "dead ~ age + smoker" --term smoker --auto --intervals
   bartlett test pairs.xlsx "case ~ dose" --strata set --exact --json
 
 The formula is evaluated as Python, so it must come from a trusted source."""
@@ -81,6 +81,7 @@ def _add_inference(test: argparse.ArgumentParser) -> None:
         metavar="X",
         help="the coefficient under the null (default: 0)",
     )
+    add("--auto", action="store_true", help="add a p-value by a method that holds its level here")
     add("--exact", action="store_true", help="add the exact conditional test")
     add("--saddlepoint", action="store_true", help="add the double saddlepoint test")
     add(
@@ -97,7 +98,10 @@ def _add_inference(test: argparse.ArgumentParser) -> None:
         nargs="?",
         const="default",
         metavar="METHOD",
-        help="add estimates with limits: bartlett (default), profile, wald or moolgavkar-venzon",
+        help=(
+            "add estimates with limits: bartlett (default), auto (default with --auto), profile,"
+            " wald or moolgavkar-venzon"
+        ),
     )
     add("--level", type=float, default=0.95, metavar="X", help="of the limits (default: 0.95)")
     add("--threads", type=int, metavar="N", help="the most threads to use")
@@ -166,6 +170,10 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
                 suited.get(name, default),
             ):
                 test.error(f"--{name} cannot be combined with --strata")
-    if arguments.value and (arguments.exact or arguments.saddlepoint or arguments.bootstrap):
-        test.error("--exact, --saddlepoint and --bootstrap test zero, so they take no --value")
+    if arguments.value and (
+        arguments.auto or arguments.exact or arguments.saddlepoint or arguments.bootstrap
+    ):
+        test.error(
+            "--auto, --exact, --saddlepoint and --bootstrap test zero, so they take no --value"
+        )
     return arguments

@@ -16,7 +16,7 @@ _OPTIONS = (
 def in_flags(message: str) -> str:
     """Messages name Python's arguments; on the command line, say the flags."""
     message = re.sub(r"method='profile'", "--intervals profile", message)
-    message = re.sub(r"\b(exact|bootstrap|saddlepoint)_test\b", r"--\1", message)
+    message = re.sub(r"\b(auto|exact|bootstrap|saddlepoint)_test\b", r"--\1", message)
     return re.sub(
         rf"\b({_OPTIONS})=('?)",
         lambda m: f"--{m[1].replace('_', '-')}{' ' * len(m[2])}{m[2]}",

@@ -1,9 +1,9 @@
 """Runs the analysis that the arguments ask for."""
 
+import math
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,11 +11,17 @@ import pandas as pd
 import bartlett as bt
 from bartlett._cli.arguments import GLM_OPTIONS
 from bartlett._diagnostics import Diagnostic
-from bartlett._inference.intervals import default_method
-from bartlett._inference.lrtest import as_row
+from bartlett._inference.auto import run_auto, unpenalised
+from bartlett._inference.frames import ROW_FAILURES, failed_row
+from bartlett._inference.intervals import auto_estimates, default_method
+from bartlett._inference.lrtest import empty_test
 from bartlett._inference.term_tables import droppable
 from bartlett._models.fit import checked
+from bartlett._models.fitted import Fitted
 from bartlett._report.analysis import Analysis, TermResults
+
+_MENDED = ("sparse", "large-correction", "boundary")
+_QUICK = 4e10  # multiply-adds: at most a few seconds
 
 
 def _fit(given: Namespace) -> bt.Fit:
@@ -61,12 +67,44 @@ def _other_tests(
     return found
 
 
+def _lrtest(given: Namespace, fit: bt.Fit, fitted: Fitted, term: str, alone: bool) -> bt.LRTest:
+    """A lone test that fails is an error; one of several leaves an empty row."""
+    try:
+        return bt.lrtest(fit, term, value=given.value)
+    except ROW_FAILURES as error:
+        if alone:
+            raise
+        return empty_test(fitted, term, error)
+
+
+def _automatic(
+    given: Namespace, fitted: Fitted, term: str, notes: list[Diagnostic]
+) -> bt.AutoTest | None:
+    """Text shows it unasked for a flagged term, if that is quick."""
+    flagged = any(note.code in _MENDED for note in notes) and fitted.maximum_likelihood
+    if not given.auto and (given.json or given.csv or given.value or not flagged):
+        return None
+    label, tested = fitted.design.select(term)
+    try:
+        test = run_auto(
+            fitted, label, tested, given.level, patience=math.inf if given.auto else _QUICK
+        )
+    except ROW_FAILURES as error:
+        notes.append(failed_row(label, error))
+        return None
+    notes += test.diagnostics if test else ()
+    return test
+
+
 def _limits(
     fit: bt.Fit, term: str, method: str | None, level: float, notes: list[Diagnostic]
 ) -> pd.DataFrame:
-    table = bt.confint(fit, term, method=method, level=level)
+    if method == "auto":
+        table = auto_estimates(checked(fit), term, level)
+    else:
+        table = bt.confint(fit, term, method=method, level=level)
+        table.insert(0, "estimate", fit.coef)
     notes += table.attrs.pop("diagnostics")
-    table.insert(0, "estimate", fit.coef)
     return table
 
 
@@ -81,17 +119,17 @@ def run(given: Namespace, reword: Callable[[str], str]) -> str:
         raise ValueError(
             "the formula has no term to test; to test the intercept, give --term Intercept"
         )
-    method = None if given.intervals == "default" else given.intervals
-    calls = {term: partial(bt.lrtest, fit, term, value=given.value) for term in terms}
-    # A lone test that fails is an error; one of several leaves an empty row.
-    tests = [as_row(fitted, *call) if len(calls) > 1 else call[1]() for call in calls.items()]
+    method = ("auto" if given.auto else None) if given.intervals == "default" else given.intervals
+    plain = unpenalised(fitted) if given.auto else fitted
     results = []
-    for term, test in zip(terms, tests, strict=True):
+    for term in terms:
+        test = _lrtest(given, fit, fitted, term, len(terms) == 1)
         notes = list(test.diagnostics)
+        auto = _automatic(given, plain, term, notes)
         others = _other_tests(given, fit, term, notes)
         limits = _limits(fit, term, method, given.level, notes) if given.intervals else None
         notes = [Diagnostic(note.code, reword(note.message)) for note in dict.fromkeys(notes)]
-        results.append(TermResults(test, others, limits, notes))
+        results.append(TermResults(test, auto, others, limits, notes))
     analysis = Analysis(fitted, results, method or default_method(fitted), given.level)
     if given.json:
         return analysis.as_json()

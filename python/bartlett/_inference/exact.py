@@ -12,7 +12,6 @@ from bartlett._display import Result
 from bartlett._errors import OffGridError, WorkLimitError
 from bartlett._models.fit import Fit, checked, normal_quantile
 from bartlett._models.fitted import Fitted
-from bartlett._models.wording import BEYOND_EXACT
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +55,7 @@ def run_exact(fitted: Fitted, terms: Terms, level: float) -> ExactTest:
     if not fitted.model.can.exact:
         raise ValueError(
             "exact_test needs the binomial family with the logit link, not"
-            f" {fitted.model.title}{'; use bootstrap_test' * fitted.model.can.likelihood}"
+            f" {fitted.model.title}{'; use auto_test' * fitted.model.can.likelihood}"
         )
     label, tested = fitted.design.select(terms)
     try:
@@ -66,10 +65,10 @@ def run_exact(fitted: Fitted, terms: Terms, level: float) -> ExactTest:
         raise ValueError(
             f"{reason}, but {fitted.design.columns[column]!r} is continuous, which makes the"
             " conditional distribution degenerate or too large; round or group it, or"
-            f" {BEYOND_EXACT}"
+            " use auto_test"
         ) from None
     except WorkLimitError as error:
-        raise WorkLimitError(f"{error}; coarsen the covariates, or {BEYOND_EXACT}") from None
+        raise WorkLimitError(f"{error}; coarsen the covariates, or use auto_test") from None
     context = fitted.context()
     if not math.isnan(found.estimate):
         kind = "median unbiased" if found.median_unbiased else "conditional maximum likelihood"

@@ -24,8 +24,12 @@ def failed_row(label: str, error: ValueError) -> Diagnostic:
     return Diagnostic(code, f"There is no result for {label!r}: {error}.")
 
 
-def with_diagnostics(table: pd.DataFrame, diagnostics: Iterable[Diagnostic]) -> pd.DataFrame:
-    """Raises the warnings, and keeps every message in the table's `attrs`."""
+def with_diagnostics(
+    table: pd.DataFrame,
+    diagnostics: Iterable[Diagnostic],
+    unsafe: Iterable[Diagnostic] | None = None,
+) -> pd.DataFrame:
+    """Keeps every message in the table's `attrs`. It warns of those in `unsafe`, or of all."""
     table.attrs["diagnostics"] = _Notes(dict.fromkeys(diagnostics))
-    warn(table.attrs["diagnostics"])
+    warn(table.attrs["diagnostics"] if unsafe is None else unsafe)
     return table

@@ -1,7 +1,7 @@
 """The Bartlett-corrected likelihood ratio test, beside the Wald, score and plain tests."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -14,7 +14,7 @@ from bartlett._data.design import Terms
 from bartlett._data.numeric import check_finite, floats
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, number
-from bartlett._inference.frames import ROW_FAILURES, failed_row
+from bartlett._inference.frames import failed_row
 from bartlett._models.fit import Fit, checked
 from bartlett._models.fitted import Fitted
 
@@ -109,10 +109,7 @@ def run_test(
     )
 
 
-def as_row(fitted: Fitted, label: str, test: Callable[[], LRTest]) -> LRTest:
-    """A test for a table, which must not be lost if this one fails."""
-    try:
-        return test()
-    except ROW_FAILURES as error:
-        none, notes = Statistic(math.nan, math.nan), (*fitted.data_notes, failed_row(label, error))
-        return LRTest(label, 0, math.nan, math.nan, None, none, none, none, notes, fitted.context())
+def empty_test(fitted: Fitted, label: str, error: ValueError) -> LRTest:
+    """Stands for a test that failed, in a table that must not be lost."""
+    none, notes = Statistic(math.nan, math.nan), (*fitted.data_notes, failed_row(label, error))
+    return LRTest(label, 0, math.nan, math.nan, None, none, none, none, notes, fitted.context())

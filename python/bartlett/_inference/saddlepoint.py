@@ -1,5 +1,6 @@
 """The double saddlepoint test: r* = r + log(u/r)/r."""
 
+import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -12,37 +13,51 @@ from bartlett._models.fit import Fit, checked
 
 @dataclass(frozen=True, repr=False)
 class SaddlepointTest(Result):
-    """`statistic` is r*, which is standard normal under the null. `pvalue` is two-sided."""
+    """`statistic` is r*, which is standard normal under the null. `pvalue` is two-sided.
+
+    `mid_pvalue` and `conservative_pvalue` are continuity-corrected and two-sided. They exist under
+    separation too, but only for counts and a column whose values lie on an evenly spaced grid.
+    """
 
     term: str
     statistic: float
     pvalue: float
     diagnostics: tuple[Diagnostic, ...]
     _context: tuple[str, ...]
+    mid_pvalue: float = math.nan
+    conservative_pvalue: float = math.nan
 
     def to_frame(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"statistic": self.statistic, "pvalue": self.pvalue}, pd.Index([self.term], name="term")
-        )
+        names = ("statistic", "pvalue", "mid_pvalue", "conservative_pvalue")
+        row = {name: getattr(self, name) for name in names}
+        return pd.DataFrame(row, pd.Index([self.term], name="term"))
 
     def _heading(self) -> list[str]:
         return [f"Double saddlepoint test of {self.term}", *self._context]
 
 
 def saddlepoint_test(fit: Fit, term: str | int) -> SaddlepointTest:
-    """Tests that one coefficient is zero. It needs a canonical link and a finite estimate."""
+    """Tests that one coefficient is zero. It needs a canonical link."""
     fitted = checked(fit)
     if fit.method != "ml" or not fitted.model.can.saddlepoint:
         raise ValueError(
             "saddlepoint_test needs a maximum likelihood fit with a canonical link, such as logit,"
-            " and a known dispersion; use lrtest or bootstrap_test"
+            " and a known dispersion; use lrtest or auto_test"
         )
     label, columns = fitted.design.select(term)
     if len(columns) != 1:
         raise ValueError(
-            f"saddlepoint_test tests one column, but {term!r} has several; use lrtest or exact_test"
+            f"saddlepoint_test tests one column, but {term!r} has several; use auto_test"
         )
     found = _core.saddlepoint_test(fitted.model.rows(), fitted.state, columns[0])
     notes = fitted.notes_with(found.findings, label)
     warn(notes)
-    return SaddlepointTest(label, found.statistic, found.pvalue, notes, fitted.context())
+    return SaddlepointTest(
+        label,
+        found.statistic,
+        found.pvalue,
+        notes,
+        fitted.context(),
+        found.mid_pvalue,
+        found.conservative_pvalue,
+    )

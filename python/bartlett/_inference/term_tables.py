@@ -1,6 +1,8 @@
 """Tables with one test a term, as in R."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,8 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bartlett._data.design import Design, Term
-from bartlett._inference.frames import with_diagnostics
-from bartlett._inference.lrtest import LRTest, as_row, run_test
+from bartlett._diagnostics import Diagnostic
+from bartlett._errors import unknown
+from bartlett._inference.auto import run_auto, unpenalised
+from bartlett._inference.frames import ROW_FAILURES, failed_row, with_diagnostics
+from bartlett._inference.lrtest import LRTest, empty_test, run_test
 from bartlett._models.fit import Fit, checked
 from bartlett._models.fitted import Fitted
 from bartlett._models.glm import fit_design
@@ -26,11 +31,17 @@ _COLUMNS = [
     "score_pvalue",
     "wald",
     "wald_pvalue",
-    "diagnostics",
 ]
 
 
-def tabulate(tests: list[LRTest]) -> pd.DataFrame:
+@dataclass(frozen=True)
+class _Question:
+    fitted: Fitted
+    term: Term
+    null: Fitted | None = None  # the fit without the term, where that is at hand
+
+
+def tabulate(tests: Sequence[LRTest]) -> pd.DataFrame:
     rows = [
         (
             test.df,
@@ -42,21 +53,51 @@ def tabulate(tests: list[LRTest]) -> pd.DataFrame:
                 for other in (test.lr, test.score, test.wald)
                 for x in (other.statistic, other.pvalue)
             ),
-            ", ".join(dict.fromkeys(note.code for note in test.diagnostics)),
         )
         for test in tests
     ]
-    table = pd.DataFrame(rows, pd.Index([test.term for test in tests], name="term"), _COLUMNS)
-    return with_diagnostics(table, (note for test in tests for note in test.diagnostics))
+    return pd.DataFrame(rows, pd.Index([test.term for test in tests], name="term"), _COLUMNS)
 
 
-def _collect(fitted: Fitted, tests: Sequence[tuple[str, Callable[[], LRTest]]]) -> pd.DataFrame:
-    done = []
-    with progress("testing", "terms", len(tests)) as advance:
-        for label, test in tests:
-            done.append(as_row(fitted, label, test))
+def _collect(
+    fitted: Fitted, questions: Sequence[tuple[str, Callable[[], _Question]]], test: str | None
+) -> pd.DataFrame:
+    """A row that fails is left empty, and the others stand."""
+    if test not in (None, "auto"):
+        raise unknown("test", test, ["auto"])
+    plain = unpenalised(fitted) if test else fitted
+    tests: list[LRTest] = []
+    autos: list[tuple[float, str | None, tuple[Diagnostic, ...]]] = []
+    with progress("testing", "terms", len(questions)) as advance:
+        for label, ask in questions:
+            found, auto = None, None
+            notes: tuple[Diagnostic, ...] = ()
+            try:
+                asked = ask()
+                name, columns = asked.term.name, asked.term.columns
+                found = run_test(asked.fitted, name, columns, null=asked.null)
+                if test:
+                    base = plain if asked.fitted is fitted else unpenalised(asked.fitted)
+                    auto = run_auto(base, name, columns)
+            except ROW_FAILURES as error:
+                found, notes = (
+                    found or empty_test(fitted, label, error),
+                    (failed_row(label, error),),
+                )
+            tests.append(found)
+            autos.append(
+                (auto.pvalue, auto.method, auto.diagnostics) if auto else (math.nan, None, notes)
+            )
             advance(1)
-    return tabulate(done)
+    table = tabulate(tests)
+    if test:
+        table["auto_pvalue"] = np.array([auto[0] for auto in autos])
+        table["auto_method"] = [auto[1] for auto in autos]
+    by_row = [(*row.diagnostics, *auto[2]) for row, auto in zip(tests, autos, strict=True)]
+    table["diagnostics"] = [", ".join(dict.fromkeys(n.code for n in row)) for row in by_row]
+    # With the remedy in the table, only what it could not mend needs a warning.
+    unsafe = [note for auto in autos for note in auto[2]] if test else None
+    return with_diagnostics(table, (note for row in by_row for note in row), unsafe)
 
 
 def droppable(design: Design) -> list[Term]:
@@ -65,38 +106,45 @@ def droppable(design: Design) -> list[Term]:
     return [t for t in terms if t.factors and not any(t.factors < other.factors for other in terms)]
 
 
-def drop1(fit: Fit) -> pd.DataFrame:
-    """Tests each term against the model without it. A term inside an interaction is left out."""
+def drop1(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
+    """Tests each term against the model without it. A term inside an interaction is left out.
+
+    `test="auto"` adds the p-value and the method of `auto_test`.
+    """
     fitted = checked(fit)
     terms = droppable(fitted.design)
-    return _collect(fitted, [(t.name, partial(run_test, fitted, t.name, t.columns)) for t in terms])
+    return _collect(fitted, [(term.name, partial(_Question, fitted, term)) for term in terms], test)
 
 
-def anova(fit: Fit) -> pd.DataFrame:
-    """Adds the terms in order, and tests each against the model with those before it."""
+def anova(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
+    """Adds the terms in order, and tests each against the model with those before it.
+
+    `test="auto"` adds the p-value and the method of `auto_test`.
+    """
     fitted = checked(fit)
 
-    def test(term: Term) -> LRTest:
-        return run_test(fitted.leading(term.columns[-1] + 1), term.name, term.columns)
+    def ask(term: Term) -> _Question:
+        return _Question(fitted.leading(term.columns[-1] + 1), term)
 
     terms = [term for term in fitted.design.terms if term.factors and term.columns]
-    return _collect(fitted, [(term.name, partial(test, term)) for term in terms])
+    return _collect(fitted, [(term.name, partial(ask, term)) for term in terms], test)
 
 
-def add1(fit: Fit, terms: Any) -> pd.DataFrame:
+def add1(fit: Fit, terms: Any, *, test: str | None = None) -> pd.DataFrame:
     """Tests each candidate by adding it alone to the model, which is the null for all of them.
 
     For a formula fit, `terms` are terms as text. For an array fit, they are the new columns. A
-    candidate with missing values is tested on its own complete rows.
+    candidate with missing values is tested on its own complete rows. `test="auto"` adds the p-value
+    and the method of `auto_test`.
     """
     fitted = checked(fit)
     old, model = fitted.design.columns, fitted.model
 
-    def test(build: Callable[[], Design]) -> LRTest:
+    def ask(build: Callable[[], Design]) -> _Question:
         design = build()
         null = fitted if design.columns[: len(old)] == old else None
         larger = fit_design(design, model.family, fitted.method, type(model), null)
-        return run_test(larger, design.terms[-1].name, design.terms[-1].columns, null=null)
+        return _Question(larger, design.terms[-1], null)
 
     candidates = fitted.design.recipe.extensions(fitted.design, terms)
-    return _collect(fitted, [(name, partial(test, build)) for name, build in candidates])
+    return _collect(fitted, [(name, partial(ask, build)) for name, build in candidates], test)

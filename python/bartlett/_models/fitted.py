@@ -85,10 +85,20 @@ class Fitted:
         """The fit of the first columns alone. Their aliasing is as in this one."""
         if width == self.model.width:
             return self
-        nested = Fitted.of(self.design, self.model, self.method, width=width)
-        kept = [n for n in self.diagnostics if n in self.data_notes or n.code == "modified"]
-        own = [n for n in nested.diagnostics if n not in nested.data_notes]
-        return replace(nested, diagnostics=(*kept, *own), data_notes=self.data_notes)
+        return self.refitted(self.model, self.method, width)
+
+    def refitted(self, model: Model, method: str, width: int) -> "Fitted":
+        """Another fit to the same design, which keeps what was found of the data."""
+        other = Fitted.of(self.design, model, method, width=width)
+        kept = [
+            n
+            for n in self.diagnostics
+            if n in self.data_notes or (n.code == "modified" and method == self.method)
+        ]
+        own = [n for n in other.diagnostics if n not in other.data_notes]
+        return replace(
+            other, observed=self.observed, diagnostics=(*kept, *own), data_notes=self.data_notes
+        )
 
     def worded(self, findings: Iterable["_core.Finding"], label: str) -> tuple[Diagnostic, ...]:
         """The findings of a test or interval for `label`."""

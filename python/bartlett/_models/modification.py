@@ -71,7 +71,9 @@ def fit_modified(design: Design, observed: Model) -> Modified:
     with block.naming():
         block.rows(observed.family).check()
     _check_categorical(design, block.matrix(), block)
-    patterns, events, trials = map(np.array, block.rows(observed.family).pooled())
+    patterns, events, trials = map(
+        np.array, zip(*block.rows(observed.family).pooled(), strict=True)
+    )
     x, non_events = block.matrix(patterns), trials - events
     original = _table(observed, x, names, events, non_events)
     perfect = np.zeros(len(x), bool)

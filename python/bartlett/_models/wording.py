@@ -13,8 +13,6 @@ from bartlett._diagnostics import Diagnostic
 from bartlett._errors import counted, listing
 from bartlett._models.model import Model
 
-BEYOND_EXACT = "use saddlepoint_test, bootstrap_test or method='firth'"
-
 
 @dataclass(frozen=True)
 class Wording:
@@ -27,11 +25,9 @@ class Wording:
         return tuple(Diagnostic(finding.code, self._message(finding)) for finding in findings)
 
     def _remedy(self) -> str:
-        can = self.model.can
-        if not can.likelihood:
+        if not self.model.family.can.likelihood:
             return "Merge rare levels, or treat the p-value as a rough guide."
-        tests = "exact_test or bootstrap_test" if can.exact else "bootstrap_test"
-        return f"Use {tests}" + (", or method='firth'." if can.firth else ".")
+        return "Use auto_test."
 
     def _separation(self, finding: "_core.Finding") -> str:
         parts = [
@@ -44,7 +40,7 @@ class Wording:
             if (names := [self.names[j] for j in finding.columns if test(self.coef[j])])
         ]
         can = self.model.can
-        finite = " or ".join(["method='firth'"] * can.firth + ["exact_test"] * can.exact)
+        finite = " or ".join(["auto_test"] * can.likelihood + ["method='firth'"] * can.firth)
         return (
             f"{'Quasi-complete' if finding.facts['other_rows'] else 'Complete'} separation: the"
             f" model predicts {counted(finding.facts['separated_rows'], 'row')} perfectly, and"
@@ -62,6 +58,7 @@ class Wording:
     def _message(self, finding: "_core.Finding") -> str:
         label, facts = repr(self.label), finding.facts
         names = [self.names[j] for j in finding.columns]
+        firth = ", or method='firth'" * self.model.family.can.firth
         match finding.cause:
             # Fits.
             case Cause.aliased_columns:
@@ -81,13 +78,13 @@ class Wording:
                 return (
                     "A fitted mean lies on the edge of its range. Standard errors and the Wald"
                     " test are invalid, and the chi-square reference is only a guide. Use"
-                    " bootstrap_test, or a link without bounds."
+                    f" {'auto_test, or ' * self.model.family.can.likelihood}a link without bounds."
                 )
             case Cause.flat_likelihood:
                 return (
                     "The data are not separated, but the likelihood is flat to working precision"
                     " in one direction, so some estimates and standard errors are not determined."
-                    " Use lrtest, or method='firth'."
+                    f" Use lrtest{firth}."
                 )
             case Cause.several_maxima:
                 return (
@@ -134,7 +131,7 @@ class Wording:
             case Cause.no_information_left:
                 return (
                     f"The other terms separate the data, and leave no information on {label}."
-                    f" {self._remedy()}"
+                    " Merge rare levels, or use fewer terms."
                 )
             case Cause.null_separated:
                 return (
@@ -184,7 +181,7 @@ class Wording:
                 return (
                     f"The null for {label} has a mean on the edge of its range, and the Bartlett"
                     " factor depends on how near it may go, so there is no corrected p-value. Use"
-                    " bootstrap_test, or a link without bounds."
+                    " auto_test, or a link without bounds."
                 )
             case Cause.factor_lost_to_rounding:
                 return (
@@ -218,7 +215,7 @@ class Wording:
                 return (
                     f"The Bartlett factor for {label} grows so fast away from the estimate that"
                     " the test never rejects on one side, and that limit is infinite. Use"
-                    " method='profile', or exact_test."
+                    " method='profile', or auto_test."
                 )
             case Cause.profile_levels_off:
                 return (
@@ -229,7 +226,8 @@ class Wording:
                 return (
                     f"The corrected test gives no limit for {label} on one side or both, because"
                     " the Bartlett factor outgrows LR or does not exist there. The plain profile"
-                    " likelihood's limit is given instead, and may be too narrow."
+                    " likelihood's limit is given instead, and may be too narrow. For limits"
+                    " that hold, use auto_test."
                 )
             case Cause.limits_by_profile_over_limit:
                 return (
@@ -245,23 +243,37 @@ class Wording:
             # The other tests.
             case Cause.no_finite_estimate:
                 return (
-                    f"{label} has no finite estimate, so r* does not exist. Use exact_test, lrtest"
-                    " or method='firth'."
+                    f"{label} has no finite estimate, so r* does not exist. Use mid_pvalue or"
+                    " auto_test."
                 )
             case Cause.too_flat_for_saddlepoint:
-                return (
-                    f"The likelihood is too flat in {label} for r* to be found. Use lrtest or"
-                    " exact_test."
-                )
+                return f"The likelihood is too flat in {label} for r* to be found. Use auto_test."
             case Cause.degenerate:
                 return (
                     f"The conditional distribution for {label} is degenerate: the other covariates"
                     " allow only the observed outcome, so the p-value of 1 says nothing. Coarsen"
-                    f" them, or {BEYOND_EXACT}."
+                    " them, or use auto_test."
                 )
             case Cause.resamples_lost:
                 return (
                     f"{counted(facts['resamples'], 'resample')} could not be fitted. They count as"
                     " extreme, so the p-value is an upper bound."
+                )
+            case Cause.bootstrap_floor:
+                return (
+                    f"None of {counted(facts['resamples'], 'resample')} was as extreme as the data,"
+                    f" so the p-value for {label} is only an upper bound. Report it with '<'."
+                )
+            case Cause.level_beyond_bootstrap:
+                return (
+                    f"The resamples cannot place limits for {label} at this level, so they are"
+                    " shown as infinite. Use a lower level."
+                )
+            case Cause.no_sound_method:
+                return (
+                    f"No method that applies to {label} is known to hold its level here, so the"
+                    " corrected test is given as a rough guide. As a rule it errs towards large"
+                    " p-values. Merge rare levels or use fewer terms; the logit link has more"
+                    " methods."
                 )
         assert_never(finding.cause)

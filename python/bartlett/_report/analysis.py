@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bartlett._diagnostics import Diagnostic
-from bartlett._display import as_text, notes_as_text
+from bartlett._display import as_text, notes_as_text, wrapped
+from bartlett._inference.auto import AutoTest
 from bartlett._inference.lrtest import LRTest
 from bartlett._inference.term_tables import tabulate
 from bartlett._models.fitted import Fitted
@@ -20,9 +21,17 @@ _MAIN = ["df", "statistic", "pvalue", "factor", "lr_pvalue", "score_pvalue", "wa
 @dataclass(frozen=True)
 class TermResults:
     test: LRTest
+    auto: AutoTest | None
     other_tests: dict[str, dict[str, Any]]  # by name, the numbers of each
     limits: pd.DataFrame | None  # with the estimates
     notes: Sequence[Diagnostic]
+
+
+def _automatic_as_text(tests: Sequence[AutoTest]) -> str:
+    rows = [(test.df, test.pvalue, test.method) for test in tests]
+    table = pd.DataFrame(rows, [test.term for test in tests], ["df", "pvalue", "method"])
+    reasons = "\n".join(wrapped(f"{test.term}: {test.reason}") for test in tests)
+    return f"{as_text(['Automatic tests: report these p-values'], table)}\n\n{reasons}"
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,8 @@ class Analysis:
         )
         title = title if self.fitted.model.family.can.likelihood else "F tests"
         parts = [as_text([title, *self.fitted.context()], table[_MAIN])]
+        if autos := [term.auto for term in self.terms if term.auto]:
+            parts.append(_automatic_as_text(autos))
         for name in self.terms[0].other_tests:
             numbers = pd.DataFrame([term.other_tests[name] for term in self.terms], table.index)
             parts.append(as_text([f"{name.capitalize()} tests"], numbers))
@@ -61,11 +72,15 @@ class Analysis:
         return "\n\n".join([*parts, notes_as_text(notes)]).rstrip()
 
     def _table(self) -> pd.DataFrame:
-        return tabulate([term.test for term in self.terms]).drop(columns="diagnostics")
+        return tabulate([term.test for term in self.terms])
 
     def _records(self) -> list[dict[str, Any]]:
         records: list[dict[str, Any]] = self._table().reset_index().to_dict("records")
         for record, term in zip(records, self.terms, strict=True):
+            if term.auto:
+                record |= {
+                    f"auto_{key}": getattr(term.auto, key) for key in ("pvalue", "method", "reason")
+                }
             for name, numbers in term.other_tests.items():
                 record |= {f"{name}_{key}": value for key, value in numbers.items()}
             if term.limits is not None:

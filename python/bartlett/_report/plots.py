@@ -19,12 +19,14 @@ _COLOURS = {
     "profile": "#0072B2",
     "bartlett": "#D55E00",
     "moolgavkar-venzon": "#009E73",
+    "auto": "#CC79A7",
 }
 _LABELS = {
     "wald": "Wald",
     "profile": "Profile",
     "bartlett": "Bartlett",
     "moolgavkar-venzon": "Moolgavkar–Venzon",
+    "auto": "Automatic",
 }
 
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "bartlett/detail/inference/auto_test.hpp"
 #include "bartlett/detail/inference/bootstrap.hpp"
 #include "bartlett/detail/inference/exact.hpp"
 #include "bartlett/detail/inference/intervals.hpp"
@@ -18,14 +19,25 @@ inline Fitted fit_all_columns(const ModelPointer& model, bool firth) {
   return fit_model(model, firth, first_columns(model->width));
 }
 
-template <class Result>
-Result after(Diagnostics earlier, Result result) {
-  for (Diagnostic& note : result.diagnostics) {
-    const auto same = [&](const Diagnostic& other) { return other.message == note.message; };
-    if (std::none_of(earlier.begin(), earlier.end(), same)) earlier.push_back(std::move(note));
+inline Diagnostics of_data(const Fit& fit) {
+  Diagnostics kept;
+  for (const Diagnostic& note : fit.diagnostics) {
+    if (describes_data(note.evidence.cause)) kept.push_back(note);
   }
-  result.diagnostics = std::move(earlier);
-  return result;
+  return kept;
+}
+
+// run(a fit to the same rows by maximum likelihood), after the diagnostics that it cannot mend.
+template <class Run>
+auto automatically(const Fitted& fitted, const Run& run) {
+  std::optional<Fitted> refitted;
+  if (fitted.solved.problem.firth) refitted = fit_all_columns(fitted.solved.problem.model, false);
+  const Fitted& plain = refitted ? *refitted : fitted;
+  Diagnostics kept = of_data(fitted.fit);
+  for (const Diagnostic& note : plain.fit.diagnostics) {
+    if (note.code == "several-maxima") kept.push_back(note);
+  }
+  return after(std::move(kept), run(plain));
 }
 
 inline Fitted fit_sets(const Data& data, const std::vector<Index>& strata, const Options& options,
@@ -87,6 +99,18 @@ BARTLETT_FUNCTION Test FittedModel::lr_test(const std::vector<Index>& tested,
   return detail::after(fit().diagnostics, detail::lr_test(unchanged(), null));
 }
 
+BARTLETT_FUNCTION AutoTest FittedModel::auto_test(const std::vector<Index>& tested) const {
+  return detail::automatically(unchanged(), [&](const detail::Fitted& plain) {
+    return detail::auto_test(plain, tested).value_or(AutoTest{});
+  });
+}
+
+BARTLETT_FUNCTION Estimate FittedModel::auto_estimate(Index column, double level) const {
+  return detail::automatically(unchanged(), [&](const detail::Fitted& plain) {
+    return detail::auto_estimate(plain, column, level);
+  });
+}
+
 BARTLETT_FUNCTION Interval FittedModel::interval(Index column, double level,
                                                  std::optional<IntervalMethod> method) const {
   return detail::after(fit().diagnostics, detail::interval(unchanged(), column, method, level));
@@ -94,12 +118,9 @@ BARTLETT_FUNCTION Interval FittedModel::interval(Index column, double level,
 
 BARTLETT_FUNCTION ExactTest FittedModel::exact_test(const std::vector<Index>& tested,
                                                     double level) const {
-  detail::Diagnostics
-      of_data;  // the exact test uses no estimate, so their troubles are not its own
-  for (const Diagnostic& note : fit().diagnostics) {
-    if (detail::describes_data(note.evidence.cause)) of_data.push_back(note);
-  }
-  return detail::after(std::move(of_data), detail::exact_test(unchanged().model(), tested, level));
+  // The exact test uses no estimate, so their troubles are not its own.
+  return detail::after(detail::of_data(fit()),
+                       detail::exact_test(unchanged().model(), tested, level));
 }
 
 BARTLETT_FUNCTION SaddlepointTest FittedModel::saddlepoint_test(Index column) const {

@@ -8,6 +8,8 @@
 
 #include "bartlett/detail/columns/basis.hpp"
 #include "bartlett/detail/fold/cells.hpp"
+#include "bartlett/detail/fold/lattice.hpp"
+#include "bartlett/detail/fold/pool.hpp"
 #include "bartlett/detail/fold/ranked.hpp"
 
 namespace bartlett::detail {
@@ -296,6 +298,25 @@ struct SpreadRequest {
   RowView view;
 
   auto fields() { return std::tie(view); }
+};
+
+// The grid of one column's values. In matched sets, they are measured from another row of the set.
+struct LatticeRequest {
+  using Sums = Lattice;
+
+  Index column = 0;
+
+  auto fields() { return std::tie(column); }
+};
+
+// The distinct rows of a GLM, as models/patterns.hpp keys them.
+struct PoolRequest {
+  using Sums = Pool;
+
+  Columns columns;
+  Index limit = 0;
+
+  auto fields() { return std::tie(columns, limit); }
 };
 
 // The likelihood never falls along a direction d that satisfies every row's constraint a·d ≥ 0. A

@@ -52,7 +52,10 @@ namespace bartlett::detail {
   CAUSE(no_finite_estimate, "separation", "The coefficient has no finite estimate, so r* does not exist") \
   CAUSE(too_flat_for_saddlepoint, "not-converged", "The likelihood is too flat for r* to be found") \
   CAUSE(degenerate, "degenerate", "The conditional distribution has one outcome, so the p-value says nothing") \
-  CAUSE(resamples_lost, "not-converged", "Resamples that could not be fitted count as extreme")
+  CAUSE(resamples_lost, "not-converged", "Resamples that could not be fitted count as extreme") \
+  CAUSE(bootstrap_floor, "imprecise", "No resample was as extreme as the data, so the p-value is only an upper bound") \
+  CAUSE(level_beyond_bootstrap, "imprecise", "The resamples cannot place limits at this level, so they are given as infinite") \
+  CAUSE(no_sound_method, "no-sound-method", "No method that applies is known to hold its level here")
 // clang-format on
 
 #define BARTLETT_ENUMERATOR(name, code, text) name,
@@ -90,6 +93,17 @@ inline Diagnostic diagnostic(Cause cause, std::vector<Index> columns = {},
           entry.text + (details.empty() ? "." : " (" + details + ")."),
           std::move(columns),
           {cause, std::move(facts)}};
+}
+
+// The result, with some earlier diagnostics before its own.
+template <class Result>
+Result after(Diagnostics earlier, Result result) {
+  for (Diagnostic& note : result.diagnostics) {
+    const auto same = [&](const Diagnostic& other) { return other.message == note.message; };
+    if (std::none_of(earlier.begin(), earlier.end(), same)) earlier.push_back(std::move(note));
+  }
+  result.diagnostics = std::move(earlier);
+  return result;
 }
 
 }  // namespace bartlett::detail

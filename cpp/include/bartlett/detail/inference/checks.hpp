@@ -73,15 +73,13 @@ inline Diagnostic nothing_to_test(const Hypothesis& hypothesis) {
   return diagnostic(hypothesis.null_separated ? Cause::no_information_left : Cause::aliased_term);
 }
 
-inline Diagnostics diagnose(const Hypothesis& hypothesis, const FitPoint& null,
-                            const Comparison& result, const Test& test, bool corrected) {
+// What casts doubt on LR itself, whichever distribution it is referred to.
+inline Diagnostics diagnose_fits(const Hypothesis& hypothesis, const FitPoint& null,
+                                 const Comparison& result) {
   const Columns& tested = hypothesis.tested;
   Diagnostics found;
-  const auto add = [&](const std::optional<Diagnostic>& note) {
-    if (note) found.push_back(*note);
-  };
+  const auto add = [&](Diagnostic note) { found.push_back(std::move(note)); };
   if (hypothesis.null_separated) add(diagnostic(Cause::null_separated, tested));
-  if (result.boundary) add(diagnostic(Cause::boundary));
   if (hypothesis.full.drifting()) add(diagnostic(Cause::flat_likelihood));
   if (std::isnan(result.lr)) add(diagnostic(Cause::null_fits_better, tested));
   if (result.full_was_lower) add(diagnostic(Cause::higher_maximum_found, tested));
@@ -89,6 +87,17 @@ inline Diagnostics diagnose(const Hypothesis& hypothesis, const FitPoint& null,
     add(diagnostic(Cause::several_null_maxima, tested));
   const double rounding = 1e-15 * std::abs(full_loglik(hypothesis.problem, hypothesis.full));
   if (rounding > 1e-3 * std::max(result.lr, 1.0)) add(diagnostic(Cause::imprecise, tested));
+  return found;
+}
+
+inline Diagnostics diagnose(const Hypothesis& hypothesis, const FitPoint& null,
+                            const Comparison& result, const Test& test, bool corrected) {
+  const Columns& tested = hypothesis.tested;
+  Diagnostics found = diagnose_fits(hypothesis, null, result);
+  const auto add = [&](const std::optional<Diagnostic>& note) {
+    if (note) found.push_back(*note);
+  };
+  if (result.boundary) add(diagnostic(Cause::boundary));
   add(check_sparse(hypothesis, result.correction));
   if (corrected) add(check_factor(tested, result));
   add(check_wald(tested, test.wald.pvalue, test.corrected.pvalue));

@@ -38,15 +38,6 @@ inline double put_on_grid(VectorXd& column, Index j) {
                 misfit < column.size() ? misfit : 0, j);
 }
 
-inline bool spans_constant(const ResidentModel& model, const Columns& columns) {
-  static constexpr double kOne = 1;
-  Data rows = model.data;
-  rows.x.append({&kOne, rows.x.rows(), 0});
-  const Whitening white =
-      whiten_unweighted(*model.with(rows, model.setting), joined(columns, {model.width}));
-  return contains(white.aliased, count(columns));
-}
-
 // X with the origins that leave the distribution as it is and make the sums small: each set's first
 // row, or each column's least value if the number of events is fixed.
 inline VectorXd reduced_column(const ResidentModel& model, Index j, const Positions& starts,
@@ -77,10 +68,18 @@ inline Index distinct_values(VectorXd column) {
 // if the patterns count the non-events, as they do where those are rarer.
 inline Patterns pooled_patterns(const ResidentModel& model, const MatrixXd& keys, bool counts_fixed,
                                 double& sign) {
-  const PooledRows pooled = pool_rows(model, keys);
-  const Index size = count(pooled.rows);
-  const double trials = std::accumulate(pooled.trials.begin(), pooled.trials.end(), 0.0);
-  sign = 2 * std::accumulate(pooled.events.begin(), pooled.events.end(), 0.0) > trials ? -1 : 1;
+  const Pool pool = pool_rows(model, keys.rows(), [&](Index i, double* key) {
+    std::copy_n(keys.col(i).data(), keys.rows(), key);
+    return 1.0;
+  });
+  const Index size = pool.size();
+  double trials = 0;
+  double events = 0;
+  for (const auto& [key, totals] : pool.patterns) {
+    trials += totals.units;
+    events += totals.events;
+  }
+  sign = 2 * events > trials ? -1 : 1;
   if (trials > 1e9)
     throw WorkLimitError("the exact distribution is past the work limit of 1e9 trials");
   Patterns out{IntegerMatrix(size, keys.rows() - 2),
@@ -89,19 +88,19 @@ inline Patterns pooled_patterns(const ResidentModel& model, const MatrixXd& keys
                IntegerVector(size),
                VectorXd(size),
                {}};
-  for (Index g = 0; g < size; ++g) {
-    if (!is_count(pooled.events[g]) || !is_count(pooled.trials[g])) {
+  Index g = 0;
+  double set = -1;
+  for (const auto& [key, totals] : pool.patterns) {
+    if (!is_count(totals.events) || !is_count(totals.units)) {
       throw std::invalid_argument("exact_test needs whole-number weights, since they count rows");
     }
-    const Index row = pooled.rows[g];
-    for (Index j = 0; j < out.x.cols(); ++j)
-      out.x(g, j) = static_cast<std::int64_t>(-keys(j + 1, row));
-    out.trials[g] = static_cast<std::int64_t>(pooled.trials[g]);
-    out.events[g] = static_cast<std::int64_t>(sign > 0 ? pooled.events[g]
-                                                       : pooled.trials[g] - pooled.events[g]);
-    out.offset[g] = sign * keys(keys.rows() - 1, row);
-    if (counts_fixed && (g == 0 || keys(0, row) != keys(0, pooled.rows[g - 1])))
-      out.starts.push_back(g);
+    for (Index j = 0; j < out.x.cols(); ++j) out.x(g, j) = static_cast<std::int64_t>(-key[j + 1]);
+    out.trials[g] = static_cast<std::int64_t>(totals.units);
+    out.events[g] =
+        static_cast<std::int64_t>(sign > 0 ? totals.events : totals.units - totals.events);
+    out.offset[g] = sign * key.back();
+    if (counts_fixed && std::exchange(set, key.front()) != key.front()) out.starts.push_back(g);
+    ++g;
   }
   if (counts_fixed) out.starts.push_back(size);
   return out;

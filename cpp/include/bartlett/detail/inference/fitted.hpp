@@ -11,6 +11,7 @@ struct Fitted {
   SolvedModel solved;
   Fit fit;
   double residual_df = kNaN;  // of a quasi-family's dispersion
+  bool overdispersed = false;
 
   [[nodiscard]] const Model& model() const { return *solved.problem.model; }
   [[nodiscard]] bool quasi() const { return model().setting.quasi; }

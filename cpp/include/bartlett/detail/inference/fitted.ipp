@@ -32,7 +32,8 @@ inline void judge_spread(Fitted& fitted) {
   const double residual_df = sums.weight - static_cast<double>(top.size());
   const double dispersion = sums.pearson / residual_df;
   if (!fitted.quasi()) {
-    if (is_overdispersed(sums, residual_df)) {
+    fitted.overdispersed = is_overdispersed(sums, residual_df);
+    if (fitted.overdispersed) {
       fitted.fit.diagnostics.push_back(
           diagnostic(Cause::overdispersed, {}, {{"dispersion", dispersion}}));
     }
@@ -51,6 +52,16 @@ inline void judge_spread(Fitted& fitted) {
   fitted.residual_df = residual_df;
   fitted.fit.dispersion = dispersion;
   fitted.fit.loglik = kNaN;
+}
+
+// With a bounded mean, a row's log-likelihood can be linear in η. The maximum may then be a whole
+// line, which the expected information does not show.
+inline bool has_flat_top(const Problem& problem, const FitPoint& top) {
+  if (!problem.setting().limits_eta() || problem.distribution().precision != Precision::fixed ||
+      top.boundary || top.size() == 0)
+    return false;
+  const MatrixXd observed = problem.model->fold(LikelihoodRequest{top.view()}).derivatives.matrix();
+  return !Cholesky(MatrixXd(observed - (tolerance::kHardlyInformed * top.information))).succeeded();
 }
 
 inline void describe(Fitted& fitted) {
@@ -98,7 +109,8 @@ inline void describe(Fitted& fitted) {
     fit.diagnostics.push_back(diagnostic(Cause::wells_too_narrow, {}, {{"share", least}}));
   if (solution.survey.fractional_weights)
     fit.diagnostics.push_back(diagnostic(Cause::fractional_weights));
-  if (top.drifting()) fit.diagnostics.push_back(diagnostic(Cause::flat_likelihood));
+  if (top.drifting() || has_flat_top(solved.informative, top))
+    fit.diagnostics.push_back(diagnostic(Cause::flat_likelihood));
 }
 
 BARTLETT_FUNCTION Fitted fit_model(ModelPointer model, bool firth, const Columns& columns,

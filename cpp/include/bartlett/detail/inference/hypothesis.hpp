@@ -5,6 +5,7 @@
 #pragma once
 
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "bartlett/detail/inference/correction.hpp"
@@ -42,6 +43,9 @@ class Hypothesis {
   Hypothesis(const SolvedModel& solved, const Columns& columns, const Combination& null);
   Hypothesis(const SolvedModel& solved, const Combination& null)
       : Hypothesis(solved, solved.solution.columns, null) {}
+  // Only to compare a full fit with a null fit in the same frame, both already made.
+  Hypothesis(Problem rows, FitPoint top, bool is_separated)
+      : problem(std::move(rows)), full(std::move(top)), separated(is_separated) {}
 
   [[nodiscard]] Index df() const { return count(tested); }
   // On the problem's rows: the null's columns, then the tested ones.
@@ -64,7 +68,6 @@ class Hypothesis {
   bool null_separated = false;
 
  private:
-  [[nodiscard]] bool factor_settles(const FitPoint& null, double factor) const;
   [[nodiscard]] const FitPoint& start() const { return wider_ ? *wider_ : full; }
 
   std::optional<FitPoint> wider_;  // where the null has rows or columns that the full fit has lost

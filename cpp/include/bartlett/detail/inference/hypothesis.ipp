@@ -136,18 +136,34 @@ inline void add_null_statistics(const Problem& problem, const FitPoint& null, Wa
   }
 }
 
+// Whether a climb from `start` leads to a null with this factor, to a relative `error`.
+inline bool has_factor(const Problem& problem, FitPoint start, double factor, double error) {
+  maximise(problem, start);
+  if (!reached_top(start.outcome)) return false;
+  Comparison there;
+  add_null_statistics(problem, start, Wanted::factor, there);
+  return std::abs(there.factor - factor) <= error * std::max(std::abs(factor), 1.0);
+}
+
 // A factor that the margin sets changes about tenfold with it, and one that settles hardly at all.
-BARTLETT_FUNCTION bool Hypothesis::factor_settles(const FitPoint& null, double factor) const {
+inline bool factor_settles(const Problem& problem, const FitPoint& null, double factor) {
   const double margin = problem.distribution().margin;
   Adjustments other;
   other.margin = margin > 0 ? margin / 10 : 1e-6 * problem.central_eta();
-  const Problem moved = problem.adjusted(other);
-  FitPoint again = null;
-  maximise(moved, again);
-  if (!reached_top(again.outcome)) return false;
-  Comparison there;
-  add_null_statistics(moved, again, Wanted::factor, there);
-  return std::abs(there.factor - factor) <= kFactorSettled * std::max(std::abs(factor), 1.0);
+  return has_factor(problem.adjusted(other), null, factor, kFactorSettled);
+}
+
+// Where the null is hardly informed in some direction, rounding decides where its climb ends. LR
+// does not feel that, but the factor can.
+inline bool factor_repeats(const Problem& problem, const FitPoint& null, double factor) {
+  if (!problem.distribution().separable || !null.hardly_informed(tolerance::kHardlyLocated))
+    return true;
+  for (const double share : {0.1, -0.1}) {
+    FitPoint start = null;
+    start.coordinates += share * (null.central() - null.coordinates);
+    if (!has_factor(problem, std::move(start), factor, kFactorDigits / 4)) return false;
+  }
+  return true;
 }
 
 BARTLETT_FUNCTION Comparison Hypothesis::compare(const FitPoint& null, Wanted wanted) const {
@@ -166,8 +182,10 @@ BARTLETT_FUNCTION Comparison Hypothesis::compare(const FitPoint& null, Wanted wa
   if (wanted == Wanted::lr) return out;
   out.wald = wald_statistic(problem, null, full);
   add_null_statistics(problem, null, wanted, out);
-  if (null.boundary && std::isfinite(out.factor) && !factor_settles(null, out.factor)) {
-    out.no_factor = NoFactor::set_by_margin;
+  if (std::isfinite(out.factor) && null.boundary) {
+    if (!factor_settles(problem, null, out.factor)) out.no_factor = NoFactor::set_by_margin;
+  } else if (std::isfinite(out.factor) && !factor_repeats(problem, null, out.factor)) {
+    out.no_factor = NoFactor::lost_to_rounding;
   }
   if (out.no_factor != NoFactor::not_so) out.factor = kNaN;
   return out;

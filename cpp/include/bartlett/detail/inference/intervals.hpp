@@ -11,6 +11,11 @@ namespace bartlett::detail {
 Interval interval(const Fitted& fitted, Index column, std::optional<IntervalMethod> method,
                   double level);
 
+// The values whose LR, corrected if `correct`, is under `cutoff`. With `fall_back`, a side on which
+// the corrected test gives no limit gets the plain profile's.
+Interval profile_interval(const Fitted& fitted, Index column, double cutoff, bool correct = false,
+                          bool fall_back = false);
+
 }  // namespace bartlett::detail
 
 #ifndef BARTLETT_COMPILED

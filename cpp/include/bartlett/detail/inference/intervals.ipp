@@ -9,9 +9,8 @@
 
 namespace bartlett::detail {
 
-// With `fall_back`, a side on which the corrected test gives no limit gets the plain profile's.
-inline Interval profile_interval(const Fitted& fitted, Index column, double cutoff, bool correct,
-                                 bool fall_back) {
+BARTLETT_FUNCTION Interval profile_interval(const Fitted& fitted, Index column, double cutoff,
+                                            bool correct, bool fall_back) {
   Profile profile(fitted, column);
   Interval out;
   const auto note = [&](Cause cause) {

@@ -13,6 +13,9 @@ namespace bartlett::detail {
 // The statistic at which the test of one coefficient rejects.
 double critical_value(const Fitted& fitted, double level);
 
+// Of F on 1 and `residual_df` degrees of freedom.
+double f_quantile(double level, double residual_df);
+
 class Profile {
  public:
   struct Height {

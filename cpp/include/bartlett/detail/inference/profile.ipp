@@ -70,13 +70,16 @@ inline double first_crossing(const ScalarFunction& excess, double plain) {
   return kInfinity;
 }
 
-BARTLETT_FUNCTION double critical_value(const Fitted& fitted, double level) {
-  const double z = normal_quantile(level);
-  if (!fitted.quasi()) return z * z;
-  const auto excess = [&](double x) { return 1 - level - f_tail(x, 1, fitted.residual_df); };
-  double high = 2 * z * z;
+BARTLETT_FUNCTION double f_quantile(double level, double residual_df) {
+  const auto excess = [&](double x) { return 1 - level - f_tail(x, 1, residual_df); };
+  double high = 2 * std::pow(normal_quantile(level), 2);
   while (excess(high) < 0) high *= 2;
   return find_root(excess, {0, -level}, {high, excess(high)}, 1e-14 * high);
+}
+
+BARTLETT_FUNCTION double critical_value(const Fitted& fitted, double level) {
+  const double z = normal_quantile(level);
+  return fitted.quasi() ? f_quantile(level, fitted.residual_df) : z * z;
 }
 
 // Aliased columns stay out, as they do for the estimate itself.
@@ -201,7 +204,8 @@ BARTLETT_FUNCTION Profile::Limit Profile::limit(double side, double cutoff, bool
     // The true profile is continuous, so a jump at the limit is from one maximum to another.
     if (const auto there = known_.find({found.outside, correct}); there != known_.end()) {
       const auto [lr, factor] = there->second;
-      if (lr < kRuledOut && lr / factor > 1.01 * cutoff && !found.passed_no_test) found.several_maxima = true;
+      if (lr < kRuledOut && lr / factor > 1.01 * cutoff && !found.passed_no_test)
+        found.several_maxima = true;
     }
     return found;
   }

@@ -160,13 +160,7 @@ class GlmModel final : public ResidentModel {
     if (data.weights.empty()) return data;
     const Index n = data.x.rows();
     double total = 0;
-    for (Index i = 0; i < n; ++i) {
-      if (!is_count(data.weights[i])) {
-        throw std::invalid_argument(
-            "bootstrap_test needs whole-number weights, since they count rows");
-      }
-      total += data.weights[i];
-    }
+    for (Index i = 0; i < n; ++i) total += data.weights[i];
     if (distribution().uses_trials) {
       VectorXd events(n);
       VectorXd trials(n);

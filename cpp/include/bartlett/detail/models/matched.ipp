@@ -128,6 +128,7 @@ class MatchedModel final : public ResidentModel {
   }
 
   [[nodiscard]] Positions set_starts() const override { return starts_; }
+  [[nodiscard]] double work() const override { return 4 * (rows() + states_); }
 
   [[nodiscard]] ResidentPointer with(Data rows, Setting resolved) const override {
     return std::make_shared<MatchedModel>(std::move(resolved), std::move(rows), starts_);
@@ -232,16 +233,16 @@ class MatchedModel final : public ResidentModel {
                                    " steps, and the limit is ", kFitLimit,
                                    "; with sets this large, fit glm with a term for the sets"));
     }
-    const auto work = [&](Index begin, Index end, Sums& sums) {
+    const auto add_sets = [&](Index begin, Index end, Sums& sums) {
       MatchedSet set(*this, view, largest_, [&](Block& block) { consume(block, sums); });
       for (Index s = begin; s < end; ++s) {
         if (set.load(starts_[s], starts_[s + 1])) add(set, sums);
       }
       set.flush();
     };
-    const double cost = 4 * row_cost(view, entries) * (rows() + states_) /
-                        static_cast<double>(std::max<Index>(sets(), 1));
-    return parallel_fold(sets(), cost, std::move(zero), work, setting.options,
+    const double cost =
+        row_cost(view, entries) * work() / static_cast<double>(std::max<Index>(sets(), 1));
+    return parallel_fold(sets(), cost, std::move(zero), add_sets, setting.options,
                          static_cast<std::size_t>(entries) * sizeof(double));
   }
 

@@ -36,10 +36,13 @@ struct Adjustments {
   std::vector<Direction>
       set_aside{};  // in turn, the rows that each predicts perfectly lose their weight
   std::vector<Combination> offsets{};
-  double margin = 0;  // between a mean and the edge of its range; 0 leaves it as it is
+  double margin = 0;          // between a mean and the edge of its range; 0 leaves it as it is
+  bool add_constant = false;  // as a last column
 
-  [[nodiscard]] bool empty() const { return set_aside.empty() && offsets.empty() && margin == 0; }
-  auto fields() { return std::tie(set_aside, offsets, margin); }
+  [[nodiscard]] bool empty() const {
+    return set_aside.empty() && offsets.empty() && margin == 0 && !add_constant;
+  }
+  auto fields() { return std::tie(set_aside, offsets, margin, add_constant); }
 };
 
 class Model;
@@ -65,6 +68,8 @@ class Model {
   [[nodiscard]] virtual InfluenceRequest::Sums fold(const InfluenceRequest& request) const = 0;
   [[nodiscard]] virtual SpreadRequest::Sums fold(const SpreadRequest& request) const = 0;
   [[nodiscard]] virtual MarginRequest::Sums fold(const MarginRequest& request) const = 0;
+  [[nodiscard]] virtual Lattice fold(const LatticeRequest& request) const = 0;
+  [[nodiscard]] virtual Pool fold(const PoolRequest& request) const = 0;
 
   [[nodiscard]] virtual ModelPointer adjusted(const Adjustments& adjustments) const = 0;
 

@@ -1,50 +1,85 @@
-// Binomial rows, pooled by covariate pattern.
+// Rows pooled by covariate pattern, and the smaller model that they make.
 #pragma once
 
-#include <algorithm>
-#include <vector>
+#include <cmath>
+#include <string_view>
+#include <utility>
 
+#include "bartlett/detail/fold/parallel.hpp"
 #include "bartlett/detail/models/resident.hpp"
 
 namespace bartlett::detail {
 
-struct PooledRows {
-  Positions rows;  // one with each pattern
-  std::vector<double> events;
-  std::vector<double> trials;
-};
-
-// `keys` has a column for each row of the model. The patterns come in lexical order.
-inline PooledRows pool_rows(const ResidentModel& model, const MatrixXd& keys) {
-  const auto before = [&](Index a, Index b) {
-    const double* first = keys.col(a).data();
-    const double* second = keys.col(b).data();
-    return std::lexicographical_compare(first, first + keys.rows(), second, second + keys.rows());
-  };
-  Positions order;
-  for (Index i = 0; i < keys.cols(); ++i) {
-    if (model.prior_weight(i) > 0) order.push_back(i);
+// describe(i, key) fills in row i's key, and returns what its prior weight is to be multiplied by.
+template <class Describe>
+Pool pool_rows(const ResidentModel& model, Index key_size, const Describe& describe,
+               Pool pool = {}) {
+  Pool::Key key(static_cast<std::size_t>(key_size));
+  for (Index i = 0; i < model.data.x.rows() && !pool.overflowed; ++i) {
+    if (i % 16384 == 16383) poll(model.setting.options);
+    if (model.prior_weight(i) == 0) continue;
+    const double units = model.prior_weight(i) * describe(i, key.data());
+    pool.add(key, {value_or(model.data.weights, i, 1) * model.data.y[i], units, i});
   }
-  std::sort(order.begin(), order.end(), before);
-  PooledRows out;
-  for (const Index i : order) {
-    if (out.rows.empty() || before(out.rows.back(), i)) {
-      out.rows.push_back(i);
-      out.events.push_back(0);
-      out.trials.push_back(0);
-    }
-    out.events.back() += value_or(model.data.weights, i, 1) * model.data.y[i];
-    out.trials.back() += model.prior_weight(i);
-  }
-  return out;
+  return pool;
 }
 
-// The given columns of X, with a column for each row.
-inline MatrixXd rows_as_columns(const MatrixView& x, const Columns& columns) {
-  const ColumnReader reader(x, columns);
-  MatrixXd out(reader.size(), x.rows());
-  for (Index i = 0; i < x.rows(); ++i) reader.read_row(i, out.col(i).data());
-  return out;
+// Binomial rows add their trials, and log-linear Poisson rows their exposures. In the other
+// families, the sum of two responses is not a response of the same model.
+inline bool adds_exposures(const Distribution& d) {
+  return std::string_view(d.family) == "poisson" && d.canonical;
+}
+inline bool responses_add(const Distribution& d) { return d.uses_trials || adds_exposures(d); }
+
+// A key is the columns, the offset and, unless responses add, the response.
+inline Pool pool_responses(const ResidentModel& model, const PoolRequest& request) {
+  constexpr double kWidestExponent = 500;  // so that no sum of exposures overflows
+  const bool exposures = adds_exposures(*model.setting.distribution);
+  const bool summed = responses_add(*model.setting.distribution);
+  const ColumnReader x(model.data.x, request.columns);
+  const auto describe = [&](Index i, double* key) {
+    const double offset = value_or(model.data.offset, i, 0);
+    const double own = exposures ? std::remainder(offset, kWidestExponent) : 0;
+    x.read_row(i, key);
+    key[x.size()] = offset - own;
+    key[x.size() + 1] = summed ? 0 : model.data.y[i];
+    return own == 0 ? 1 : std::exp(own);
+  };
+  return pool_rows(model, x.size() + 2, describe, {request.limit});
+}
+
+// A GLM with the same likelihood in `columns`, from wherever its rows are. Its other columns are
+// zero. Null if it would have more than `limit` rows.
+inline ResidentPointer pooled_glm(const Model& model, const Columns& columns, Index limit) {
+  static constexpr double kZero = 0;
+  const Pool pool = model.fold(PoolRequest{columns, limit});
+  if (pool.overflowed) return nullptr;
+  const Distribution& d = *model.setting.distribution;
+  const Index p = count(columns);
+  const auto gather = [&](const auto& value) {
+    std::vector<double> values;
+    for (const auto& [key, totals] : pool.patterns) values.push_back(value(key, totals));
+    return VectorView(std::move(values));
+  };
+  using Key = const Pool::Key&;
+  using Totals = const Pool::Totals&;
+  MatrixView x(pool.size());
+  for (Index j = 0; j < model.width; ++j) {
+    const Index at = position_of(j, columns);
+    x.append(at < 0 ? VectorView(&kZero, pool.size(), 0)
+                    : gather([&](Key key, Totals /*totals*/) { return key[at]; }));
+  }
+  Data rows(std::move(x), gather([&](Key key, Totals totals) {
+              return responses_add(d) ? totals.events : key[p + 1];
+            }));
+  rows.offset = gather([&](Key key, Totals totals) {
+    return key[p] + (adds_exposures(d) ? std::log(totals.units) : 0);
+  });
+  if (!adds_exposures(d)) {
+    (d.uses_trials ? rows.trials : rows.weights) =
+        gather([](Key /*key*/, Totals totals) { return totals.units; });
+  }
+  return glm_model(model.setting, std::move(rows));
 }
 
 }  // namespace bartlett::detail

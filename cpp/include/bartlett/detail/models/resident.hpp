@@ -25,6 +25,8 @@ class ResidentModel : public Model {
 
   using Model::fold;
   [[nodiscard]] MarginRequest::Sums fold(const MarginRequest& request) const final;
+  [[nodiscard]] Lattice fold(const LatticeRequest& request) const final;
+  [[nodiscard]] Pool fold(const PoolRequest& request) const final;
   [[nodiscard]] ModelPointer adjusted(const Adjustments& adjustments) const final;
   [[nodiscard]] const ResidentModel* resident() const final { return this; }
   [[nodiscard]] double rows() const final { return static_cast<double>(data.x.rows()); }
@@ -34,6 +36,8 @@ class ResidentModel : public Model {
   }
   // Set s is rows starts[s] to starts[s + 1]. Empty unless the model conditions on the sets' cases.
   [[nodiscard]] virtual Positions set_starts() const { return {}; }
+  // What a pass costs, in rows of a GLM.
+  [[nodiscard]] virtual double work() const { return rows(); }
 
   // The same kind of model, on other values of the same rows.
   [[nodiscard]] virtual ResidentPointer with(Data rows, Setting resolved) const = 0;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "bartlett/detail/fold/parallel.hpp"
+#include "bartlett/detail/models/patterns.hpp"
 #include "bartlett/detail/models/resident.hpp"
 
 namespace bartlett::detail {
@@ -42,8 +43,31 @@ BARTLETT_FUNCTION MarginRequest::Sums ResidentModel::fold(const MarginRequest& r
   return sums;
 }
 
+BARTLETT_FUNCTION Lattice ResidentModel::fold(const LatticeRequest& request) const {
+  const ColumnReader x(data.x, {request.column});
+  Positions starts = set_starts();
+  const bool matched = !starts.empty();
+  if (!matched) starts = {0, data.x.rows()};
+  Lattice lattice;
+  for (Index s = 0; s + 1 < count(starts); ++s) {
+    double origin = matched ? kNaN : 0;
+    for (Index i = starts[s]; i < starts[s + 1] && !std::isnan(lattice.steps); ++i) {
+      if (prior_weight(i) == 0) continue;
+      if (std::isnan(origin)) origin = x.value(i, 0);
+      lattice.add(x.value(i, 0) - origin);
+    }
+  }
+  return lattice;
+}
+
+BARTLETT_FUNCTION Pool ResidentModel::fold(const PoolRequest& request) const {
+  return pool_responses(*this, request);
+}
+
 BARTLETT_FUNCTION ModelPointer ResidentModel::adjusted(const Adjustments& adjustments) const {
+  static constexpr double kOne = 1;
   Data rows = data;
+  if (adjustments.add_constant) rows.x.append({&kOne, rows.x.rows(), 0});
   for (const Combination& shift : adjustments.offsets) {
     VectorXd offset = values(shift);
     for (Index i = 0; i < offset.size(); ++i) offset[i] += value_or(rows.offset, i, 0);

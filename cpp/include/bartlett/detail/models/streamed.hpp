@@ -13,7 +13,7 @@ namespace bartlett::detail {
 struct Message {
   std::variant<SurveyRequest, GramRequest, InformationRequest, LikelihoodRequest, InteriorRequest,
                MomentsRequest, PenaltyRequest, InfluenceRequest, SpreadRequest,
-               ConstraintSumRequest, MarginRequest>
+               ConstraintSumRequest, MarginRequest, LatticeRequest, PoolRequest>
       request;
   Adjustments adjustments;
 
@@ -24,7 +24,7 @@ struct Reply {
   double rows = 0;
   std::variant<Survey, CrossProducts, LikelihoodRequest::Sums, InteriorRequest::Sums,
                MomentsRequest::Sums, PenaltyRequest::Sums, InfluenceRequest::Sums,
-               SpreadRequest::Sums, ConstraintSumRequest::Sums, MarginRequest::Sums>
+               SpreadRequest::Sums, ConstraintSumRequest::Sums, MarginRequest::Sums, Lattice, Pool>
       sums;
 
   Reply& operator+=(const Reply& other);

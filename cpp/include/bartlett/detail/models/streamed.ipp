@@ -51,13 +51,17 @@ class StreamedGlm final : public Model {
   }
   SpreadRequest::Sums fold(const SpreadRequest& request) const override { return send(request); }
   MarginRequest::Sums fold(const MarginRequest& request) const override { return send(request); }
+  Lattice fold(const LatticeRequest& request) const override { return send(request); }
+  Pool fold(const PoolRequest& request) const override { return send(request); }
 
   ModelPointer adjusted(const Adjustments& more) const override {
     Adjustments all = adjustments_;
     all.set_aside.insert(all.set_aside.end(), more.set_aside.begin(), more.set_aside.end());
     all.offsets.insert(all.offsets.end(), more.offsets.begin(), more.offsets.end());
     if (more.margin > 0) all.margin = more.margin;
-    return std::make_shared<StreamedGlm>(setting.with_margin(more.margin), width, courier_,
+    all.add_constant = all.add_constant || more.add_constant;
+    return std::make_shared<StreamedGlm>(setting.with_margin(more.margin),
+                                         width + (more.add_constant ? 1 : 0), courier_,
                                          std::move(all));
   }
 

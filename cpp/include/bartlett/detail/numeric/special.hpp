@@ -60,6 +60,8 @@ inline double log_add(double a, double b) {
   return high == -kInfinity ? high : high + std::log1p(std::exp(-std::abs(a - b)));
 }
 
+inline double normal_tail(double z) { return std::erfc(z / std::sqrt(2.0)) / 2; }
+
 // P(χ² > x), by the finite sum that holds for whole degrees of freedom.
 inline double chi_square_tail(double x, long df) {
   if (std::isnan(x) || df < 1) return kNaN;

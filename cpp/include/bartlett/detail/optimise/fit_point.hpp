@@ -57,6 +57,8 @@ struct FitPoint {
 
   // Of the coefficients, at unit dispersion. NaN where the information is singular.
   [[nodiscard]] MatrixXd covariance() const;
+  // Whether some free direction has under this share of XᵀΨX as its information.
+  [[nodiscard]] bool hardly_informed(double share) const;
   // The coordinates nearest to a constant η, with the held ones as they are.
   [[nodiscard]] VectorXd central() const;
   // The same point, in a frame where this information is nearer the identity. False if there is

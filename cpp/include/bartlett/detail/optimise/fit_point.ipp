@@ -16,6 +16,11 @@ BARTLETT_FUNCTION MatrixXd FitPoint::covariance() const {
   return product(root, transposed);
 }
 
+BARTLETT_FUNCTION bool FitPoint::hardly_informed(double share) const {
+  const MatrixXd surplus = information - (share * frame.metric);
+  return free > 0 && !Cholesky(surplus.topLeftCorner(free, free)).succeeded();
+}
+
 BARTLETT_FUNCTION VectorXd FitPoint::central() const {
   return nearest_with(coordinates.tail(size() - free), frame.centre, frame.metric);
 }

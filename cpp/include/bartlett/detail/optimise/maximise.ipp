@@ -34,8 +34,7 @@ inline bool has_collapsed(const FitPoint& point, bool exploring) {
     most = std::max(most, weight);
   }
   if (!exploring) return least <= tolerance::kCollapsed * most;
-  const MatrixXd surplus = point.information - (tolerance::kPlateau * most * point.frame.metric);
-  return !Cholesky(surplus.topLeftCorner(point.free, point.free)).succeeded();
+  return point.hardly_informed(tolerance::kPlateau * most);
 }
 
 // Unless it is exploring, a climb that goes wrong starts again from the centre.
@@ -94,6 +93,29 @@ BARTLETT_FUNCTION void explore(const Problem& problem, FitPoint& point,
   control.known = &known;
   control.iterations = 100;
   climb_and_describe(problem, point, control);
+}
+
+BARTLETT_FUNCTION void maximise_tilted(const Problem& problem, FitPoint& point, double tilt,
+                                       double ceiling) {
+  point.free = point.size();
+  const Index last = point.size() - 1;
+  const Basis& basis = point.frame.basis;
+  const double slope = tilt * (basis.transformed() ? basis.transform(last, last) : 1);
+  const double origin = point.coordinates[last];
+  Likelihood likelihood(problem, point);
+  const auto objective = [&](const VectorXd& x, Evaluation& at) {
+    likelihood(x, at);
+    at.value += slope * (x[last] - origin);
+    at.score[last] += slope;
+  };
+  Control control = control_for(problem, point);
+  control.stop_at_drift = true;
+  control.ceiling = ceiling;
+  Evaluation at;
+  point.outcome = Newton(control, objective).maximise(point.coordinates, at);
+  // Here ℓ has a slope, so it feels the last step that the tilted sum does not.
+  point.loglik = point.plain_loglik = at.value - (slope * (point.coordinates[last] - origin));
+  point.information = std::move(at.information);
 }
 
 BARTLETT_FUNCTION void maximise_sample(const Problem& problem, FitPoint& point,

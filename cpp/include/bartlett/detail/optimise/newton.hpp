@@ -35,6 +35,7 @@ struct Control {
   int iterations = 300;
   int blocked_steps = 300;      // in a row that may leave the domain
   bool take_last_step = false;  // unchecked, which is safe only if every η is in the domain
+  double ceiling = kInfinity;   // a value above this is taken to rise without end
   const std::vector<Summit>* known = nullptr;  // a climb that nears one of these is abandoned
 };
 
@@ -56,6 +57,7 @@ class Newton {
     int rising = 0;
     int blocked = 0;
     for (int iteration = 0; iteration < control_.iterations; ++iteration) {
+      if (at.value > control_.ceiling) return Outcome::drifting;
       if (!choose_step(at)) return Outcome::failed;
       if (nears_known_summit(x, at)) return Outcome::abandoned;
       if (const std::optional<Outcome> end = reason_to_stop(x, at, previous)) {

@@ -47,6 +47,8 @@ inline constexpr double kLongStepGain = 0.6;
 // A direction with under this share of XᵀΨX as its information may be a drift whose score was
 // lost to rounding.
 inline constexpr double kHardlyInformed = 1e-9;
+// Under this share, the score's rounding can move the maximum by 1e-5 in η.
+inline constexpr double kHardlyLocated = 1e-11;
 
 // Choosing a step.
 

@@ -55,6 +55,13 @@ inline Whitening whiten_unweighted(const Model& model, const Columns& columns) {
   return whiten(model, request);
 }
 
+inline bool spans_constant(const Model& model, const Columns& columns) {
+  Adjustments wider;
+  wider.add_constant = true;
+  const Whitening white = whiten_unweighted(*model.adjusted(wider), joined(columns, {model.width}));
+  return contains(white.aliased, count(columns));
+}
+
 }  // namespace bartlett::detail
 
 #ifndef BARTLETT_COMPILED

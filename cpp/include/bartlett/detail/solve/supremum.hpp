@@ -39,6 +39,9 @@ struct SolvedModel {
 // Surveys the rows, and refuses those that no model can be fitted to.
 Problem checked_problem(ModelPointer model, bool firth);
 
+// Whether a climb that ended here calls for the test for separation.
+bool may_be_separated(const Problem& problem, const FitPoint& point);
+
 SolvedModel solve(Problem problem, const Columns& columns);
 // The same answer, sooner if `start` is near it.
 SolvedModel solve_from(Problem problem, const Columns& columns, FitPoint start);

@@ -24,11 +24,10 @@ BARTLETT_FUNCTION Problem checked_problem(ModelPointer model, bool firth) {
 }
 
 // A barrier can hide a drift, so a fit on a bound is suspect too.
-inline bool may_be_separated(const Problem& problem, const FitPoint& point) {
+BARTLETT_FUNCTION bool may_be_separated(const Problem& problem, const FitPoint& point) {
   return problem.distribution().separable && !problem.firth && point.size() > 0 &&
          (point.boundary || !point.converged() ||
-          !Cholesky(MatrixXd(point.information - (tolerance::kHardlyInformed * point.frame.metric)))
-               .succeeded());
+          point.hardly_informed(tolerance::kHardlyInformed));
 }
 
 // Sets aside the rows that are predicted perfectly, a direction at a time, and refits the rest.

@@ -1,0 +1,27 @@
+// One p-value, by whichever method holds its level here; and an estimate and limits to match.
+#pragma once
+
+#include <optional>
+
+#include "bartlett/detail/inference/fitted.hpp"
+
+namespace bartlett::detail {
+
+struct Effort {
+  Index extremes = 100;  // at which the bootstrap stops
+  Index resamples = 9999;
+  double patience = kInfinity;  // multiply-adds
+};
+
+// `fitted` must be by maximum likelihood. There is no test if it would outlast the patience.
+std::optional<AutoTest> auto_test(const Fitted& fitted, const Columns& tested,
+                                  const Effort& effort = {});
+
+// The limits leave out zero just when that test rejects at 1 − level.
+Estimate auto_estimate(const Fitted& fitted, Index column, double level);
+
+}  // namespace bartlett::detail
+
+#ifndef BARTLETT_COMPILED
+#include "bartlett/detail/inference/auto_test.ipp"
+#endif

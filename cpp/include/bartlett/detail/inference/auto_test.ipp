@@ -1,0 +1,264 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <string>
+#include <utility>
+
+#include "bartlett/detail/inference/auto_test.hpp"
+#include "bartlett/detail/inference/bootstrap.hpp"
+#include "bartlett/detail/inference/choice.hpp"
+#include "bartlett/detail/inference/intervals.hpp"
+#include "bartlett/detail/inference/lr_test.hpp"
+#include "bartlett/detail/inference/profile.hpp"
+#include "bartlett/detail/inference/saddlepoint.hpp"
+
+namespace bartlett::detail {
+
+// Tries the methods in order of preference. The one that applies keeps what its limits need.
+class Automatic {
+ public:
+  Automatic(const Fitted& fitted, const Columns& tested, const Effort& effort)
+      : fitted_(&fitted),
+        tested_(tested),
+        effort_(effort),
+        hypothesis_(fitted.solved, all_zero(tested)) {}
+  Automatic(const Automatic&) = delete;
+  Automatic& operator=(const Automatic&) = delete;
+  ~Automatic() = default;
+
+  std::optional<AutoTest> test() {
+    out_.df = hypothesis_.df();
+    if (out_.df == 0) {
+      out_.reason =
+          "There is no p-value, because the other terms leave no information on this one.";
+      out_.diagnostics = {nothing_to_test(hypothesis_)};
+      return out_;
+    }
+    null_ = hypothesis_.null_fit();
+    compared_ = hypothesis_.compare(null_, Wanted::factor_and_cells);
+    out_.diagnostics = diagnose_fits(hypothesis_, null_, compared_);
+    if (std::isnan(compared_.lr)) {
+      out_.reason = "There is no p-value, because the full model's highest maximum was not found.";
+      return out_;
+    }
+    choose(doubt(hypothesis_, null_, compared_));
+    if (out_of_patience_) return std::nullopt;
+    if (fitted_->overdispersed || hypothesis_.problem.survey.fractional_weights) {
+      out_.reason += fitted_->overdispersed
+                         ? " No method is sound here, since the counts were overdispersed."
+                         : " No method is sound here, since the weights were not counts of rows.";
+    }
+    return out_;
+  }
+
+  // After test().
+  Estimate estimate(double level) {
+    if (std::isnan(out_.pvalue)) return {};
+    Estimate found = lattice_test_ ? lattice_test_->estimate(level) : by_profile(level);
+    // Only rounding can leave a limit on the wrong side of zero, unless a diagnostic says
+    // otherwise.
+    if (out_.pvalue > 1 - level) {
+      found.lower = std::min(found.lower, 0.0);
+      found.upper = std::max(found.upper, 0.0);
+    }
+    found.estimate = std::min(std::max(found.estimate, found.lower), found.upper);
+    return found;
+  }
+
+ private:
+  void choose(const std::string& why) {
+    const Cell& cell = compared_.correction.smallest_cell;
+    if (why.empty()) {
+      if (is_thin(cell) && by_saddlepoint(kFewSteps, expected_outcomes(cell))) return;
+      return by_correction("the factor, " + rounded(compared_.factor, 3) + ", was near 1" +
+                           (cell.kind == Cell::Kind::none ? "" : " and no tested cell was sparse"));
+    }
+    if (by_f_test(why) || by_saddlepoint(kCoarseSteps, why) || by_bootstrap(why)) return;
+    const std::string so = why + ", and no bootstrap was within reach";
+    if (by_saddlepoint(kInfinity, why) || by_firth(so)) return;
+    by_correction(so);
+    out_.reason += " No method that applies is known to hold its level here.";
+    out_.diagnostics.push_back(diagnostic(Cause::no_sound_method, tested_));
+  }
+
+  void settle(AutoMethod method, double pvalue, const std::string& how, const std::string& why) {
+    out_.method = method;
+    out_.pvalue = pvalue;
+    out_.reason = (std::isnan(pvalue) ? "There is no p-value" : "The p-value is " + how) +
+                  ", because " + why + ".";
+  }
+
+  void by_correction(const std::string& why) {
+    settle(AutoMethod::bartlett, chi_square_tail(compared_.corrected(), out_.df),
+           "from the Bartlett-corrected likelihood ratio test", why);
+    if (compared_.boundary) out_.diagnostics.push_back(diagnostic(Cause::boundary));
+  }
+
+  [[nodiscard]] double residual_df() const {
+    return hypothesis_.problem.survey.weight - static_cast<double>(null_.size());
+  }
+
+  bool by_f_test(const std::string& why) {
+    if (!is_linear_model(hypothesis_.problem)) return false;
+    const auto k = static_cast<double>(out_.df);
+    const double f =
+        std::expm1(compared_.lr / hypothesis_.problem.survey.weight) * residual_df() / k;
+    settle(AutoMethod::exact, f_tail(f, k, residual_df()),
+           "from the F test, which is exact for a Gaussian linear model", why);
+    return true;
+  }
+
+  bool by_saddlepoint(double most_steps, const std::string& why) try {
+    if (out_.df != 1 || !hypothesis_.problem.model->abilities().saddlepoint) return false;
+    if (!lattice_) lattice_ = tested_lattice(hypothesis_);
+    if (!lattice_->exists() || lattice_->steps > most_steps) return false;
+    const double step = std::exchange(*lattice_, {}).step();  // it is tried only once
+    LatticeTest test(hypothesis_, null_, step, fitted_->fit.coef[hypothesis_.tested.front()]);
+    if (test.degenerate()) return false;
+    settle(AutoMethod::saddlepoint, test.mid_pvalue,
+           "the conditional mid-p value, by Skovgaard's continuity-corrected saddlepoint "
+           "approximation",
+           why);
+    lattice_test_ = std::move(test);
+    return true;
+  } catch (const ConvergenceError&) {
+    return false;
+  }
+
+  bool by_bootstrap(const std::string& why) {
+    Affordable found = affordable_bootstrap(hypothesis_.problem, null_.columns());
+    if (!found.rows) return false;
+    const bool dear = found.cost * static_cast<double>(effort_.resamples) > kAffordable;
+    const Index most = dear ? kFewestResamples : effort_.resamples;
+    out_of_patience_ = found.cost * static_cast<double>(most) > effort_.patience;
+    if (out_of_patience_) return true;
+    // One seed for all data would give every test on a design the same Monte Carlo error.
+    const auto seed = static_cast<std::uint64_t>(std::min(997 * compared_.lr, 1e18) + 0.5);
+    const SequentialBootstrap& test =
+        bootstrap_.emplace(Resampler(hypothesis_, null_, seed, std::move(found.rows)), compared_.lr,
+                           effort_.extremes, most);
+    const bool floor = test.extremes == 0;
+    settle(AutoMethod::bootstrap, test.pvalue,
+           message(floor ? "only an upper bound, " : "",
+                   "from a sequential parametric bootstrap of the likelihood ratio (",
+                   floor ? "none" : std::to_string(test.extremes), " of ", test.resamples,
+                   " resamples as extreme)"),
+           why);
+    const auto note = [&](Cause cause, Index resamples) {
+      out_.diagnostics.push_back(
+          diagnostic(cause, {}, {{"resamples", static_cast<double>(resamples)}}));
+    };
+    if (floor) note(Cause::bootstrap_floor, test.resamples);
+    if (test.lost > 0) note(Cause::resamples_lost, test.lost);
+    return true;
+  }
+
+  bool by_firth(const std::string& why) {
+    const Correction& cells = compared_.correction;
+    if (!fitted_->model().abilities().firth ||
+        std::min(cells.smallest_cell.expected.fewest(), cells.effective_events) < kTooFewForFirth)
+      return false;
+    const SolvedModel& solved = fitted_->solved;
+    const Fitted& firth =
+        firth_.emplace(fit_model(solved.problem.model, true, solved.solution.columns));
+    const Test test = lr_test(firth, all_zero(tested_));
+    settle(AutoMethod::firth, test.lr.pvalue, "from Firth's penalised likelihood ratio test", why);
+    out_.df = test.df;
+    out_.diagnostics.clear();
+    for (const Diagnostics* notes : {&firth.fit.diagnostics, &test.diagnostics}) {
+      for (const Diagnostic& note : *notes) {
+        if (note.code == "several-maxima" || note.code == "not-converged")
+          out_.diagnostics.push_back(note);
+      }
+    }
+    return true;
+  }
+
+  Interval profile_limits(Index column, double level) {
+    if (firth_) return interval(*firth_, column, std::nullopt, level);
+    const double usual = critical_value(*fitted_, level);
+    if (out_.method == AutoMethod::exact) {
+      const double ratio = f_quantile(level, residual_df()) / residual_df();
+      return profile_interval(*fitted_, column,
+                              hypothesis_.problem.survey.weight * std::log1p(ratio));
+    }
+    if (!bootstrap_) {
+      Interval found = interval(*fitted_, column, std::nullopt, level);
+      const auto strays = [](const Diagnostic& note) {
+        return note.evidence.cause == Cause::limit_by_profile ||
+               note.evidence.cause == Cause::interval_disagrees;
+      };
+      if (std::none_of(found.diagnostics.begin(), found.diagnostics.end(), strays)) return found;
+      return profile_interval(*fitted_, column, usual * compared_.factor);
+    }
+    // LR's quantile can be tiny at a null that expects almost nothing, and is not so elsewhere. So
+    // it narrows the interval only where that is needed to leave zero out.
+    const double simulated = bootstrap_->critical_value(level);
+    if (std::isinf(simulated))
+      return {-kInfinity, kInfinity, {diagnostic(Cause::level_beyond_bootstrap, {column})}};
+    Interval found = profile_interval(*fitted_, column, std::max(simulated, usual));
+    if (out_.pvalue <= 1 - level && compared_.lr <= usual) {
+      const Interval narrow = profile_interval(*fitted_, column, simulated);
+      (fitted_->fit.coef[column] > 0 ? found.lower : found.upper) =
+          fitted_->fit.coef[column] > 0 ? narrow.lower : narrow.upper;
+    }
+    return found;
+  }
+
+  // In place of an infinite estimate stands the value at which the likelihood is half its supremum.
+  // Without other terms, that is the median unbiased estimate.
+  Estimate by_profile(double level) {
+    const Index column = tested_.front();
+    Interval limits = profile_limits(column, level);
+    double estimate = (firth_ ? *firth_ : *fitted_).fit.coef[column];
+    if (std::isinf(estimate))
+      estimate =
+          Profile(*fitted_, column).limit(estimate > 0 ? -1 : 1, 2 * std::log(2.0), false).value;
+    return {estimate, limits.lower, limits.upper, std::move(limits.diagnostics)};
+  }
+
+  const Fitted* fitted_;
+  Columns tested_;
+  Effort effort_;
+  Hypothesis hypothesis_;
+  FitPoint null_;
+  Comparison compared_;
+  AutoTest out_;
+  bool out_of_patience_ = false;
+  std::optional<Lattice> lattice_;
+  std::optional<LatticeTest> lattice_test_;
+  std::optional<SequentialBootstrap> bootstrap_;
+  std::optional<Fitted> firth_;
+};
+
+inline void check_automatic(const Fitted& fitted, const Columns& tested) {
+  check_tested(fitted.model(), tested);
+  if (fitted.quasi() || fitted.solved.problem.firth) {
+    throw std::invalid_argument(
+        "auto_test needs a likelihood, and a quasi-family has none; use the F test");
+  }
+}
+
+BARTLETT_FUNCTION std::optional<AutoTest> auto_test(const Fitted& fitted, const Columns& tested,
+                                                    const Effort& effort) {
+  check_automatic(fitted, tested);
+  // Without a bootstrap it is the work of a few resamples, and reading a stream takes much longer.
+  const ResidentModel* resident = fitted.model().resident();
+  const double rows =
+      resident != nullptr ? resident->work() : 20 * fitted.solved.solution.survey.rows;
+  if (4 * rows * resample_cost_per_row(fitted.solved.problem, fitted.fit.rank) > effort.patience)
+    return std::nullopt;
+  return Automatic(fitted, tested, effort).test();
+}
+
+BARTLETT_FUNCTION Estimate auto_estimate(const Fitted& fitted, Index column, double level) {
+  check_automatic(fitted, {column});
+  normal_quantile(level);
+  Automatic automatic(fitted, {column}, {});
+  const Diagnostics of_test = automatic.test().value_or(AutoTest{}).diagnostics;
+  return after(of_test, automatic.estimate(level));
+}
+
+}  // namespace bartlett::detail

@@ -1,0 +1,97 @@
+// The rule by which a test is chosen. It sees the design and the null fit, and never a statistic.
+// docs/choosing.md has the study behind its numbers.
+#pragma once
+
+#include <cmath>
+#include <string>
+
+#include "bartlett/detail/inference/checks.hpp"
+#include "bartlett/detail/inference/resampler.hpp"
+#include "bartlett/detail/models/patterns.hpp"
+
+namespace bartlett::detail {
+
+// With fewer expected outcomes than this, the corrected test of a column with a few values can
+// reject twice too often at 1e-6, though it holds its level at 5%.
+inline constexpr double kThinCell = 20;
+inline constexpr double kFewSteps = 4;
+// On a finer lattice the gaps between the likely sums are no longer one step.
+inline constexpr double kCoarseSteps = 20;
+// With fewer expected outcomes than this, the half event that Firth's penalty adds can reject
+// alone.
+inline constexpr double kTooFewForFirth = 1.5;
+// A bound on √df · (factor − 1)², which measures what the expansion leaves out.
+inline constexpr double kNeglected = 0.0625;
+
+// Multiply-adds for a whole bootstrap: about ten seconds of one core.
+inline constexpr double kAffordable = 1.4e11;
+inline constexpr Index kFewestResamples = 1999;
+
+inline std::string rounded(double value, int digits = 2) {
+  std::ostringstream text;
+  text.precision(digits);
+  text << value;
+  return text.str();
+}
+
+inline std::string expected_outcomes(const Cell& cell) {
+  const Expected& expected = cell.expected;
+  return message(cell.kind == Cell::Kind::whole_sample ? "the sample" : "a tested cell",
+                 " expected only ", rounded(expected.fewest()),
+                 expected.events <= expected.non_events ? " events" : " non-events",
+                 " under the null");
+}
+
+// Why the corrected test is not to be trusted, as a clause. Empty if it is.
+inline std::string doubt(const Hypothesis& hypothesis, const FitPoint& null,
+                         const Comparison& result) {
+  if (const auto sparse = check_sparse(hypothesis, result.correction)) {
+    if (sparse->evidence.cause != Cause::few_effective_events)
+      return expected_outcomes(result.correction.smallest_cell);
+    return "the test rested on rows worth only " + rounded(result.correction.effective_events) +
+           " events";
+  }
+  if (null.boundary) return "the null fit had a mean on the edge of its range";
+  if (std::isnan(result.corrected()) && !std::isnan(result.lr))
+    return "there was no usable Bartlett factor";
+  const double neglected =
+      std::sqrt(static_cast<double>(result.df)) * std::pow(result.factor - 1, 2);
+  if (neglected > kNeglected)
+    return "the Bartlett factor, " + rounded(result.factor, 3) + ", was too far from 1";
+  return {};
+}
+
+inline bool is_thin(const Cell& cell) {
+  return cell.kind != Cell::Kind::whole_sample && cell.expected.fewest() < kThinCell;
+}
+
+// LR is then a function of the F statistic.
+inline bool is_linear_model(const Problem& problem) {
+  const Distribution& d = problem.distribution();
+  return d.linear && d.canonical && !problem.setting().dispersion &&
+         !problem.survey.fractional_weights;
+}
+
+struct Affordable {
+  ResidentPointer rows;  // null if the bootstrap is not
+  double cost = 0;       // of a resample
+};
+
+// The rows of a GLM are pooled and sorted, so that neither their order nor their home matters.
+inline Affordable affordable_bootstrap(const Problem& problem, const Columns& columns) {
+  const double per_row = resample_cost_per_row(problem, count(columns));
+  const double most_rows = (kAffordable / kFewestResamples / per_row) - kResampleOverheadRows;
+  if (problem.survey.fractional_weights || most_rows < 1) return {};
+  const ResidentModel* own = problem.model->resident();
+  const bool matched = problem.model->abilities().implies_intercept;
+  double work = matched ? own->work() : problem.survey.weight;
+  const bool shrinks = !matched && responses_add(problem.distribution());
+  if (!shrinks && work > most_rows) return {};
+  ResidentPointer rows = matched
+                             ? own->with(own->data, own->setting)
+                             : pooled_glm(*problem.model, columns, static_cast<Index>(most_rows));
+  if (rows && shrinks) work = rows->work();
+  return {std::move(rows), per_row * (work + kResampleOverheadRows)};
+}
+
+}  // namespace bartlett::detail

@@ -1,0 +1,55 @@
+// Draws responses from the null fit, and tests each as the data were tested.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "bartlett/detail/inference/fitted.hpp"
+#include "bartlett/detail/inference/hypothesis.hpp"
+
+namespace bartlett::detail {
+
+// Multiply-adds for each row of a resample, and what a resample costs beyond its rows.
+double resample_cost_per_row(const Problem& problem, Index columns);
+inline constexpr double kResampleOverheadRows = 100;
+
+// Resample b has its own random stream, so neither threads nor batches can change it.
+class Resampler {
+ public:
+  using Resample = BootstrapTest::Resample;
+
+  // `rows` have the hypothesis's likelihood. By default they are its own, pooled if that pays.
+  Resampler(const Hypothesis& hypothesis, const FitPoint& null, std::uint64_t seed,
+            ResidentPointer rows = nullptr);
+
+  // The rows whose responses are drawn.
+  [[nodiscard]] const ResidentModel& units() const { return *units_; }
+  void draw(Index resample, double* y) const;
+  // Tests `more` resamples, after those that are in `done`.
+  void extend(std::vector<Resample>& done, Index more, Wanted wanted) const;
+
+ private:
+  void find_thin_cells();
+  [[nodiscard]] ModelPointer without_empty_cells(const ResidentModel& resampled) const;
+  [[nodiscard]] FitPoint start_on(const Problem& problem, const FitPoint& null) const;
+  [[nodiscard]] std::optional<Resample> test_from_null(Problem problem, Wanted wanted) const;
+  [[nodiscard]] Resample test(const ModelPointer& resampled, Wanted wanted) const;
+
+  ResidentPointer units_;
+  Combination tested_;
+  FitPoint null_;
+  Columns columns_;  // in the order of X
+  VectorXd predictions_;
+  // The rows where one of the null's columns is not zero, if it keeps its sign and they may all
+  // have the same outcome.
+  std::vector<Positions> thin_cells_;
+  double dispersion_;
+  std::uint64_t seed_;
+};
+
+}  // namespace bartlett::detail
+
+#ifndef BARTLETT_COMPILED
+#include "bartlett/detail/inference/resampler.ipp"
+#endif
