@@ -22,9 +22,23 @@ from designs import Design, generate
 Result = tuple[list[float], set[str]] | None  # numbers and diagnostics' codes; None for an error
 
 
+def _is_quick(design: Design) -> bool:
+    """Whether the automatic test is compared. A bootstrap of the other models takes seconds."""
+    return design.link in ("logit", "probit") or (design.family, design.link) in {
+        ("poisson", "log"),
+        ("gaussian", "identity"),
+    }
+
+
 def _as_text(design: Design) -> str:
     vectors = (design.x.ravel(), design.y, design.trials, design.weights, design.offset)
-    words = [design.family, design.link, design.theta or 0, int(design.method == "firth")]
+    words = [
+        design.family,
+        design.link,
+        design.theta or 0,
+        int(design.method == "firth"),
+        int(_is_quick(design)),
+    ]
     for vector in (*vectors, design.strata, design.tested):
         values = [] if vector is None else np.asarray(vector).tolist()
         words += [len(values), *values]
@@ -55,6 +69,12 @@ def _exact(test: bt.ExactTest) -> Result:
     return _result([test.pvalue, test.mid_pvalue, test.estimate, *limits], test.diagnostics)
 
 
+def _auto(test: bt.AutoTest) -> Result:
+    method = ["bartlett", "saddlepoint", "exact", "bootstrap", "firth"].index(test.method)
+    numbers = [test.pvalue, method, test.estimate, *(test.interval or ())]
+    return _result(numbers, test.diagnostics)
+
+
 def in_python(design: Design) -> dict[str, Result]:
     def or_error(compute: Callable[[], Any], convert: Callable[[Any], Result]) -> Result:
         try:
@@ -67,7 +87,7 @@ def in_python(design: Design) -> dict[str, Result]:
     except ValueError:
         return {"fit": None}
     numbers = [fit.loglik, fit.dispersion, *fit.coef, *fit.cov.to_numpy().ravel()]
-    return {
+    found = {
         "fit": _result(numbers, fit.diagnostics),
         "test": or_error(lambda: bt.lrtest(fit, tested), _test),
         "shifted": or_error(lambda: bt.lrtest(fit, tested, value=0.01), _test),
@@ -77,10 +97,13 @@ def in_python(design: Design) -> dict[str, Result]:
         ),
         "saddlepoint": or_error(
             lambda: bt.saddlepoint_test(fit, tested[0]),
-            lambda test: _result([test.statistic, test.pvalue], test.diagnostics),
+            lambda test: _result(test.to_frame().iloc[0], test.diagnostics),
         ),
         "exact": or_error(lambda: bt.exact_test(fit, tested), _exact),
     }
+    if _is_quick(design):
+        found["auto"] = or_error(lambda: bt.auto_test(fit, tested[0], level=0.5), _auto)
+    return found
 
 
 def _same(a: Result, b: Result) -> bool:

@@ -5,6 +5,7 @@ import os
 import platform
 import resource
 import sys
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -109,6 +110,17 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
     print()
+
+
+def timed(work: Callable[[], Any], budget: float = 3) -> tuple[float, Any]:
+    """The best time of as many runs as fit in `budget` seconds, and the result."""
+    time.sleep(0.2)  # lets the last library's threads stop spinning
+    times: list[float] = []
+    while sum(times) < budget or (len(times) < 3 and sum(times) < 3 * budget):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
 
 
 def seconds(value: float) -> str:

@@ -6,7 +6,6 @@ which they still agree with us.
 
 import argparse
 import itertools
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -32,6 +31,7 @@ from common import (
     new_figure,
     print_table,
     seconds,
+    timed,
 )
 
 AGREEMENT = 1e-6  # on coefficients, and relative on ε
@@ -57,17 +57,6 @@ class Row:
             f"{self.target:g}×",
             verdict,
         ]
-
-
-def timed(work: Callable[[], Any], budget: float = 3) -> tuple[float, Any]:
-    """The best time of as many runs as fit in `budget` seconds, and the result."""
-    time.sleep(0.2)  # lets the last library's threads stop spinning
-    times: list[float] = []
-    while sum(times) < budget or (len(times) < 3 and sum(times) < 3 * budget):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
 
 
 def agree(ours: Any, theirs: Any, tolerance: float = AGREEMENT) -> None:

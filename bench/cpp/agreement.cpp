@@ -14,6 +14,7 @@ using namespace bartlett;
 struct Design {
   Family family;
   bool firth = false;
+  bool automatic = false;
   std::vector<double> x, y, trials, weights, offset;
   std::vector<Index> strata, tested;
 
@@ -42,7 +43,8 @@ void read(std::vector<T>& values) {
 
 bool read(Design& design) {
   double theta = 0;
-  if (!(std::cin >> design.family.name >> design.family.link >> theta >> design.firth))
+  if (!(std::cin >> design.family.name >> design.family.link >> theta >> design.firth >>
+        design.automatic))
     return false;
   design.family.theta = theta > 0 ? std::optional(theta) : std::nullopt;
   for (auto* values : {&design.x, &design.y, &design.trials, &design.weights, &design.offset})
@@ -151,8 +153,18 @@ void print_results(const Design& design) {
   });
   print("saddlepoint", [&] {
     const SaddlepointTest test = model->saddlepoint_test(tested[0]);
-    return Line{{test.statistic, test.pvalue}, test.diagnostics};
+    return Line{{test.statistic, test.pvalue, test.mid_pvalue, test.conservative_pvalue},
+                test.diagnostics};
   });
+  if (design.automatic) {
+    print("auto", [&] {
+      const AutoTest test = model->auto_test({tested[0]});
+      const Estimate found = model->auto_estimate(tested[0], 0.5);
+      return Line{
+          {test.pvalue, static_cast<double>(test.method), found.estimate, found.lower, found.upper},
+          found.diagnostics};
+    });
+  }
   print("exact", [&] {
     const ExactTest test = model->exact_test(tested);
     return Line{{test.pvalue, test.mid_pvalue, test.estimate, test.lower, test.upper},

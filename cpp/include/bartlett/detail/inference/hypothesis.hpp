@@ -71,6 +71,7 @@ class Hypothesis {
   [[nodiscard]] const FitPoint& start() const { return wider_ ? *wider_ : full; }
 
   std::optional<FitPoint> wider_;  // where the null has rows or columns that the full fit has lost
+  Combination null_guess_;
 };
 
 inline Combination all_zero(const Columns& tested) {

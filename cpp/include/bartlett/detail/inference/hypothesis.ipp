@@ -24,13 +24,24 @@ BARTLETT_FUNCTION Hypothesis::Hypothesis(const SolvedModel& solved, const Column
     full = reordered(solved.solution.top, order);
     return;
   }
-  full = fit_columns(problem, order);
+  if (problem.climbs_plainly()) {
+    FitPoint start = central_point(problem, order);
+    start.move_to(solved.solution.top.combination());
+    // If another column is aliased in this order, the fit's own coefficients are no start.
+    if (!without(solved.solution.top.columns(), start.columns()).empty())
+      start.coordinates = start.central();
+    full = fit_from(problem, std::move(start));
+  } else {
+    full = fit_columns(problem, order);
+  }
   null_separated = separated;
   // If separation leaves the tested coefficients finite, the null loses the very same rows.
   if (separated && !without(tested, full.columns()).empty()) {
     SolvedModel nested = solve(solved.problem, kept);
     null_separated = nested.solution.separated();
     problem = std::move(nested.informative);
+    if (problem.climbs_plainly() && values.isZero(0))
+      null_guess_ = nested.solution.top.combination();
     wider_ = central_point(problem, order);
   }
   Positions estimable;
@@ -52,7 +63,7 @@ BARTLETT_FUNCTION Hypothesis::Hypothesis(const SolvedModel& solved, const Column
 }
 
 BARTLETT_FUNCTION FitPoint Hypothesis::null_fit(const Combination& guess) const {
-  return fit_holding(problem, start(), values, guess);
+  return fit_holding(problem, start(), values, guess.columns.empty() ? null_guess_ : guess);
 }
 
 BARTLETT_FUNCTION FitPoint Hypothesis::null_fit_at(double value) const {

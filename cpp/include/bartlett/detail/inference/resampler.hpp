@@ -7,6 +7,7 @@
 
 #include "bartlett/detail/inference/fitted.hpp"
 #include "bartlett/detail/inference/hypothesis.hpp"
+#include "bartlett/detail/inference/thin_cells.hpp"
 
 namespace bartlett::detail {
 
@@ -30,8 +31,6 @@ class Resampler {
   void extend(std::vector<Resample>& done, Index more, Wanted wanted) const;
 
  private:
-  void find_thin_cells();
-  [[nodiscard]] ModelPointer without_empty_cells(const ResidentModel& resampled) const;
   [[nodiscard]] FitPoint start_on(const Problem& problem, const FitPoint& null) const;
   [[nodiscard]] std::optional<Resample> test_from_null(Problem problem, Wanted wanted) const;
   [[nodiscard]] Resample test(const ModelPointer& resampled, Wanted wanted) const;
@@ -41,9 +40,7 @@ class Resampler {
   FitPoint null_;
   Columns columns_;  // in the order of X
   VectorXd predictions_;
-  // The rows where one of the null's columns is not zero, if it keeps its sign and they may all
-  // have the same outcome.
-  std::vector<Positions> thin_cells_;
+  ThinCells thin_cells_;  // of the null's columns
   double dispersion_;
   std::uint64_t seed_;
 };

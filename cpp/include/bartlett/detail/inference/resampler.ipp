@@ -13,14 +13,9 @@
 
 namespace bartlett::detail {
 
-// One climb then reaches the supremum from any start.
-inline bool climbs_plainly(const Problem& problem) {
-  return problem.concave() && !problem.setting().limits_eta();
-}
-
 BARTLETT_FUNCTION double resample_cost_per_row(const Problem& problem, Index columns) {
   double passes = 12;
-  if (!climbs_plainly(problem)) passes *= problem.concave() ? 8 : 30;
+  if (!problem.climbs_plainly()) passes *= problem.concave() ? 8 : 30;
   return passes * static_cast<double>(triangle(columns) + 200);
 }
 
@@ -52,7 +47,8 @@ BARTLETT_FUNCTION Resampler::Resampler(const Hypothesis& hypothesis, const FitPo
   predictions_ = units_->predictions(null.view());
   const Problem problem{units_, units_->fold(SurveyRequest{})};
   null_ = start_on(problem, null);
-  if (problem.distribution().separable && units_->set_starts().empty()) find_thin_cells();
+  if (problem.climbs_plainly() && problem.distribution().separable && units_->set_starts().empty())
+    thin_cells_ = ThinCells(*units_, without(null_.columns(), tested_.columns), predictions_);
 }
 
 // The same coefficients, in a frame that suits the problem's rows.
@@ -61,46 +57,6 @@ BARTLETT_FUNCTION FitPoint Resampler::start_on(const Problem& problem, const Fit
   start.move_to(null.combination());
   start.free = count(without(start.columns(), tested_.columns));
   return start;
-}
-
-BARTLETT_FUNCTION void Resampler::find_thin_cells() {
-  constexpr double kNeverEmpty = 12;  // expected outcomes
-  const Data& data = units_->data;
-  const ColumnReader x(data.x, null_.columns());
-  for (Index j = 0; j < null_.free; ++j) {
-    Positions rows;
-    Expected expected{0, units_->setting.distribution->uses_trials ? 0 : kInfinity};
-    bool one_sign = true;
-    for (Index i = 0; i < data.x.rows() && one_sign && expected.fewest() < kNeverEmpty; ++i) {
-      const double weight = units_->prior_weight(i);
-      if (x.value(i, j) == 0 || weight == 0) continue;
-      rows.push_back(i);
-      one_sign = (x.value(i, j) > 0) == (x.value(rows.front(), j) > 0);
-      expected += {weight * predictions_[i], weight * (1 - predictions_[i])};
-    }
-    if (one_sign && expected.fewest() < kNeverEmpty) thin_cells_.push_back(std::move(rows));
-  }
-}
-
-// This is separation that counting can see. Null if there is none.
-BARTLETT_FUNCTION ModelPointer
-Resampler::without_empty_cells(const ResidentModel& resampled) const {
-  Data rows = resampled.data;
-  const auto no_event = [&](Index i) { return rows.y[i] == 0; };
-  const auto all_events = [&](Index i) {
-    return units_->setting.distribution->uses_trials && rows.y[i] == value_or(rows.trials, i, 1);
-  };
-  VectorXd weights;
-  for (const Positions& cell : thin_cells_) {
-    if (!std::all_of(cell.begin(), cell.end(), no_event) &&
-        !std::all_of(cell.begin(), cell.end(), all_events))
-      continue;
-    if (weights.size() == 0) weights.setOnes(rows.x.rows());
-    for (const Index i : cell) weights[i] = 0;
-  }
-  if (weights.size() == 0) return nullptr;
-  rows.weights = std::move(weights);
-  return resampled.with(std::move(rows), resampled.setting);
 }
 
 BARTLETT_FUNCTION void Resampler::draw(Index resample, double* y) const {
@@ -119,7 +75,7 @@ inline Resampler::Resample compared(const Hypothesis& hypothesis, const FitPoint
 // factor need one only where the null drifts, and that is left to the general way.
 BARTLETT_FUNCTION std::optional<Resampler::Resample> Resampler::test_from_null(
     Problem problem, Wanted wanted) const {
-  const ModelPointer rest = without_empty_cells(*problem.model->resident());
+  const ModelPointer rest = thin_cells_.without_empty(*problem.model->resident());
   if (rest) problem.model = rest;
   FitPoint null = rest ? start_on(problem, null_) : null_;
   if (null.free == null.size()) return Resample{0, {kNaN, kNaN, 0, kNaN}, true};
@@ -150,7 +106,7 @@ BARTLETT_FUNCTION Resampler::Resample Resampler::test(const ModelPointer& resamp
   for (const Attempt attempt : {from_null, warm, cold}) {
     try {
       std::optional<Resample> out;
-      if (attempt == from_null && climbs_plainly(problem)) out = test_from_null(problem, wanted);
+      if (attempt == from_null && problem.climbs_plainly()) out = test_from_null(problem, wanted);
       if (attempt == warm && problem.concave())
         out = as_the_data(solve_from(problem, columns_, null_));
       if (attempt == cold) out = as_the_data(solve(problem, columns_));

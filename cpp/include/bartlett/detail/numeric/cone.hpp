@@ -15,6 +15,10 @@
 
 namespace bartlett::detail {
 
+inline ConvergenceError separation_undecided() {
+  return ConvergenceError{"the fit did not converge, and separation could not be decided"};
+}
+
 class ConeProjection {
  public:
   // For a unit direction, an a·d above −`tie` counts as zero.
@@ -45,7 +49,7 @@ class ConeProjection {
       activate(*worst);
       restore_signs();
     }
-    throw ConvergenceError("the fit did not converge, and separation could not be decided");
+    throw separation_undecided();
   }
 
  private:

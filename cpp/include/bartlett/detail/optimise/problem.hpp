@@ -19,6 +19,8 @@ struct Problem {
   [[nodiscard]] const Setting& setting() const { return model->setting; }
   [[nodiscard]] const Distribution& distribution() const { return *model->setting.distribution; }
   [[nodiscard]] bool concave() const { return distribution().concave && !firth; }
+  // One climb then reaches the supremum from any start.
+  [[nodiscard]] bool climbs_plainly() const { return concave() && !setting().limits_eta(); }
   // Whether a response near zero can hold a narrow maximum of its own: see well.hpp.
   [[nodiscard]] bool has_wells() const {
     return distribution().linear && distribution().variance_power > 0;

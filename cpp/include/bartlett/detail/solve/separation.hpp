@@ -27,8 +27,7 @@ struct DirectionSpace {
 };
 
 inline DirectionSpace unit_space(const Whitening& white, const Columns& columns, double rows) {
-  if (!white.finite)
-    throw ConvergenceError("the fit did not converge, and separation could not be decided");
+  if (!white.finite) throw separation_undecided();
   MatrixXd axes = take(white.transform, first_columns(count(columns)), white.kept());
   axes *= std::sqrt(rows);
   return {columns, std::move(axes), 2e-12 + (1e-15 * white.magnification())};
@@ -69,7 +68,7 @@ class ConeSearch {
       if (last && *d == last->in_space) return last;
       last = scan(*d);
     }
-    throw ConvergenceError("the fit did not converge, and separation could not be decided");
+    throw separation_undecided();
   }
 
  private:

@@ -1,0 +1,114 @@
+"""What the automatic test and the bootstrap cost on sparse, synthetic data, each beside an ordinary
+piece of work from the same run.
+"""
+
+import tempfile
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import bartlett as bt
+from common import Array, hardware, print_table, seconds, timed
+
+ROWS, COVARIATES, EXPOSED = 500_000, 12, 200
+
+
+def cohort(exposed_events: int | None) -> tuple[Array, Array]:
+    """About 1% risk. Without a number of events, the exposure is common instead of rare."""
+    rng = np.random.default_rng(0)
+    x = np.c_[np.ones(ROWS), rng.normal(size=(ROWS, COVARIATES)), np.zeros(ROWS)]
+    y = 1.0 * (rng.random(ROWS) < expit(0.15 * x[:, 1:-1].sum(axis=1) - 4.7))
+    exposed = rng.choice(ROWS, ROWS // 2 if exposed_events is None else EXPOSED, replace=False)
+    x[exposed, -1] = 1
+    if exposed_events is not None:
+        y[exposed] = np.arange(EXPOSED) < exposed_events
+    return x, y
+
+
+def fit_and(test: Any, x: Array, y: Array) -> Any:
+    return test(bt.glm_fit(x, y), -1)
+
+
+def cohort_rows(folder: Path) -> Iterator[list[str]]:
+    ordinary = timed(partial(fit_and, bt.lrtest, *cohort(None)))[0]
+    for events in (0, 1, 7):
+        x, y = cohort(events)
+        time, test = timed(partial(fit_and, bt.auto_test, x, y))
+        with_limits = timed(lambda x=x, y=y: fit_and(bt.auto_test, x, y).interval)[0]
+        table = pd.DataFrame(x[:, 1:]).add_prefix("x").assign(y=y)
+        table.to_parquet(folder / "cohort.parquet", row_group_size=125_000)
+        gaps = []
+        for data in (folder / "cohort.parquet", dd.from_pandas(table, npartitions=4)):
+            other = bt.auto_test(bt.glm("y ~ .", data), f"x{COVARIATES}")
+            assert other.method == test.method
+            gaps.append(f"{abs(other.pvalue / test.pvalue - 1):.0e}")
+        yield [
+            str(events),
+            f"{test.pvalue:.3g}, {test.method}",
+            seconds(time),
+            seconds(ordinary),
+            f"{time / ordinary:.1f}",
+            f"{with_limits / ordinary:.1f}",
+            *gaps,
+        ]
+
+
+def resample_time(x: Array, y: Array, resamples: int) -> tuple[float, float]:
+    """A resample's time, and the share that are separated."""
+    run = partial(bt.bootstrap_test, bt.glm_fit(x, y), -1, n_resamples=resamples, rng=0)
+    time, test = timed(run, 1)
+    return time / resamples, test.resamples["separated"].mean()
+
+
+def separation_rows() -> Iterator[list[str]]:
+    """Two designs that differ only in how many rows one binary column marks."""
+    for rows, resamples in ((200, 4000), (5000, 500)):
+        rng = np.random.default_rng(rows)
+        x = np.c_[np.ones(rows), rng.normal(size=(rows, 3)), rng.integers(0, 2, (rows, 2))]
+        y = 1.0 * (rng.random(rows) < 0.15)
+        usual, share = resample_time(x, y, resamples)
+        assert share < 0.01
+        for name, column, flip in (
+            ("the tested column", -1, False),
+            ("another column", -2, False),
+            ("another column's reference level", -2, True),
+        ):
+            rare = x.copy()
+            marked = np.r_[np.flatnonzero(y)[:1], np.flatnonzero(y == 0)[:3]]
+            rare[:, column] = np.isin(np.arange(rows), marked) != flip
+            time, share = resample_time(rare, y, resamples)
+            separated = usual + (time - usual) / share
+            yield [f"{rows:,}", name, f"{share:.0%}", seconds(usual), f"{separated / usual:.1f}"]
+
+
+def pooling_rows() -> Iterator[list[str]]:
+    """A negligible jitter makes every row distinct."""
+    rng = np.random.default_rng(0)
+    x = np.c_[np.ones(100_000), rng.random((100_000, 5)) < [0.5, 0.3, 0.2, 0.1, 0.002]]
+    y = 1.0 * (rng.random(len(x)) < 0.01)
+    pooled = resample_time(x, y, 9999)[0]
+    x[:, 1] += 1e-9 * rng.random(len(x))
+    apart = resample_time(x, y, 40)[0]
+    yield [seconds(pooled), seconds(apart), f"{apart / pooled:.0f}"]
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", bt.BartlettWarning)
+    print(hardware(), end="\n\n")
+    header = ["exposed events", "p-value", "fit and `auto_test`", "ordinary", "ratio"]
+    with tempfile.TemporaryDirectory() as folder:
+        print_table([*header, "with limits", "Parquet", "Dask"], cohort_rows(Path(folder)))
+    header = ["rows", "the rare cell is", "separated", "an ordinary resample", "ratio"]
+    print_table(header, separation_rows())
+    print_table(["a pooled resample", "without pooling", "ratio"], pooling_rows())
+
+
+if __name__ == "__main__":
+    main()
