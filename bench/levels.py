@@ -1,216 +1,225 @@
-"""The actual level of each nominal 5% test, and how often a diagnostic is raised.
-
-Each design is synthetic and fixed by a seed, and responses are drawn from it under the null. A
-sample with no p-value counts as not rejecting. One with no events at all also counts as flagged,
-since the fit refuses it.
-"""
+"""The actual level and power of each nominal 5% test on synthetic designs, as a manual page."""
 
 import argparse
-import itertools
+import math
 import warnings
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
+from pathlib import Path
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit
 
 import bartlett as bt
-from common import Array, in_processes, print_table
+from bartlett._inference.auto import run_auto
+from bartlett._models.fit import checked
+from common import Array, in_processes, table_lines
+from level_designs import DESIGNS, HALVES, Design, Simulation
 
-SHARES = {"continuous": 1.0, "balanced": 0.5, "rare": 0.1}
-COHORTS = [
-    (20, 0.5),
-    (50, 0.5),
-    (50, 0.2),
-    (200, 0.3),
-    (200, 0.05),
-    (1000, 0.1),
-    (1000, 0.02),
-    (1120, 0.0036),
-    (10_000, 0.05),
-    (10_000, 0.003),
-]
-MATCHED = [
-    (10, 2, 0),
-    (30, 2, 0),
-    (300, 2, 2),
-    (20, 4, 2),
-    (200, 4, 0),
-]  # sets, size, nuisance terms
-TESTS = ["Wald", "score", "LR", "corrected"]
-REMEDIES = ["Firth", "saddlepoint", "mid-p", "bootstrap"]
+# The level at 5% hardly depends on the number of resamples, and the time does.
+BRIEF = {"extremes": 10, "resamples": 199}
+STANDARD = ["Wald", "score", "LR", "corrected"]
+INTRODUCTION = """# Level and power, design by design
+
+`python bench/levels.py` writes this page, in about 40 minutes on two cores. [Which test to
+use](choosing.md) draws the conclusions. All {count} designs are synthetic. Every figure is the
+percentage of samples that a nominal 5% test rejects.
+
+- A design gives its model, rows and mean, or its matched sets; the tested columns; and the number
+  of other terms. One column is normal (continuous), binary in half or a tenth of the rows
+  (balanced, rare), binary in a stated number, or skewed and 85% zero (dose). Several are normal, or
+  a factor with equal or 20-fold uneven levels. In a correlated design, the exposure's latent
+  variable has a correlation of 0.6 with the other terms' sum. Gamma has the log link.
+- Every sample counts, flagged or not. One with no p-value does not reject.
+- The designs were split in two by their seeds, and the rule of `auto_test` was fixed on the tuning
+  half alone.
+- To save time, its bootstrap here stops at 10 extreme resamples or 199 in all, except in two-group
+  designs. The choice of method is the usual one, and the power a little lower.
+- Power is at the effect for which Wald's test would have about 50% in large samples, on a tenth as
+  many samples. Firth's level has a quarter as many. The exact test runs where the model is
+  logistic, and every covariate discrete.
+"""
 
 
 @dataclass(frozen=True)
-class Design:
-    rows: int
-    risk: float
-    covariate: str
-    nuisance: int
-    set_size: int = 0
-
-    def __str__(self) -> str:
-        size = (
-            f"{self.rows // self.set_size} sets 1:{self.set_size - 1}"
-            if self.set_size
-            else f"{self.rows:,} at {100 * self.risk:g}%"
-        )
-        return f"{size}, {self.covariate}" + (f", +{self.nuisance}" if self.nuisance else "")
+class Outcome:
+    design: Design
+    samples: int
+    level: dict[str, float]  # and the share that `lrtest` flags
+    power: dict[str, float]
+    methods: Counter[str]
 
 
-DESIGNS = [
-    Design(*cohort, kind, nuisance) for cohort in COHORTS for kind in SHARES for nuisance in (0, 3)
-] + [
-    Design(sets * size, 1 / size, kind, nuisance, size)
-    for sets, size, nuisance in MATCHED
-    for kind in SHARES
-]
-
-
-class Simulation:
+class Study:
     def __init__(self, design: Design) -> None:
-        self.design, n = design, design.rows
-        self.rng = rng = np.random.default_rng(DESIGNS.index(design))
-        others = np.c_[rng.normal(size=(n, 2)), rng.permutation(n) % 2][:, : design.nuisance]
-        binary = design.covariate != "continuous"
-        tested = rng.permutation(n) < SHARES[design.covariate] * n if binary else rng.normal(size=n)
-        self.x, self.trials, eta = np.c_[others, tested], np.ones(n, int), 0.4 * others.sum(axis=1)
-        if design.set_size:
-            odds = np.exp(eta).reshape(-1, design.set_size)
-            self.risks = (odds / odds.sum(axis=1, keepdims=True)).ravel()
-            counted = np.repeat(
-                np.ptp(self.x[:, -1].reshape(odds.shape), axis=1) > 0, design.set_size
-            )
-        else:
-            self.x, counted = np.c_[np.ones(n), self.x], np.ones(n, bool)
-            self.risks = expit(eta + brentq(lambda a: expit(eta + a).mean() - design.risk, -20, 20))
-        cells = [counted & (tested == value) for value in (0, 1)] if binary else [counted]
-        self.smallest_cell = min(
-            chance[cell].sum() for cell in cells for chance in (self.risks, 1 - self.risks)
+        self.run = run = Simulation(design)
+        self.two_groups = len(run.x) == 2
+        self.has_firth = design.model in ("logit", "probit", "cloglog", "Poisson")
+        discrete = design.exposure in ("balanced", "rare") or (
+            design.exposure == "levels" and design.df <= 5
         )
-        self.discrete = binary and not design.nuisance
-        if self.discrete and not design.set_size:  # two groups, so outcomes recur and are cached
-            self.x, self.trials = np.unique(self.x, axis=0, return_counts=True)
-            self.risks = self.risks[:2]
+        self.has_exact = design.model == "logit" and not design.others and discrete
 
-    def draw(self) -> Array:
-        if self.design.set_size:
-            return self.rng.multinomial(1, self.risks.reshape(-1, self.design.set_size)).ravel()
-        return self.rng.binomial(self.trials, self.risks)
+    def automatic(self, fit: bt.Fit) -> tuple[float, str]:
+        effort = {} if self.two_groups else BRIEF
+        test = run_auto(checked(fit), "", self.run.tested, **effort)
+        assert test is not None
+        return test.pvalue, test.method
 
-    def fit(self, y: Array, method: str = "ml") -> bt.Fit:
-        if self.design.set_size:
-            return bt.clogit_fit(self.x, y, strata=np.arange(len(y)) // self.design.set_size)
-        return bt.glm_fit(self.x, y, trials=self.trials, method=method)
+    def main_tests(self, y: Array) -> dict[str, float]:
+        fit = self.run.fit(y)
+        test, (auto, method) = bt.lrtest(fit, self.run.tested), self.automatic(fit)
+        flagged = any(note.code in ("sparse", "large-correction") for note in test.diagnostics)
+        pvalues = [test.wald.pvalue, test.score.pvalue, test.lr.pvalue, test.pvalue]
+        return dict(zip(STANDARD, pvalues, strict=True)) | {
+            "auto": auto,
+            f"by {method}": 0,
+            "flagged": not flagged,
+        }
 
-    def tests(self, y: Array) -> list[float]:
-        """Four p-values, then 0 if flagged and 1 if not."""
-        test = bt.lrtest(self.fit(y), -1)
-        flagged = any(note.code != "uninformative" for note in test.diagnostics)
-        return [test.wald.pvalue, test.score.pvalue, test.lr.pvalue, test.pvalue, not flagged]
+    def firth(self, y: Array) -> dict[str, float]:
+        return (
+            {"Firth": bt.lrtest(self.run.fit(y, "firth"), self.run.tested).pvalue}
+            if self.has_firth
+            else {}
+        )
 
-    def applies(self) -> list[bool]:
-        return [not self.design.set_size, True, self.discrete, len(self.x) <= 200]
-
-    def remedies(self, y: Array) -> list[float]:
-        fit, resamples = self.fit(y), 4999 if len(self.x) == 2 else 199
-        calls: list[Callable[[], float]] = [
-            lambda: bt.lrtest(self.fit(y, "firth"), -1).pvalue,
-            lambda: bt.saddlepoint_test(fit, -1).pvalue,
-            lambda: bt.exact_test(fit, -1).mid_pvalue,
-            lambda: (
-                bt.bootstrap_test(fit, -1, n_resamples=resamples, rng=self.rng).pvalue
-                if bt.lrtest(fit, -1).df
-                else 1
-            ),
-        ]
-        return [
-            call() if applies else 1 for call, applies in zip(calls, self.applies(), strict=True)
-        ]
+    def rivals(self, y: Array) -> dict[str, float]:
+        fit = self.run.fit(y)
+        exact = {"exact": bt.exact_test(fit, self.run.tested).pvalue} if self.has_exact else {}
+        return {"auto": self.automatic(fit)[0], **self.firth(y), **exact}
 
     def rates(
-        self, pvalues: Callable[[Array], list[float]], samples: int, no_events: list[float]
-    ) -> Array:
-        remembered = cache(lambda y: pvalues(np.array(y)))
-        draws = (self.draw() for _ in range(samples))
-        found = [
-            (
-                no_events
-                if y.sum() in (0, self.trials.sum())
-                else remembered(tuple(y))
-                if len(y) == 2
-                else pvalues(y)
-            )
-            for y in draws
-        ]
-        return 100 * (np.array(found) <= 0.05).mean(axis=0)
+        self, pvalues: Callable[[Array], dict[str, float]], samples: int, null: bool = True
+    ) -> dict[str, float]:
+        """The percentage of samples in which each number is at most 0.05."""
+        counts: Counter[str] = Counter()
+        known: dict[bytes, dict[str, float]] = {}
+        for _ in range(samples):
+            y = self.run.draw(null)
+            key = y.tobytes() if self.two_groups else b""
+            if not key or key not in known:
+                try:
+                    known[key] = pvalues(y)
+                except ValueError:  # such as a response with no events
+                    known[key] = {}
+            counts.update({name: int(p <= 0.05) for name, p in known[key].items()})
+        return {name: 100 * count / samples for name, count in counts.items()}
 
 
-def study(samples: int, design: Design) -> tuple[float, Array, Array]:
+def study(most: int, design: Design) -> Outcome:
+    """Designs whose samples are dear get fewer."""
     warnings.simplefilter("ignore", bt.BartlettWarning)
-    run = Simulation(design)
-    tests = run.rates(run.tests, samples, [1, 1, 1, 1, 0])
-    return (
-        run.smallest_cell,
-        tests,
-        np.where(run.applies(), run.rates(run.remedies, samples // 5, [1] * 4), np.nan),
+    one = Study(design)
+    if one.two_groups:
+        samples = 4 * most
+    elif len(one.run.x) > 20_000:
+        samples = most // 6
+    else:
+        samples = most // 2 if one.rates(one.main_tests, 20).get("by bootstrap", 0) > 25 else most
+    level = one.rates(one.main_tests, samples) | one.rates(one.firth, samples // 4)
+    methods = Counter({name[3:]: level.pop(name) for name in list(level) if name.startswith("by ")})
+    return Outcome(
+        design, samples, level, one.rates(one.rivals, samples // 10, null=False), methods
     )
+
+
+def _levels(outcomes: Iterable[Outcome], test: str) -> Array:
+    return np.array([outcome.level[test] for outcome in outcomes if test in outcome.level])
+
+
+def _summary(groups: dict[str, list[Outcome]], tests: Sequence[str]) -> list[str]:
+    def row(test: str, group: str) -> list[str]:
+        levels = _levels(groups[group], test)
+        figures = (levels.min(), np.median(levels), levels.max())
+        return [
+            test,
+            group,
+            str(len(levels)),
+            *(f"{x:.1f}" for x in figures),
+            str((levels > 6).sum()),
+            str((levels > 7.5).sum()),
+        ]
+
+    header = ["test", "designs", "number", "lowest", "median", "highest", "over 6", "over 7.5"]
+    return list(table_lines(header, (row(test, group) for test in tests for group in groups)))
+
+
+def _power(outcomes: list[Outcome]) -> list[str]:
+    def row(rival: str, name: str, chosen: Callable[[Outcome], bool]) -> list[str]:
+        both = [o for o in outcomes if rival in o.power and chosen(o)]
+        means = (np.mean([o.power[test] for o in both]) for test in ("auto", rival))
+        return [rival, name, str(len(both)), *(f"{mean:.1f}" for mean in means)]
+
+    groups: dict[str, Callable[[Outcome], bool]] = {
+        "mostly unflagged": lambda o: o.level["flagged"] <= 50,
+        "mostly flagged": lambda o: o.level["flagged"] > 50,
+    }
+    header = ["beside", "designs", "number", "mean power of auto", "of the other"]
+    return list(
+        table_lines(
+            header, (row(r, *group) for r in ("Firth", "exact") for group in groups.items())
+        )
+    )
+
+
+def _every_design(outcomes: list[Outcome]) -> list[str]:
+    def shown(rates: dict[str, float], name: str, digits: int = 1) -> str:
+        return f"{rates[name]:.{digits}f}" if name in rates else ""
+
+    def row(o: Outcome) -> list[str]:
+        error = 100 * math.sqrt(0.05 * 0.95 / o.samples)
+        return [
+            str(o.design),
+            f"{error:.1f}",
+            *(shown(o.level, test) for test in (*STANDARD, "Firth")),
+            f"**{o.level['auto']:.1f}**",
+            ", ".join(name for name, share in o.methods.most_common() if share >= 10),
+            shown(o.level, "flagged", 0),
+            *(shown(o.power, test, 0) for test in ("auto", "Firth", "exact")),
+        ]
+
+    header = ["design", "±", *STANDARD, "Firth", "auto", "its methods", "% flagged"]
+    return list(table_lines([*header, "power: auto", "Firth", "exact"], map(row, outcomes)))
+
+
+def page(outcomes: list[Outcome]) -> str:
+    halves = {name: [o for o in outcomes if o.design in half] for name, half in HALVES.items()}
+    by_flag = {
+        "mostly unflagged": [o for o in outcomes if o.level["flagged"] <= 50],
+        "mostly flagged": [o for o in outcomes if o.level["flagged"] > 50],
+    }
+    sections = {
+        "The level of `auto_test`": _summary(halves, ["auto"]),
+        "Each test's level, by whether `lrtest` raises `sparse` or `large-correction`": _summary(
+            by_flag, [*STANDARD, "Firth", "auto"]
+        ),
+        "Power": _power(outcomes),
+        **{
+            f"Every design: {name}": [
+                "± is the Monte Carlo error of a level of 5%.",
+                "",
+                *_every_design(half),
+            ]
+            for name, half in halves.items()
+        },
+    }
+    body = ("\n".join([f"## {title}", "", *lines, ""]) for title, lines in sections.items())
+    return "\n".join([INTRODUCTION.format(count=len(outcomes)), *body])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=8000, help="for an ordinary design")
     parser.add_argument(
-        "--samples", type=int, default=10_000, help="a design; the remedies get a fifth"
+        "--page", type=Path, default=Path(__file__).parents[1] / "docs" / "levels.md"
     )
-    samples = parser.parse_args().samples
-    cells, tests, remedies = map(
-        np.array, zip(*in_processes(partial(study, samples), DESIGNS), strict=True)
+    given = parser.parse_args()
+    slowest_first = DESIGNS[::-1]
+    given.page.write_text(
+        page(in_processes(partial(study, given.samples), slowest_first)[::-1]), "utf-8"
     )
-
-    def shown(rate: float, count: int) -> str:
-        return "" if np.isnan(rate) else f"{rate:.1f} ± {np.sqrt(rate * (100 - rate) / count):.1f}"
-
-    print_table(
-        ["design", "smallest cell", *TESTS, "flagged", *REMEDIES],
-        (
-            [
-                design,
-                f"{cell:.1f}",
-                *(shown(v, samples) for v in main[:4]),
-                f"{main[4]:.1f}",
-                *(shown(v, samples // 5) for v in rest),
-            ]
-            for design, cell, main, rest in zip(DESIGNS, cells, tests, remedies, strict=True)
-        ),
-    )
-    levels, flagged = np.c_[tests[:, :4], remedies], tests[:, 4]
-    groups = {"mostly unflagged": flagged <= 50, "mostly flagged": flagged > 50}
-
-    def spread(values: Array) -> str:
-        values = values[~np.isnan(values)]
-        return (
-            f"{values.min():.1f} to {values.max():.1f}, median {np.median(values):.1f}"
-            f" ({len(values)})"
-        )
-
-    print_table(
-        ["level in % (designs)", *groups],
-        (
-            [name, *(spread(column[g]) for g in groups.values())]
-            for name, column in zip(TESTS + REMEDIES, levels.T, strict=True)
-        ),
-    )
-    off, ample = np.abs(tests[:, 3] - 5) > 1, cells >= 20
-    for claim, chosen, held in (
-        ("corrected level outside 4% to 6%, most samples flagged", off, flagged > 50),
-        ("every tested cell expects 20 or more, at most 5% flagged", ample, flagged <= 5),
-    ):
-        missed = "".join(
-            f"; MISSED: {design}" for design in itertools.compress(DESIGNS, chosen & ~held)
-        )
-        print(f"{claim}: {(chosen & held).sum()} of {chosen.sum()} designs{missed}")
 
 
 if __name__ == "__main__":

@@ -81,6 +81,13 @@ def assert_close(actual, expected, rtol=1e-9, atol=1e-12):
     np.testing.assert_allclose(actual, expected, rtol=rtol, atol=atol, equal_nan=False)
 
 
+def two_groups(events, sizes, **options):
+    """Column 1 marks the first."""
+    import bartlett as bt
+
+    return bt.glm_fit([[1, 1], [1, 0]], events, trials=sizes, **options)
+
+
 def logistic_sample(seed, n, p, intercept=-0.5):
     rng = np.random.default_rng(seed)
     x = random_design(rng, n, p)

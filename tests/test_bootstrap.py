@@ -105,6 +105,35 @@ def test_weights_are_repeated_rows():
     )
 
 
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_pooled_rows_have_the_same_distribution(family):
+    """A negligible jitter stops the pooling. Two levels are thin, the reference among them."""
+    rng = np.random.default_rng(6)
+    level = np.repeat([0, 1, 2], [6, 8, 106])
+    x = np.c_[np.ones(120), np.eye(3)[level, 1:], np.arange(120) % 2]
+    y = (np.arange(120) % 7 == 0) | (rng.random(120) < 0.05)
+    offset = rng.uniform(-1, 1, 120) + 700 if family == "poisson" else None
+    jitter = np.outer(rng.normal(size=120), [0, 0, 0, 1e-9])
+    pooled, apart = (
+        bt.bootstrap_test(
+            bt.glm_fit(design, y, family=family, offset=offset), 3, n_resamples=4000, rng=seed
+        ).resamples
+        for seed, design in enumerate((x, x + jitter))
+    )
+    assert stats.ks_2samp(pooled["lr"].round(5), apart["lr"].round(5)).pvalue > 0.001
+    assert 0.3 < pooled["separated"].mean() == pytest.approx(apart["separated"].mean(), abs=0.04)
+
+
+def test_a_million_rows_of_few_patterns_are_resampled_as_a_table():
+    exposed, y = np.arange(10**6) < 300, np.arange(10**6) % 100 == 0
+    table = bt.glm_fit([[1, 0], [1, 1]], [9997, 3], trials=[999_700, 300])
+    rows, grouped = (
+        bt.bootstrap_test(fit, 1, n_resamples=500, rng=1).resamples["lr"]
+        for fit in (bt.glm_fit(np.c_[np.ones(10**6), exposed], y), table)
+    )
+    assert_close(rows, grouped, 1e-6, 1e-8)
+
+
 @pytest.mark.parametrize(
     ("fitting", "options", "match"),
     [

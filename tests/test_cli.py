@@ -81,6 +81,31 @@ def test_a_term_that_cannot_be_tested_leaves_an_empty_row(run, tmp_path):
     assert_close(kept["lr"], 2 * (6 * math.log(2 / 3.5) + 15 * math.log(5 / 3.5)))
 
 
+def test_the_automatic_test_comes_unasked_only_in_text_and_for_flagged_terms(run):
+    fit = bt.glm(DEATHS[1], load("child_deaths"), trials="deaths")
+    test = bt.auto_test(fit, "group")
+    assert f"{test.pvalue:.4f}  bootstrap" in run(*DEATHS)[1] and "Use --auto" in run(*DEATHS)[1]
+    assert "Automatic" not in run("example:finney", FINNEY)[1] + run(*DEATHS, "--value", 1)[1]
+    assert "auto_pvalue" not in run(*DEATHS, "--json")[1] + run(*DEATHS, "--csv")[1]
+    [row] = strict_json(run(*DEATHS, "--auto", "--intervals", "--firth", "--json")[1])
+    assert [row[f"auto_{key}"] for key in ("pvalue", "method", "reason")] == [
+        test.pvalue,
+        test.method,
+        test.reason,
+    ]
+    first = bt.auto_test(fit, 1)
+    assert [row["intervals"][0][key] for key in ("estimate", "upper")] == [
+        first.estimate,
+        first.interval[1],
+    ]
+
+
+def test_a_slow_automatic_test_waits_to_be_asked(run, tmp_path):
+    cohort(5000).assign(x=lambda d: 1 * (d.index < 6)).to_csv(tmp_path / "data.csv")
+    text = run(tmp_path / "data.csv", "y ~ age + x", "--link", "probit")[1]
+    assert "Use --auto" in text and "Automatic" not in text
+
+
 def test_infinite_values_are_valid_json(run):
     [row] = strict_json(run(*DEATHS, "--intervals", "--json")[1])
     assert row["wald"] is None and row["intervals"][0]["estimate"] == "-inf"

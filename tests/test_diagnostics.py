@@ -20,7 +20,7 @@ def test_a_sparse_cell_is_named_with_a_remedy():
         test = two_groups([1, 3], [30, 1090])
     assert "exposed = 1 expects only 0.11 events" in message(test, "sparse")
     for code in ("sparse", "large-correction"):
-        assert "'exposed'" in message(test, code) and "exact_test" in message(test, code)
+        assert "'exposed'" in message(test, code) and "auto_test" in message(test, code)
     assert {warning.filename for warning in caught} == {__file__}
     assert "0.11 non-events" in message(two_groups([29, 1087], [30, 1090]), "sparse")
 
@@ -37,9 +37,11 @@ def test_a_bare_table_needs_larger_cells():
     assert not codes(two_groups([11, 16], [250, 250]))
 
 
-def test_a_dose_that_is_nearly_always_zero_is_sparse():
-    data = cohort(2000).assign(x=lambda d: d["age"] * (d.index < 5))
-    assert "sparse" in codes(bt.lrtest(bt.glm("y ~ x", data), "x"))
+@pytest.mark.parametrize(("term", "usual"), [("x", "0"), ("I(x + 3)", "3"), ("I(2 - x)", "2")])
+def test_a_dose_that_is_nearly_always_the_same_is_sparse(term, usual):
+    data = cohort(2000).assign(x=lambda d: d["age"] * (d.index % 400 == 0))
+    expected = f"!= {usual} expects only {5 * data['y'].mean():.2g} events"
+    assert expected in message(bt.lrtest(bt.glm(f"y ~ {term}", data), term), "sparse")
 
 
 def test_a_sparse_cell_of_an_interaction():

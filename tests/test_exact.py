@@ -121,11 +121,11 @@ def test_a_degenerate_distribution_is_reported():
 
 def test_refusals_name_an_alternative():
     x, y = logistic_sample(2, 600, 6)
-    with pytest.raises(bt.WorkLimitError, match="saddlepoint_test"):
+    with pytest.raises(bt.WorkLimitError, match="auto_test"):
         bt.exact_test(bt.glm_fit(np.round(30 * x), y), 1)
-    with pytest.raises(ValueError, match="continuous.*saddlepoint_test"):
+    with pytest.raises(ValueError, match="continuous.*auto_test"):
         bt.exact_test(bt.glm(FINNEY, load("finney")), 1)
-    with pytest.raises(ValueError, match="logit.*bootstrap_test"):
+    with pytest.raises(ValueError, match="logit.*auto_test"):
         bt.exact_test(bt.glm_fit(x, y, link="probit"), 1)
 
 

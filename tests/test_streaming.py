@@ -75,6 +75,33 @@ def assert_same(data):
     assert_close(numbers, EXPECTED[1], 1e-9, 1e-11)
 
 
+def test_the_automatic_test_is_the_same_from_any_source(small_blocks, tmp_path):
+    """The column's step shows only in the last piece, and its origin is off the lattice."""
+    data = cohort(900).assign(
+        dose=lambda d: 0.3 + 4.0 * (d.index % 150 == 0) + 2 * (d.index == 899)
+    )
+    data.to_parquet(tmp_path / "cohort.parquet", row_group_size=250)
+
+    def results(source):
+        tests = [
+            bt.auto_test(bt.glm("y ~ age + dose", source), "dose"),
+            bt.auto_test(bt.glm("y ~ smoker + dose", source, link="probit"), "dose"),
+        ]
+        assert [test.method for test in tests] == ["saddlepoint", "bootstrap"]
+        return [test.pvalue for test in tests]
+
+    expected = results(data)
+    for source in (tmp_path / "cohort.parquet", dd.from_pandas(data, npartitions=3)):
+        assert_close(results(source), expected, 1e-8)
+    assert_close(
+        *(
+            bt.auto_test(bt.glm("y ~ age + dose", source), "dose").interval
+            for source in (data, tmp_path / "cohort.parquet")
+        ),
+        1e-7,
+    )
+
+
 def write(kind, folder):
     path = folder / f"cohort.{kind}"
     if kind == "folder":

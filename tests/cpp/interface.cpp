@@ -80,6 +80,21 @@ void test_glm() {
   check_refused([&] { return fit(data); }, "row 0");
 }
 
+// 0 of 13 against 9 of 21.
+void test_automatic() {
+  Data data(MatrixXd{{1, 1}, {1, 0}}, std::vector<double>{0, 9});
+  data.trials = std::vector<double>{13, 21};
+  const FittedModel model = FittedModel::firth(data);
+  const AutoTest test = model.auto_test({1});
+  check_close(test.pvalue, 0.0053253, 2e-5, "the saddlepoint mid-p value");
+  check(test.method == AutoMethod::saddlepoint && test.diagnostics.empty(), "its method");
+  const Estimate found = model.auto_estimate(1, 1 - test.pvalue);
+  check(std::abs(found.upper) < 1e-7 && found.estimate < -2, "a limit at the level of the p-value");
+  check(FittedModel(data, Family("binomial", "probit")).auto_test({0}).method ==
+            AutoMethod::bootstrap,
+        "a bootstrap");
+}
+
 // Groups of 10 with 3, 7 and no events.
 void test_fit_once() {
   const MatrixXd x{{1, 0, 0}, {1, 1, 0}, {1, 0, 1}};
@@ -171,6 +186,7 @@ void test_interface() {
   test_epsilon();
   test_glm();
   test_fit_once();
+  test_automatic();
   test_matched();
   test_temporaries();
 }

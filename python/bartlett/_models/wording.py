@@ -164,8 +164,8 @@ class Wording:
                 return self._sparse("one level", facts)
             case Cause.sparse_sample:
                 return self._sparse("the whole sample", facts)
-            case Cause.sparse_not_zero:
-                return self._sparse(f"the cell {names[0]} != 0", facts)
+            case Cause.sparse_not_value:
+                return self._sparse(f"the cell {names[0]} != {facts['value']:g}", facts)
             case Cause.few_effective_events:
                 return (
                     f"The test of {label} rests on few rows, worth about {facts['events']:.2g}"

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "bartlett/detail/columns/reader.hpp"
@@ -52,6 +53,27 @@ struct Tally {
   auto fields() { return std::tie(limit, keys, cells); }
 };
 
+// The rows at a variable's lowest value, and the others.
+struct Floor {
+  double value = kInfinity;
+  Expected at;
+  Expected above;
+
+  void add(double key, const Expected& counts) {
+    if (key < value) {
+      value = key;
+      above += std::exchange(at, {});
+    }
+    (key == value ? at : above) += counts;
+  }
+  Floor& operator+=(const Floor& other) {
+    add(other.value, other.at);
+    above += other.above;
+    return *this;
+  }
+  auto fields() { return std::tie(value, at, above); }
+};
+
 // The cells of a test of k columns.
 struct CellCounts {
   // One row's values in the tested columns, as the position and value of each that is not zero.
@@ -61,12 +83,14 @@ struct CellCounts {
   Tally<Pattern> by_level;              // if k > 1 columns have at most k + 1 patterns
   Expected whole_sample;
   std::vector<Expected> not_zero;  // for each column, the rows where it is not zero
+  std::vector<Floor> floors;       // of each column, and then of its negative
 
   CellCounts() = default;
   explicit CellCounts(Index k)
       : by_value(static_cast<std::size_t>(k), {2, {}, {}}),
         by_level{k + 1, {}, {}},
-        not_zero(static_cast<std::size_t>(k)) {}
+        not_zero(static_cast<std::size_t>(k)),
+        floors(static_cast<std::size_t>(2 * k)) {}
 
   [[nodiscard]] Index tested() const { return static_cast<Index>(by_value.size()); }
 
@@ -85,10 +109,18 @@ struct CellCounts {
     whole_sample += all;
     for (Index j = 0; j < tested(); ++j) {
       Expected exposed;
+      Floor lowest = floors[2 * j];
+      Floor highest = floors[(2 * j) + 1];
       for (Index i = 0; i < rows; ++i) {
-        exposed += x.value(begin + i, first + j) != 0 ? counts(i) : Expected{};
+        if (!counts(i).occupied()) continue;
+        const double value = x.value(begin + i, first + j);
+        exposed += value != 0 ? counts(i) : Expected{};
+        lowest.add(value, counts(i));
+        highest.add(-value, counts(i));
       }
       not_zero[j] += exposed;
+      floors[2 * j] = lowest;
+      floors[(2 * j) + 1] = highest;
       for (Index i = 0; i < rows && by_value[j].discrete(); ++i) {
         if (counts(i).occupied()) by_value[j].add(x.value(begin + i, first + j), counts(i));
       }
@@ -109,19 +141,20 @@ struct CellCounts {
       by_value[j] += other.by_value[j];
       not_zero[j] += other.not_zero[j];
     }
+    for (std::size_t j = 0; j < floors.size(); ++j) floors[j] += other.floors[j];
     by_level += other.by_level;
     whole_sample += other.whole_sample;
     return *this;
   }
-  auto fields() { return std::tie(by_value, by_level, whole_sample, not_zero); }
+  auto fields() { return std::tie(by_value, by_level, whole_sample, not_zero, floors); }
 };
 
 struct Cell {
-  enum class Kind { none, value, level, whole_sample, not_zero };
+  enum class Kind { none, value, level, whole_sample, not_value };
 
   Kind kind = Kind::none;
   Expected expected{kInfinity, kInfinity};
-  Index position = 0;  // among the tested columns, for `value` and `not_zero`
+  Index position = 0;  // among the tested columns, for `value` and `not_value`
   double value = 0;
 };
 
@@ -144,7 +177,13 @@ inline Cell smallest_cell(const CellCounts& counts) {
   }
   consider({Cell::Kind::whole_sample, counts.whole_sample});
   for (Index j = 0; j < counts.tested(); ++j)
-    consider({Cell::Kind::not_zero, counts.not_zero[j], j});
+    consider({Cell::Kind::not_value, counts.not_zero[j], j});
+  // Centring a rare dose, or counting the common allele, moves its usual value from zero to an end.
+  for (Index j = 0; j < 2 * counts.tested(); ++j) {
+    const Floor& end = counts.floors[j];
+    if (end.at.fewest() > end.above.fewest())
+      consider({Cell::Kind::not_value, end.above, j / 2, j % 2 == 0 ? end.value : -end.value});
+  }
   return best;
 }
 

@@ -37,8 +37,9 @@ inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
   switch (cell.kind) {
     case Cell::Kind::value:
       return diagnostic(Cause::sparse_value, column, {{"value", cell.value}, events, non_events});
-    case Cell::Kind::not_zero:
-      return diagnostic(Cause::sparse_not_zero, column, {events, non_events});
+    case Cell::Kind::not_value:
+      return diagnostic(Cause::sparse_not_value, column,
+                        {{"value", cell.value}, events, non_events});
     case Cell::Kind::level:
       return diagnostic(Cause::sparse_level, hypothesis.tested, {events, non_events});
     default:
