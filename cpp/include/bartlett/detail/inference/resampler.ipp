@@ -15,7 +15,8 @@ namespace bartlett::detail {
 
 BARTLETT_FUNCTION double resample_cost_per_row(const Problem& problem, Index columns) {
   double passes = 12;
-  if (!problem.climbs_plainly()) passes *= problem.concave() ? 8 : 30;
+  if (!problem.concave()) passes *= 20;
+  if (problem.setting().limits_eta()) passes *= 7;
   return passes * static_cast<double>(triangle(columns) + 200);
 }
 
