@@ -90,15 +90,15 @@ class Fitted:
     def refitted(self, model: Model, method: str, width: int) -> "Fitted":
         """Another fit to the same design, which keeps what was found of the data."""
         other = Fitted.of(self.design, model, method, width=width)
-        kept = [
-            n
-            for n in self.diagnostics
-            if n in self.data_notes or (n.code == "modified" and method == self.method)
-        ]
+        of_data = self.data_notes
+        if method == self.method:
+            kept = [n for n in self.diagnostics if n in of_data or n.code == "modified"]
+        else:
+            known = {note.code for note in of_data}
+            kept = [*of_data, *(note for note in other.data_notes if note.code not in known)]
+            of_data = tuple(kept)
         own = [n for n in other.diagnostics if n not in other.data_notes]
-        return replace(
-            other, observed=self.observed, diagnostics=(*kept, *own), data_notes=self.data_notes
-        )
+        return replace(other, observed=self.observed, diagnostics=(*kept, *own), data_notes=of_data)
 
     def worded(self, findings: Iterable["_core.Finding"], label: str) -> tuple[Diagnostic, ...]:
         """The findings of a test or interval for `label`."""

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
+#include <cstdint>
 #include <string>
 #include <utility>
 
@@ -54,7 +54,7 @@ class Automatic {
   }
 
   // After test().
-  Estimate estimate(double level) {
+  Estimate estimate(double level) try {
     if (std::isnan(out_.pvalue)) return {};
     Estimate found = lattice_test_ ? lattice_test_->estimate(level) : by_profile(level);
     // Only rounding can leave a limit on the wrong side of zero, unless a diagnostic says
@@ -65,6 +65,8 @@ class Automatic {
     }
     found.estimate = std::min(std::max(found.estimate, found.lower), found.upper);
     return found;
+  } catch (const ConvergenceError&) {
+    return {kNaN, -kInfinity, kInfinity, {diagnostic(Cause::profile_lost, tested_)}};
   }
 
  private:
@@ -72,7 +74,8 @@ class Automatic {
     const Cell& cell = compared_.correction.smallest_cell;
     if (why.empty()) {
       if (is_thin(cell) && by_saddlepoint(kFewSteps, expected_outcomes(cell))) return;
-      return by_correction("the factor, " + rounded(compared_.factor, 3) + ", was near 1" +
+      return by_correction("the factor, " + rounded(compared_.factor, 3) +
+                           ", was near enough to 1" +
                            (cell.kind == Cell::Kind::none ? "" : " and no tested cell was sparse"));
     }
     if (by_f_test(why) || by_saddlepoint(kCoarseSteps, why) || by_bootstrap(why)) return;
@@ -235,7 +238,7 @@ class Automatic {
 
 inline void check_automatic(const Fitted& fitted, const Columns& tested) {
   check_tested(fitted.model(), tested);
-  if (fitted.quasi() || fitted.solved.problem.firth) {
+  if (fitted.quasi()) {
     throw std::invalid_argument(
         "auto_test needs a likelihood, and a quasi-family has none; use the F test");
   }

@@ -3,7 +3,9 @@
 #pragma once
 
 #include <cmath>
+#include <sstream>
 #include <string>
+#include <utility>
 
 #include "bartlett/detail/inference/checks.hpp"
 #include "bartlett/detail/inference/resampler.hpp"
@@ -83,7 +85,7 @@ inline Affordable affordable_bootstrap(const Problem& problem, const Columns& co
   const double most_rows = (kAffordable / kFewestResamples / per_row) - kResampleOverheadRows;
   if (problem.survey.fractional_weights || most_rows < 1) return {};
   const ResidentModel* own = problem.model->resident();
-  const bool matched = problem.model->abilities().implies_intercept;
+  const bool matched = own != nullptr && !own->set_starts().empty();
   double work = matched ? own->work() : problem.survey.weight;
   const bool shrinks = !matched && responses_add(problem.distribution());
   if (!shrinks && work > most_rows) return {};

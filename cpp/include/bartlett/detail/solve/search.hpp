@@ -101,7 +101,9 @@ class Search {
   [[nodiscard]] bool is_worth_trying(const Move& move, double influence) const {
     constexpr double kImmaterial = 0.02;
     const bool slow = !problem_->distribution().separable;
-    if (move.when == Move::if_self_fixed_and_slow) return slow && influence > 0.5;
+    // The cauchit's deviance is slow too, but only a row that fixes its own η needs so far a move.
+    if (move.when == Move::if_self_fixed_and_slow)
+      return (slow || !problem_->distribution().concave) && influence > 0.5;
     if (move.when == Move::if_small_and_slow) return slow && thorough_;
     return thorough_ || (move.when == Move::always && influence >= kImmaterial);
   }
