@@ -22,7 +22,7 @@ BRIEF = {"extremes": 10, "resamples": 199}
 STANDARD = ["Wald", "score", "LR", "corrected"]
 INTRODUCTION = """# Level and power, design by design
 
-`python bench/levels.py` writes this page, in about 40 minutes on two cores. [Which test to
+`python bench/levels.py` writes this page, in about 35 minutes on two cores. [Which test to
 use](choosing.md) draws the conclusions. All {count} designs are synthetic. Every figure is the
 percentage of samples that a nominal 5% test rejects.
 
@@ -211,7 +211,7 @@ def page(outcomes: list[Outcome]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=8000, help="for an ordinary design")
+    parser.add_argument("--samples", type=int, default=6000, help="for an ordinary design")
     parser.add_argument(
         "--page", type=Path, default=Path(__file__).parents[1] / "docs" / "levels.md"
     )

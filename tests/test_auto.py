@@ -60,6 +60,31 @@ def test_a_rare_exposure_gets_the_mid_p_value_and_its_limits(events, family):
             assert_close(bt.saddlepoint_test(held, 3).mid_pvalue, pvalue, 1e-6)
 
 
+@pytest.mark.parametrize("link", ["logit", "probit", "cauchit", "log"])
+def test_no_events_are_never_an_estimate_of_harm(link):
+    test = bt.auto_test(two_groups([0, 30], [10, 10_000], link=link), 1)
+    with pytest.warns(bt.BartlettWarning, match="stands in"):
+        assert test.estimate == 0 and test.interval[1] > 0
+
+
+@pytest.mark.parametrize(
+    ("doses", "lumpy"), [([0, 1, 2], False), ([0, 19, 20], True), ([0, 1, 20], True)]
+)
+def test_doses_with_a_wide_gap_do_not_get_the_saddlepoint(doses, lumpy):
+    """For 0, 19 and 20 it gives 0.021, where the conditional mid-p value is 0.058."""
+    fit = bt.glm("y ~ x", {"x": doses, "y": [1, 1, 0], "n": [500, 5, 5]}, trials="n")
+    assert bt.auto_test(fit, "x").method == ("bootstrap" if lumpy else "saddlepoint")
+    assert ("sparse" in codes(bt.saddlepoint_test(fit, "x"))) == lumpy
+
+
+def test_a_gap_is_seen_beside_many_values():
+    x, y = rare_exposure(3000, 100, 1, 0.01)
+    x[:100, 3] = np.random.default_rng(0).permutation(100) + 1
+    assert not codes(bt.saddlepoint_test(bt.glm_fit(x, y), 3))
+    x[:100, 3] += 400
+    assert codes(bt.saddlepoint_test(bt.glm_fit(x, y), 3)) == {"sparse"}
+
+
 def test_a_small_linear_model_gets_the_f_test():
     rng = np.random.default_rng(1)
     x, y = np.c_[np.ones(11), rng.normal(size=(11, 4))], rng.normal(size=11)
@@ -174,7 +199,8 @@ def test_where_no_method_is_sound_it_says_so():
         (bt.glm("y ~ x", data, family="gaussian", weights="w"), "fractional-weights"),
     ):
         with pytest.warns(bt.BartlettWarning, match=code):
-            assert "No method is sound" in bt.auto_test(fit, "x").reason
+            test = bt.auto_test(fit, "x")
+        assert "No method is sound" in test.reason and "no-sound-method" in codes(test)
     with pytest.raises(ValueError, match="quasipoisson.*F test"):
         bt.auto_test(bt.glm("y ~ x", data, family="quasipoisson"), "x")
 

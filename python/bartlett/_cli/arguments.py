@@ -170,6 +170,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
                 suited.get(name, default),
             ):
                 test.error(f"--{name} cannot be combined with --strata")
+    arguments.auto |= arguments.intervals == "auto"
     if arguments.value and (
         arguments.auto or arguments.exact or arguments.saddlepoint or arguments.bootstrap
     ):

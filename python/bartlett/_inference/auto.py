@@ -91,8 +91,8 @@ def unpenalised(fitted: Fitted) -> Fitted:
     """The same model by maximum likelihood, which every automatic test starts from."""
     if not fitted.model.family.can.likelihood:
         raise ValueError(
-            f"the automatic test needs a likelihood, and {fitted.how} has none; lrtest gives its F"
-            " test"
+            f"the automatic test needs a likelihood, and {fitted.how} has none; report the F test,"
+            " which is this family's ordinary one"
         )
     if fitted.method == "ml":
         return fitted

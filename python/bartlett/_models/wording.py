@@ -248,6 +248,11 @@ class Wording:
                 )
             case Cause.too_flat_for_saddlepoint:
                 return f"The likelihood is too flat in {label} for r* to be found. Use auto_test."
+            case Cause.lumpy_lattice:
+                return (
+                    f"The values of {label} leave a wide gap, and few events are expected beyond"
+                    " it, so the saddlepoint p-values can be off severalfold. Use auto_test."
+                )
             case Cause.degenerate:
                 return (
                     f"The conditional distribution for {label} is degenerate: the other covariates"
@@ -268,6 +273,16 @@ class Wording:
                 return (
                     f"The resamples cannot place limits for {label} at this level, so they are"
                     " shown as infinite. Use a lower level."
+                )
+            case Cause.estimate_stands_in:
+                return (
+                    f"The data do not bound {label} on one side, and its finite estimate only"
+                    " stands in for an infinite one. Report the other limit and the counts."
+                )
+            case Cause.model_contradicted:
+                return (
+                    f"No test of {label} holds its level in this model, for the reason that the"
+                    " fit's own diagnostic gives."
                 )
             case Cause.no_sound_method:
                 return (

@@ -49,6 +49,7 @@ class Automatic {
       out_.reason += fitted_->overdispersed
                          ? " No method is sound here, since the counts were overdispersed."
                          : " No method is sound here, since the weights were not counts of rows.";
+      out_.diagnostics.push_back(diagnostic(Cause::model_contradicted, tested_));
     }
     return out_;
   }
@@ -62,6 +63,12 @@ class Automatic {
     if (out_.pvalue > 1 - level) {
       found.lower = std::min(found.lower, 0.0);
       found.upper = std::max(found.upper, 0.0);
+    }
+    // No events, where few are expected, are no evidence of harm.
+    if (const double own = (firth_ ? *firth_ : *fitted_).fit.coef[tested_.front()];
+        std::isinf(own)) {
+      if (found.estimate * own < 0) found.estimate = 0;
+      found.diagnostics.push_back(diagnostic(Cause::estimate_stands_in, tested_));
     }
     found.estimate = std::min(std::max(found.estimate, found.lower), found.upper);
     return found;
@@ -79,7 +86,7 @@ class Automatic {
                            (cell.kind == Cell::Kind::none ? "" : " and no tested cell was sparse"));
     }
     if (by_f_test(why) || by_saddlepoint(kCoarseSteps, why) || by_bootstrap(why)) return;
-    const std::string so = why + ", and no bootstrap was within reach";
+    const std::string so = why + ", and a bootstrap was not feasible";
     if (by_saddlepoint(kInfinity, why) || by_firth(so)) return;
     by_correction(so);
     out_.reason += " No method that applies is known to hold its level here.";
@@ -116,7 +123,8 @@ class Automatic {
   bool by_saddlepoint(double most_steps, const std::string& why) try {
     if (out_.df != 1 || !hypothesis_.problem.model->abilities().saddlepoint) return false;
     if (!lattice_) lattice_ = tested_lattice(hypothesis_);
-    if (!lattice_->exists() || lattice_->steps > most_steps) return false;
+    if (!lattice_->exists() || lattice_->steps > most_steps || is_lumpy(*lattice_, null_))
+      return false;
     const double step = std::exchange(*lattice_, {}).step();  // it is tried only once
     LatticeTest test(hypothesis_, null_, step, fitted_->fit.coef[hypothesis_.tested.front()]);
     if (test.degenerate()) return false;

@@ -51,10 +51,13 @@ namespace bartlett::detail {
   CAUSE(interval_disagrees, "interval-disagrees", "The interval and the test disagree on whether zero is rejected") \
   CAUSE(no_finite_estimate, "separation", "The coefficient has no finite estimate, so r* does not exist") \
   CAUSE(too_flat_for_saddlepoint, "not-converged", "The likelihood is too flat for r* to be found") \
+  CAUSE(lumpy_lattice, "sparse", "The column's values leave a wide gap, so the saddlepoint p-values can be far off") \
   CAUSE(degenerate, "degenerate", "The conditional distribution has one outcome, so the p-value says nothing") \
   CAUSE(resamples_lost, "not-converged", "Resamples that could not be fitted count as extreme") \
   CAUSE(bootstrap_floor, "imprecise", "No resample was as extreme as the data, so the p-value is only an upper bound") \
   CAUSE(level_beyond_bootstrap, "imprecise", "The resamples cannot place limits at this level, so they are given as infinite") \
+  CAUSE(estimate_stands_in, "separation", "The maximum likelihood estimate is infinite, and this one only stands in for it") \
+  CAUSE(model_contradicted, "no-sound-method", "The data contradict the model, so no test of it holds its level") \
   CAUSE(no_sound_method, "no-sound-method", "No method that applies is known to hold its level here")
 // clang-format on
 

@@ -2,6 +2,9 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
+#include <memory>
+#include <mutex>
 #include <optional>
 #include <vector>
 
@@ -27,20 +30,28 @@ class Resampler {
   // The rows whose responses are drawn.
   [[nodiscard]] const ResidentModel& units() const { return *units_; }
   void draw(Index resample, double* y) const;
-  // Tests `more` resamples, after those that are in `done`.
+  // Tests `more` resamples, after those that are in `done`. `wanted` must not change between calls.
   void extend(std::vector<Resample>& done, Index more, Wanted wanted) const;
 
  private:
+  struct Memo {
+    std::mutex mutex;
+    std::map<std::vector<double>, Resample> tests;
+  };
+
   [[nodiscard]] FitPoint start_on(const Problem& problem, const FitPoint& null) const;
   [[nodiscard]] std::optional<Resample> test_from_null(Problem problem, Wanted wanted) const;
   [[nodiscard]] Resample test(const ModelPointer& resampled, Wanted wanted) const;
+  [[nodiscard]] Resample remembered(const std::vector<double>& y, const ModelPointer& resampled,
+                                    Wanted wanted) const;
 
   ResidentPointer units_;
   Combination tested_;
   FitPoint null_;
   Columns columns_;  // in the order of X
   VectorXd predictions_;
-  ThinCells thin_cells_;  // of the null's columns
+  ThinCells thin_cells_;        // of the null's columns
+  std::shared_ptr<Memo> memo_;  // for a table so small that its outcomes recur
   double dispersion_;
   std::uint64_t seed_;
 };

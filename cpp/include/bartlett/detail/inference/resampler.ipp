@@ -15,10 +15,14 @@ namespace bartlett::detail {
 
 BARTLETT_FUNCTION double resample_cost_per_row(const Problem& problem, Index columns) {
   double passes = 12;
-  if (!problem.concave()) passes *= 20;
+  // A cauchit's drift is far slower than any other, and the search repeats it.
+  if (!problem.concave()) passes *= problem.distribution().separable ? 150 : 20;
   if (problem.setting().limits_eta()) passes *= 7;
   return passes * static_cast<double>(triangle(columns) + 200);
 }
+
+inline constexpr Index kSmallTable = 12;  // rows
+inline constexpr std::size_t kMostRemembered = 20'000;
 
 // Pooling has to halve the rows to be worth their copy.
 inline ResidentPointer rows_to_resample(const Problem& problem, const Columns& columns) {
@@ -48,6 +52,8 @@ BARTLETT_FUNCTION Resampler::Resampler(const Hypothesis& hypothesis, const FitPo
   predictions_ = units_->predictions(null.view());
   const Problem problem{units_, units_->fold(SurveyRequest{})};
   null_ = start_on(problem, null);
+  if (predictions_.size() <= kSmallTable && problem.distribution().precision == Precision::fixed)
+    memo_ = std::make_shared<Memo>();
   if (problem.climbs_plainly() && problem.distribution().separable && units_->set_starts().empty())
     thin_cells_ = ThinCells(*units_, without(null_.columns(), tested_.columns), predictions_);
 }
@@ -121,6 +127,18 @@ BARTLETT_FUNCTION Resampler::Resample Resampler::test(const ModelPointer& resamp
   return {};
 }
 
+BARTLETT_FUNCTION Resampler::Resample Resampler::remembered(const std::vector<double>& y,
+                                                            const ModelPointer& resampled,
+                                                            Wanted wanted) const {
+  std::unique_lock lock(memo_->mutex);
+  if (const auto known = memo_->tests.find(y); known != memo_->tests.end()) return known->second;
+  lock.unlock();
+  const Resample found = test(resampled, wanted);
+  lock.lock();
+  if (memo_->tests.size() < kMostRemembered) memo_->tests.emplace(y, found);
+  return found;
+}
+
 BARTLETT_FUNCTION void Resampler::extend(std::vector<Resample>& done, Index more,
                                          Wanted wanted) const {
   const Index n = predictions_.size();
@@ -136,7 +154,7 @@ BARTLETT_FUNCTION void Resampler::extend(std::vector<Resample>& done, Index more
     const ModelPointer resampled = units_->with(rows, serial);
     for (Index b = begin + first; b < begin + last; ++b) {
       draw(b, y.data());
-      done[b] = test(resampled, wanted);
+      done[b] = memo_ ? remembered(y, resampled, wanted) : test(resampled, wanted);
     }
   };
   const double cost =

@@ -20,6 +20,9 @@ SaddlepointTest saddlepoint_test(const Fitted& fitted, Index column);
 // The values of the one tested column, which S moves among. None unless the responses are counts.
 Lattice tested_lattice(const Hypothesis& hypothesis);
 
+// Whether the likely values of S fall in clumps, which a correction of half a step does not bridge.
+bool is_lumpy(const Lattice& lattice, const FitPoint& null);
+
 // r* at one maximum, as a function of the null's value. `hypothesis` must outlive it.
 class Saddlepoint {
  public:

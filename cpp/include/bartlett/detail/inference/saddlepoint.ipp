@@ -87,6 +87,13 @@ BARTLETT_FUNCTION Lattice tested_lattice(const Hypothesis& hypothesis) {
   return same_step || spans_constant(*problem.model, others) ? values : with_zero;
 }
 
+// That takes a gap of several steps, and of over half the standard deviation of S.
+BARTLETT_FUNCTION bool is_lumpy(const Lattice& lattice, const FitPoint& null) {
+  const double gap = lattice.widest_gap();
+  const Index last = null.size() - 1;
+  return gap > 2.5 * lattice.step() && gap * std::sqrt(null.covariance()(last, last)) > 0.5;
+}
+
 BARTLETT_FUNCTION LatticeTest::LatticeTest(const Hypothesis& hypothesis, const FitPoint& null,
                                            double step, double estimate) {
   if (null.drifting() || hypothesis.full.drifting())
@@ -176,6 +183,8 @@ BARTLETT_FUNCTION SaddlepointTest saddlepoint_test(const Fitted& fitted, Index c
       const LatticeTest test(hypothesis, null, lattice.step(), fitted.fit.coef[column]);
       out.mid_pvalue = test.mid_pvalue;
       out.conservative_pvalue = test.conservative_pvalue;
+      if (is_lumpy(lattice, null))
+        out.diagnostics.push_back(diagnostic(Cause::lumpy_lattice, {column}));
       if (test.degenerate()) out.diagnostics.push_back(diagnostic(Cause::degenerate, {column}));
     }
   } catch (const ConvergenceError&) {

@@ -49,8 +49,9 @@ inline void survey_rows(const Data& data, const Setting& setting, Index begin, I
         check_quasi_response(y, d.uses_trials ? trials : kInfinity, i);
         if (d.uses_trials && data.trials.empty() && weight != 1) {
           throw DataError(
-              "weights count identical rows, and cannot be a proportion's denominator; give counts "
-              "with their trials",
+              "weights count identical rows, so a proportion must be given as a count with its "
+              "trials; "
+              "there is a proportion with a weight",
               i);
         }
       } else if (!d.valid(y, trials)) {
