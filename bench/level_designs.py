@@ -215,7 +215,7 @@ class Simulation:
             - (root[:, None] * x[:, :q])
             @ np.linalg.lstsq(root[:, None] * x[:, :q], root * effect)[0]
         )
-        self.effect = effect * np.sqrt((1.4 + 2.45 * np.sqrt(design.df)) / (left @ left))
+        self.effect = left / root * np.sqrt((1.4 + 2.45 * np.sqrt(design.df)) / (left @ left))
         self.x = x[:, 1:] if design.set_size else x
         self.tested = list(range(self.x.shape[1] - design.df, self.x.shape[1]))
 
