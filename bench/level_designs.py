@@ -210,11 +210,8 @@ class Simulation:
         w = self.counts * slope(mu) ** 2 / variance.get(self.family, 1)
         effect = x[:, q:] @ (-1.0) ** np.arange(design.df)
         root = np.sqrt(w)
-        left = (
-            root * effect
-            - (root[:, None] * x[:, :q])
-            @ np.linalg.lstsq(root[:, None] * x[:, :q], root * effect)[0]
-        )
+        others = root[:, None] * x[:, :q]
+        left = root * effect - others @ np.linalg.lstsq(others, root * effect)[0]
         self.effect = left / root * np.sqrt((1.4 + 2.45 * np.sqrt(design.df)) / (left @ left))
         self.x = x[:, 1:] if design.set_size else x
         self.tested = list(range(self.x.shape[1] - design.df, self.x.shape[1]))

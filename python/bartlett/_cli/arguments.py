@@ -165,10 +165,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     if arguments.strata is not None:
         suited = {"link": "logit", "method": "firth"}
         for name in GLM_OPTIONS:
-            if getattr(arguments, name) not in (
-                default := test.get_default(name),
-                suited.get(name, default),
-            ):
+            default = test.get_default(name)
+            if getattr(arguments, name) not in (default, suited.get(name, default)):
                 test.error(f"--{name} cannot be combined with --strata")
     arguments.auto |= arguments.intervals == "auto"
     if arguments.value and (

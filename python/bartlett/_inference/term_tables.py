@@ -80,10 +80,8 @@ def _collect(
                     base = plain if asked.fitted is fitted else unpenalised(asked.fitted)
                     auto = run_auto(base, name, columns)
             except ROW_FAILURES as error:
-                found, notes = (
-                    found or empty_test(fitted, label, error),
-                    (failed_row(label, error),),
-                )
+                found = found or empty_test(fitted, label, error)
+                notes = (failed_row(label, error),)
             tests.append(found)
             autos.append(
                 (auto.pvalue, auto.method, auto.diagnostics) if auto else (math.nan, None, notes)

@@ -58,8 +58,7 @@ class Automatic {
   Estimate estimate(double level) try {
     if (std::isnan(out_.pvalue)) return {};
     Estimate found = lattice_test_ ? lattice_test_->estimate(level) : by_profile(level);
-    // Only rounding can leave a limit on the wrong side of zero, unless a diagnostic says
-    // otherwise.
+    // A tie with the cut-off puts a limit at zero, and rounding may put it just beyond.
     if (out_.pvalue > 1 - level) {
       found.lower = std::min(found.lower, 0.0);
       found.upper = std::max(found.upper, 0.0);
@@ -81,9 +80,9 @@ class Automatic {
     const Cell& cell = compared_.correction.smallest_cell;
     if (why.empty()) {
       if (is_thin(cell) && by_saddlepoint(kFewSteps, expected_outcomes(cell))) return;
-      return by_correction("the factor, " + rounded(compared_.factor, 3) +
-                           ", was near enough to 1" +
-                           (cell.kind == Cell::Kind::none ? "" : " and no tested cell was sparse"));
+      by_correction("the factor, " + rounded(compared_.factor, 3) + ", was near enough to 1" +
+                    (cell.kind == Cell::Kind::none ? "" : " and no tested cell was sparse"));
+      return;
     }
     if (by_f_test(why) || by_saddlepoint(kCoarseSteps, why) || by_bootstrap(why)) return;
     const std::string so = why + ", and a bootstrap was not feasible";
@@ -146,7 +145,7 @@ class Automatic {
     out_of_patience_ = found.cost * static_cast<double>(most) > effort_.patience;
     if (out_of_patience_) return true;
     // One seed for all data would give every test on a design the same Monte Carlo error.
-    const auto seed = static_cast<std::uint64_t>(std::min(997 * compared_.lr, 1e18) + 0.5);
+    const auto seed = static_cast<std::uint64_t>(std::round(std::min(997 * compared_.lr, 1e18)));
     const SequentialBootstrap& test =
         bootstrap_.emplace(Resampler(hypothesis_, null_, seed, std::move(found.rows)), compared_.lr,
                            effort_.extremes, most);
@@ -168,7 +167,8 @@ class Automatic {
 
   bool by_firth(const std::string& why) {
     const Correction& cells = compared_.correction;
-    if (!fitted_->model().abilities().firth ||
+    const bool lost_a_cell = hypothesis_.null_separated && hypothesis_.df() < count(tested_);
+    if (!fitted_->model().abilities().firth || lost_a_cell ||
         std::min(cells.smallest_cell.expected.fewest(), cells.effective_events) < kTooFewForFirth)
       return false;
     const SolvedModel& solved = fitted_->solved;
@@ -176,7 +176,6 @@ class Automatic {
         firth_.emplace(fit_model(solved.problem.model, true, solved.solution.columns));
     const Test test = lr_test(firth, all_zero(tested_));
     settle(AutoMethod::firth, test.lr.pvalue, "from Firth's penalised likelihood ratio test", why);
-    out_.df = test.df;
     out_.diagnostics.clear();
     for (const Diagnostics* notes : {&firth.fit.diagnostics, &test.diagnostics}) {
       for (const Diagnostic& note : *notes) {

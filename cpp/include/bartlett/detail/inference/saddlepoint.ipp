@@ -131,14 +131,16 @@ BARTLETT_FUNCTION std::pair<double, double> LatticeTest::roots(const FitPoint& n
 BARTLETT_FUNCTION double LatticeTest::solve_mid_tail(double side, double chance) {
   if (!below_ && side > 0 && chance <= 0.5) return -kInfinity;
   if (!above_ && side < 0 && chance <= 0.5) return kInfinity;
-  const Saddlepoint& near = *(!above_ || (below_ && side > 0) ? below_ : above_);
+  const std::optional<Saddlepoint>& nearer = !above_ || (below_ && side > 0) ? below_ : above_;
+  if (!nearer) return kNaN;
+  const Saddlepoint& start = *nearer;
   const auto excess = [&](double value) {  // it rises with the value
-    const auto [from, beyond] = roots(near.null_at(value));
+    const auto [from, beyond] = roots(start.null_at(value));
     const double tail = (normal_tail(side * from) + normal_tail(side * beyond)) / 2;
     return side * std::log(std::max(tail, 1e-300) / chance);
   };
-  Sample last{near.centre(), excess(near.centre())};
-  double stride = std::copysign(near.error(), -last.value);
+  Sample last{start.centre(), excess(start.centre())};
+  double stride = std::copysign(start.error(), -last.value);
   for (int i = 0; i < 60; ++i) {
     const Sample next{last.x + stride, excess(last.x + stride)};
     if ((next.value < 0) != (last.value < 0))

@@ -58,6 +58,7 @@ inline ResidentPointer pooled_glm(const Model& model, const Columns& columns, In
   const Index p = count(columns);
   const auto gather = [&](const auto& value) {
     std::vector<double> values;
+    values.reserve(pool.patterns.size());
     for (const auto& [key, totals] : pool.patterns) values.push_back(value(key, totals));
     return VectorView(std::move(values));
   };

@@ -57,7 +57,6 @@ class Newton {
     int rising = 0;
     int blocked = 0;
     for (int iteration = 0; iteration < control_.iterations; ++iteration) {
-      if (at.value > control_.ceiling) return Outcome::drifting;
       if (!choose_step(at)) return Outcome::failed;
       if (nears_known_summit(x, at)) return Outcome::abandoned;
       if (const std::optional<Outcome> end = reason_to_stop(x, at, previous)) {
@@ -123,6 +122,7 @@ class Newton {
 
   [[nodiscard]] std::optional<Outcome> reason_to_stop(const VectorXd& x, const Evaluation& at,
                                                       double previous) const {
+    if (at.value > control_.ceiling) return Outcome::drifting;
     const Outcome rest = kind_of_rest(at);
     bool stop = false;
     if (rest == Outcome::drifting) {
