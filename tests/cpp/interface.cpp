@@ -90,7 +90,7 @@ void test_automatic() {
   check(test.method == AutoMethod::saddlepoint && test.diagnostics.empty(), "its method");
   const Estimate found = model.auto_estimate(1, 1 - test.pvalue);
   check(std::abs(found.upper) < 1e-7 && found.estimate < -2, "a limit at the level of the p-value");
-  check(FittedModel(data, Family("binomial", "probit")).auto_test({0}).method ==
+  check(FittedModel(data, Family("binomial", "probit")).auto_test({1}).method ==
             AutoMethod::bootstrap,
         "a bootstrap");
 }
