@@ -30,7 +30,8 @@ percentage of samples that a nominal 5% test rejects.
   of other terms. One column is normal (continuous), binary in half or a tenth of the rows
   (balanced, rare), binary in a stated number, or skewed and 85% zero (dose). Several are normal, or
   a factor with equal or 20-fold uneven levels. In a correlated design, the exposure's latent
-  variable has a correlation of 0.6 with the other terms' sum. Gamma has the log link.
+  variable has a correlation of 0.6 with the sum of up to three other terms. Gamma has the log
+  link.
 - Every sample counts, flagged or not. One with no p-value does not reject.
 - The designs were split in two by their seeds, and the rule of `auto_test` was fixed on the tuning
   half alone.

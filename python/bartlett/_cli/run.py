@@ -97,10 +97,10 @@ def _automatic(
 
 
 def _limits(
-    fit: bt.Fit, term: str, method: str | None, level: float, notes: list[Diagnostic]
+    fit: bt.Fit, plain: Fitted, term: str, method: str | None, level: float, notes: list[Diagnostic]
 ) -> pd.DataFrame:
     if method == "auto":
-        table = auto_estimates(checked(fit), term, level)
+        table = auto_estimates(plain, term, level)
     else:
         table = bt.confint(fit, term, method=method, level=level)
         table.insert(0, "estimate", fit.coef)
@@ -127,7 +127,7 @@ def run(given: Namespace, reword: Callable[[str], str]) -> str:
         notes = list(test.diagnostics)
         auto = _automatic(given, plain, term, notes)
         others = _other_tests(given, fit, term, notes)
-        limits = _limits(fit, term, method, given.level, notes) if given.intervals else None
+        limits = _limits(fit, plain, term, method, given.level, notes) if given.intervals else None
         notes = [Diagnostic(note.code, reword(note.message)) for note in dict.fromkeys(notes)]
         results.append(TermResults(test, auto, others, limits, notes))
     analysis = Analysis(fitted, results, method or default_method(fitted), given.level)

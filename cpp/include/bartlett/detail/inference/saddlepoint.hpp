@@ -58,7 +58,7 @@ class LatticeTest {
 
   // S can take no value but the observed one.
   [[nodiscard]] bool degenerate() const { return !below_ && !above_; }
-  // The median unbiased estimate, and the values that the mid-p test rejects at 1 − level.
+  // The median unbiased estimate, and the values that the mid-p test accepts at 1 − level.
   Estimate estimate(double level);
 
   double mid_pvalue = kNaN;

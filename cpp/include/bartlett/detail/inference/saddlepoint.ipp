@@ -14,6 +14,10 @@
 
 namespace bartlett::detail {
 
+inline ConvergenceError too_flat() {
+  return ConvergenceError{"the likelihood is too flat for a saddlepoint"};
+}
+
 // ½ log|information| of the free columns, in the units of X.
 inline double half_log_information(const FitPoint& point) {
   const Cholesky factor(point.information.topLeftCorner(point.free, point.free));
@@ -96,8 +100,7 @@ BARTLETT_FUNCTION bool is_lumpy(const Lattice& lattice, const FitPoint& null) {
 
 BARTLETT_FUNCTION LatticeTest::LatticeTest(const Hypothesis& hypothesis, const FitPoint& null,
                                            double step, double estimate) {
-  if (null.drifting() || hypothesis.full.drifting())
-    throw ConvergenceError("the likelihood is too flat for a saddlepoint");
+  if (null.drifting() || hypothesis.full.drifting()) throw too_flat();
   const bool finite = hypothesis.full.columns() == null.columns();
   const auto tilted = [&](double side) -> std::optional<Saddlepoint> {
     if (!finite && estimate == side * kInfinity) return std::nullopt;
@@ -122,8 +125,7 @@ BARTLETT_FUNCTION LatticeTest::LatticeTest(const Hypothesis& hypothesis, const F
 BARTLETT_FUNCTION std::pair<double, double> LatticeTest::roots(const FitPoint& null) {
   const std::pair found{below_ ? below_->r_star(null) : -kInfinity,
                         above_ ? above_->r_star(null) : kInfinity};
-  if (std::isnan(found.first) || std::isnan(found.second))
-    throw ConvergenceError("the likelihood is too flat for a saddlepoint");
+  if (std::isnan(found.first) || std::isnan(found.second)) throw too_flat();
   return found;
 }
 
@@ -148,7 +150,7 @@ BARTLETT_FUNCTION double LatticeTest::solve_mid_tail(double side, double chance)
     last = next;
     stride *= 1.6;
   }
-  throw ConvergenceError("the likelihood is too flat for a saddlepoint");
+  throw too_flat();
 }
 
 // At an edge no mid-tail is a half, so the estimate gives the observed value that chance itself.

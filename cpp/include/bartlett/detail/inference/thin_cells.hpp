@@ -54,7 +54,7 @@ class ThinCells {
 
   // `drawn` has those rows with other responses, and no weights. Null if no cell is empty.
   [[nodiscard]] ModelPointer without_empty(const ResidentModel& drawn) const {
-    Data rows = drawn.data;
+    const Data& rows = drawn.data;
     const auto no_event = [&](Index i) { return rows.y[i] == 0; };
     const auto all_events = [&](Index i) {
       return drawn.setting.distribution->uses_trials && rows.y[i] == value_or(rows.trials, i, 1);
@@ -68,8 +68,9 @@ class ThinCells {
       for (const Index i : cell) weights[i] = 0;
     }
     if (weights.size() == 0) return nullptr;
-    rows.weights = std::move(weights);
-    return drawn.with(std::move(rows), drawn.setting);
+    Data rest = rows;
+    rest.weights = std::move(weights);
+    return drawn.with(std::move(rest), drawn.setting);
   }
 
  private:

@@ -18,11 +18,14 @@ class Likelihood {
     evaluate(Curvature::observed, x, at);
     if (problem_->distribution().canonical || !std::isfinite(at.value)) return;
     if (factor_.compute(at.information.topLeftCorner(free_, free_))) return;
+    if (request.barrier_weight == 0) {
+      evaluate(Curvature::expected, x, at);
+      return;
+    }
     const MatrixXd observed = at.information;
     evaluate(Curvature::expected, x, at);
     // Near a bound the expected information is so large that steps by it alone would crawl.
     for (const double share : {1e-6, 1e-4, 1e-2}) {
-      if (request.barrier_weight == 0) break;
       const MatrixXd blend = observed + (share * (at.information - observed));
       if (!factor_.compute(blend.topLeftCorner(free_, free_))) continue;
       at.information = blend;
