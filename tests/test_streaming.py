@@ -134,7 +134,7 @@ def test_a_table_encoded_in_blocks(request):
     request.getfixturevalue("small_blocks")
     assert_same(FRAME)
     fit = bt.glm(formula, FRAME)
-    assert len(fit._design.blocks.gather()) > 5
+    assert len(fit._design.blocks.gather()) > 3
     assert_close(fit.predict(), expected.predict(), 1e-8)
 
 

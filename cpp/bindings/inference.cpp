@@ -18,13 +18,14 @@ using ByTest = bartlett::BootstrapTest::ByTest;
 
 struct State {
   core::Solution solution;
-  bartlett::Fit fit;  // without its diagnostics
+  bartlett::Fit fit;  // without its diagnostics; with a covariance only if that is another model's
+  Eigen::VectorXd variances;
   double residual_df = 0;
   bool overdispersed = false;
 
   auto fields() {
     return std::tie(solution, fit.coef, fit.cov, fit.loglik, fit.dispersion, fit.rank,
-                    fit.separated, fit.boundary, residual_df, overdispersed);
+                    fit.separated, fit.boundary, variances, residual_df, overdispersed);
   }
 };
 
@@ -32,7 +33,7 @@ struct State {
 template <class Work>
 auto on_fitted(const Rows& rows, const State& state, const Work& work) {
   return without_gil([&] {
-    return work(core::Fitted{core::restore(rows.model, state.solution), state.fit,
+    return work(core::Fitted{core::restore(rows.model, state.solution), state.fit, state.variances,
                              state.residual_df, state.overdispersed});
   });
 }
@@ -45,9 +46,7 @@ core::Combination start_from(const State* smaller) {
 
 Array in_columns_of_x(const core::Combination& combination, Index width) {
   Eigen::VectorXd values = Eigen::VectorXd::Zero(width);
-  for (Index j = 0; j < core::count(combination.columns); ++j) {
-    values[combination.columns[j]] = combination.coefficients[j];
-  }
+  combination.assign_to(values);
   return to_array(values);
 }
 
@@ -55,9 +54,10 @@ py::tuple fit(const Rows& rows, bool firth, const Columns& columns, const State*
   core::Fitted fitted =
       without_gil([&] { return core::fit_model(rows.model, firth, columns, start_from(smaller)); });
   const py::list findings = to_records(std::exchange(fitted.fit.diagnostics, {}));
-  return py::make_tuple(State{std::move(fitted.solved.solution), std::move(fitted.fit),
-                              fitted.residual_df, fitted.overdispersed},
-                        findings);
+  return py::make_tuple(
+      State{std::move(fitted.solved.solution), std::move(fitted.fit), std::move(fitted.variances),
+            fitted.residual_df, fitted.overdispersed},
+      findings);
 }
 
 py::object estimates(const State& state) {
@@ -68,7 +68,7 @@ py::object estimates(const State& state) {
         py::make_tuple(in_columns_of_x(direction.along, fit.coef.size()), direction.threshold));
   }
   return record({{"coef", to_array(fit.coef)},
-                 {"cov", to_array(fit.cov)},
+                 {"variances", to_array(state.variances)},
                  {"loglik", Number(fit.loglik)},
                  {"dispersion", Number(fit.dispersion)},
                  {"rank", py::int_(fit.rank)},
@@ -219,7 +219,12 @@ void register_profile(py::module_& m) {
 }  // namespace
 
 void register_inference(py::module_& m) {
-  value_class<State>(m, "State").def("estimates", estimates);
+  value_class<State>(m, "State")
+      .def("estimates", estimates)
+      .def("covariance", [](const State& state) {
+        if (state.fit.cov.size() > 0) return to_array(state.fit.cov);
+        return to_array(without_gil([&] { return core::covariance(state.solution, state.fit); }));
+      });
   register_profile(m);
   m.def("fit", fit);
   m.def("check_unchanged", [](const Rows& rows, const State& state) {
@@ -230,6 +235,7 @@ void register_inference(py::module_& m) {
     state.fit.cov = on_fitted(rows, state, [&](const core::Fitted& fitted) {
       return core::covariance_with(fitted, *other.model);
     });
+    state.variances = state.fit.cov.diagonal();
     return state;
   });
   m.def("bias_corrected", [](const Rows& rows, const State& state) {

@@ -19,10 +19,32 @@ bartlett::VectorView view(const MaybeArray& array) {
   return {array->data(), array->shape(0), array->strides(0) / kItem};
 }
 
-// X is given as matrices side by side, in any layout.
-bartlett::MatrixView view(const std::vector<Array>& panels, Index rows) {
+template <class T>
+const T* contiguous(py::handle array) {
+  using Exact = py::array_t<T, py::array::c_style>;
+  if (array.is_none()) return nullptr;
+  if (!py::isinstance<Exact>(array)) throw py::type_error("a sparse panel has the wrong type");
+  return py::reinterpret_borrow<Exact>(array).data();
+}
+
+// X is given as panels side by side: matrices in any layout, or records of sparse entries.
+bartlett::MatrixView view(const py::tuple& panels, Index rows) {
+  using Kind = core::Panel::Kind;
   bartlett::MatrixView x(rows);
-  for (const Array& panel : panels) {
+  for (const py::handle given : panels) {
+    if (!py::isinstance<py::array>(given)) {
+      core::SparsePanel panel;
+      panel.cols = given.attr("width").cast<Index>();
+      panel.codes = contiguous<std::int32_t>(given.attr("codes"));
+      panel.values = contiguous<double>(given.attr("values"));
+      panel.starts = contiguous<std::int64_t>(given.attr("starts"));
+      if (panel.values != nullptr)
+        panel.kind = panel.starts != nullptr ? Kind::compressed : Kind::scaled;
+      x.append_panel(panel);
+      continue;
+    }
+    if (!py::isinstance<Array>(given)) throw py::type_error("a dense panel must hold float64");
+    const auto panel = py::reinterpret_borrow<Array>(given);
     for (py::ssize_t j = 0; j < panel.shape(1); ++j) {
       x.append({panel.data() + (j * (panel.strides(1) / kItem)), panel.shape(0),
                 panel.strides(0) / kItem});
@@ -53,7 +75,7 @@ const core::ResidentModel& resident(const Rows& rows) {
   return *rows.model->resident();
 }
 
-Rows resident_rows(const Family& family, const std::vector<Array>& panels, const Array& y,
+Rows resident_rows(const Family& family, const py::tuple& panels, const Array& y,
                    const MaybeArray& trials, const MaybeArray& weights, const MaybeArray& offset,
                    const std::optional<Integers>& starts, int threads) {
   bartlett::Data data(view(panels, y.shape(0)), view(y));
@@ -67,12 +89,17 @@ Rows resident_rows(const Family& family, const std::vector<Array>& panels, const
           py::make_tuple(panels, y, trials, weights, offset)};
 }
 
-Rows streamed_rows(const Family& family, Index columns, const py::function& fold) {
+// `sample` is stored as the pieces are, and may have no rows.
+Rows streamed_rows(const Rows& sample, const core::Reply* survey, const py::function& fold) {
   const auto send = [function = py::handle(fold)](const core::Message& message) {
     const WithGil gil;
     return call(function, py::cast(core::Message(message))).cast<core::Reply>();
   };
-  return {core::streamed_glm({family, current_options()}, columns, send), fold};
+  const core::Model& like = *sample.model;
+  core::Preview preview{like.storage.panels, std::nullopt, sample.model};
+  if (survey != nullptr) preview.survey = *survey;
+  return {core::streamed_glm(like.setting, like.width, send, std::move(preview)),
+          py::make_tuple(fold, sample.kept)};
 }
 
 void register_family(py::module_& m) {
@@ -115,8 +142,8 @@ py::list pooled(const Rows& rows) {
   const core::ResidentModel& model = resident(rows);
   const core::ColumnReader x(model.data.x, core::first_columns(model.width));
   const core::Pool pool = without_gil([&] {
-    return core::pool_rows(model, x.size(), [&](Index i, double* key) {
-      x.read_row(i, key);
+    return core::pool_rows(model, x.size(), [&](Index i, core::Pool::Key& key) {
+      x.read_row(i, key.data());
       return 1.0;
     });
   });
@@ -130,7 +157,7 @@ py::list pooled(const Rows& rows) {
 
 void register_models(py::module_& m) {
   register_family(m);
-  value_class<core::Message>(m, "Message");
+  value_class<core::Message>(m, "Message").def_static("survey", [] { return core::Message{}; });
   value_class<core::Reply>(m, "Reply").def("__add__", [](core::Reply a, const core::Reply& b) {
     return a += b;
   });
@@ -152,10 +179,10 @@ void register_models(py::module_& m) {
   m.def("resident_rows", resident_rows);
   m.def("streamed_rows", streamed_rows);
   m.def("epsilon",
-        [](const Family& family, const Array& x, const Array& eta, const MaybeArray& weights) {
+        [](const Family& family, const py::tuple& x, const Array& eta, const MaybeArray& weights) {
           const core::ModelPointer model =
               core::glm_model({family, current_options()},
-                              core::rows_at(view({x}, x.shape(0)), view(eta), view(weights)));
+                              core::rows_at(view(x, eta.shape(0)), view(eta), view(weights)));
           return without_gil([&] { return core::epsilon_at_offset(*model); });
         });
   m.def("mean", [](const Family& family, const Array& eta) {

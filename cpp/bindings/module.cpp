@@ -95,13 +95,15 @@ void register_runtime(py::module_& m) {
   });
   m.def(
       "tune",
-      [](int instructions, int path, Index block_rows, std::size_t memory_budget) {
+      [](int instructions, int path, Index block_rows, std::size_t memory_budget,
+         bool always_sparse) {
         settings().tuning = {static_cast<core::InstructionSet>(instructions),
-                             static_cast<core::CubicPath>(path), block_rows};
+                             static_cast<core::CubicPath>(path), block_rows, always_sparse};
         settings().memory_budget = memory_budget;
       },
       py::arg("instructions") = 0, py::arg("path") = 0, py::arg("block_rows") = 0,
-      py::arg("memory_budget") = bartlett::Options().memory_budget);
+      py::arg("memory_budget") = bartlett::Options().memory_budget,
+      py::arg("always_sparse") = false);
 }
 
 }  // namespace

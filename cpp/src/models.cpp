@@ -1,4 +1,5 @@
 #include "bartlett/detail/fold/parallel.ipp"
+#include "bartlett/detail/fold/sparse.ipp"
 #include "bartlett/detail/models/glm.ipp"
 #include "bartlett/detail/models/matched.ipp"
 #include "bartlett/detail/models/resident.ipp"

@@ -1,1 +1,2 @@
+#include "bartlett/detail/numeric/arrow.ipp"
 #include "bartlett/detail/numeric/linear.ipp"

@@ -1,6 +1,6 @@
 from collections.abc import Callable, Sequence
 from enum import Enum
-from typing import overload, type_check_only
+from typing import Protocol, overload, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,7 +80,7 @@ class InformativeSets:
 @type_check_only
 class Estimates:
     coef: _Floats
-    cov: _Floats
+    variances: _Floats
     loglik: float
     dispersion: float
     rank: int
@@ -149,6 +149,17 @@ class BootstrapTest:
     separated: _Floats
     findings: list[Finding]
 
+@type_check_only
+class SparsePanel(Protocol):
+    @property
+    def width(self) -> int: ...
+    @property
+    def codes(self) -> NDArray[np.int32]: ...
+    @property
+    def values(self) -> _Floats | None: ...
+    @property
+    def starts(self) -> _Integers | None: ...
+
 # Classes.
 
 class Family:
@@ -166,7 +177,9 @@ class Family:
     @property
     def can(self) -> Abilities: ...
 
-class Message: ...
+class Message:
+    @staticmethod
+    def survey() -> Message: ...
 
 class Reply:
     def __add__(self, other: Reply, /) -> Reply: ...
@@ -181,6 +194,7 @@ class Rows:
 
 class State:
     def estimates(self) -> Estimates: ...
+    def covariance(self) -> _Floats: ...
 
 class Profile:
     def __init__(self, rows: Rows, state: State, column: int, /) -> None: ...
@@ -193,11 +207,15 @@ def set_threads(threads: int, /) -> None: ...
 def get_threads() -> int: ...
 def instruction_sets() -> list[str]: ...
 def tune(
-    instructions: int = ..., path: int = ..., block_rows: int = ..., memory_budget: int = ...
+    instructions: int = ...,
+    path: int = ...,
+    block_rows: int = ...,
+    memory_budget: int = ...,
+    always_sparse: bool = ...,
 ) -> None: ...
 def resident_rows(
     family: Family,
-    panels: Sequence[_Floats],
+    panels: tuple[_Floats | SparsePanel, ...],
     y: _Floats,
     trials: _Floats | None,
     weights: _Floats | None,
@@ -206,8 +224,12 @@ def resident_rows(
     threads: int,
     /,
 ) -> Rows: ...
-def streamed_rows(family: Family, columns: int, fold: Callable[[Message], Reply], /) -> Rows: ...
-def epsilon(family: Family, x: _Floats, eta: _Floats, weights: _Floats | None, /) -> float: ...
+def streamed_rows(
+    sample: Rows, survey: Reply | None, fold: Callable[[Message], Reply], /
+) -> Rows: ...
+def epsilon(
+    family: Family, x: tuple[_Floats | SparsePanel, ...], eta: _Floats, weights: _Floats | None, /
+) -> float: ...
 def mean(family: Family, eta: _Floats, /) -> _Floats: ...
 def fit(
     rows: Rows, firth: bool, columns: Sequence[int], smaller: State | None, /

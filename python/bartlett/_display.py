@@ -40,14 +40,18 @@ class Result(ABC):
     def to_frame(self) -> pd.DataFrame:
         """The result's table."""
 
+    def _table(self) -> pd.DataFrame:
+        """As much of it as is shown."""
+        return self.to_frame()
+
     def __repr__(self) -> str:
-        table = as_text(self._heading(), self.to_frame())
+        table = as_text(self._heading(), self._table())
         return f"{table}\n\n{notes_as_text(self.diagnostics)}".rstrip()
 
     def _repr_html_(self) -> str:
         title, *facts = (html.escape(line) for line in self._heading())
         with pd.option_context("display.max_colwidth", None):
-            table = self.to_frame().rename_axis(None).to_html(float_format=number, na_rep="-")
+            table = self._table().rename_axis(None).to_html(float_format=number, na_rep="-")
         notes = "".join(f"<li>{html.escape(str(note))}</li>" for note in self.diagnostics)
         # The classes stop notebooks from reading dollar signs in names as mathematics.
         return (

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <cstdint>
 #include <memory>
 #include <stdexcept>
 #include <type_traits>
@@ -30,6 +31,26 @@ inline constexpr bool kIsEigenStorage =
 template <class T, class Plain = std::remove_const_t<T>>
 using IfTemporary =
     std::enable_if_t<kIsEigenStorage<Plain> || std::is_same_v<Plain, std::vector<double>>, Plain>;
+
+// Neighbouring columns that are mostly zero.
+struct Panel {
+  // A row has at most one entry, which is 1 or has a value of its own; or it has any number.
+  enum class Kind { indicator, scaled, compressed };
+
+  Index first = 0;
+  Index cols = 0;
+  Kind kind = Kind::indicator;
+};
+
+struct SparsePanel : Panel {
+  const std::int32_t* codes = nullptr;   // each entry's column, ascending in a row; −1 for none
+  const double* values = nullptr;        // null for indicators
+  const std::int64_t* starts = nullptr;  // of each row's entries, if compressed
+  std::shared_ptr<const void> owner;
+
+  [[nodiscard]] Index start(Index row) const { return starts == nullptr ? row : starts[row]; }
+  [[nodiscard]] double value(Index entry) const { return values == nullptr ? 1 : values[entry]; }
+};
 
 }  // namespace detail
 
@@ -111,9 +132,18 @@ class MatrixView {
     return columns_.at(static_cast<std::size_t>(j));
   }
 
+  /// Private. `col` is empty for the columns of a panel.
+  void append_panel(detail::SparsePanel panel) {
+    panel.first = cols();
+    columns_.resize(static_cast<std::size_t>(panel.first + panel.cols));
+    panels_.push_back(std::move(panel));
+  }
+  [[nodiscard]] const std::vector<detail::SparsePanel>& panels() const { return panels_; }
+
  private:
   Index rows_;
   std::vector<VectorView> columns_;
+  std::vector<detail::SparsePanel> panels_;
 };
 
 /// The rows of a model. With `trials`, y counts successes. `weights` are frequency weights.

@@ -19,7 +19,8 @@ enum class CubicPath { cheapest, tensor, pairs };
 struct Tuning {
   InstructionSet instructions = InstructionSet::best;
   CubicPath path = CubicPath::cheapest;
-  Index block_rows = 0;  // 0: the most that a block holds
+  Index block_rows = 0;        // 0: the most that a block holds
+  bool always_sparse = false;  // however few the levels
 };
 
 }  // namespace detail

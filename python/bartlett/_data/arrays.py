@@ -15,6 +15,7 @@ from bartlett._data.cluster import array_stream, is_dask
 from bartlett._data.design import Candidate, Design, Recipe, Term
 from bartlett._data.files.watch import Watch
 from bartlett._data.numeric import check_finite, check_length, floats, unconverted
+from bartlett._data.panels import Panel, finite_rows, from_scipy, is_sparse
 from bartlett._data.response import event_levels, indicator
 from bartlett._data.stream import WHOLE_BYTES, Stream, T, Whole, split
 from bartlett._errors import listing
@@ -43,12 +44,19 @@ def _names(x: Any, count: int, first: int = 0) -> tuple[str, ...]:
     return names
 
 
-def _block(names: tuple[str, ...], first_row: int, x: Any, vectors: dict[str, Any]) -> Block:
+def as_panels(x: Any) -> tuple[Panel, ...]:
+    return from_scipy(x) if is_sparse(x) else (floats("X", x, 2),)
+
+
+def _block(
+    names: tuple[str, ...], first_row: int, panels: tuple[Any, ...], vectors: dict[str, Any]
+) -> Block:
+    rows = len(panels[0])
     strata = set_labels(vectors["strata"]) if "strata" in vectors else None
     given: dict[str, Any] = {n: floats(n, v) for n, v in vectors.items() if n != "strata"}
     for name, values in (given | {"strata": strata}).items():
-        check_length(name, len(x if values is None else values), len(x))
-    return Block((x,), names, labels=range(first_row, first_row + len(x)), strata=strata, **given)
+        check_length(name, rows if values is None else len(values), rows)
+    return Block(panels, names, labels=range(first_row, first_row + rows), strata=strata, **given)
 
 
 def _converted(block: Block) -> Block:
@@ -56,7 +64,7 @@ def _converted(block: Block) -> Block:
 
 
 def _dask_block(names: tuple[str, ...], first_row: int, x: Any, vectors: dict[str, Any]) -> Block:
-    return _converted(_block(names, first_row, x, vectors))
+    return _block(names, first_row, (floats("X", x, 2),), vectors)
 
 
 @dataclass
@@ -96,17 +104,20 @@ def array_design(x: Any, y: Any, extras: Mapping[str, Any], binary: bool, event:
         names = _names(x, x.shape[-1])
         blocks: Stream[Block] = array_stream(x, {"y": y, **vectors}, partial(_dask_block, names))
     else:
-        matrix = unconverted("X", x, 2)
-        names = _names(x, matrix.shape[1])
-        vectors = {
-            n: np.full(len(matrix), v) if isinstance(v, Real) else v for n, v in vectors.items()
-        }
+        matrix = x if is_sparse(x) else unconverted("X", x, 2)
+        panels = from_scipy(x, "strata" not in vectors) if is_sparse(x) else (matrix,)
+        rows, width = matrix.shape
+        if not width:
+            raise ValueError("X has no columns")
+        names = _names(x, width)
+        vectors = {n: np.full(rows, v) if isinstance(v, Real) else v for n, v in vectors.items()}
         coded, label = _coded(y, event) if binary else (y, label)
-        blocks = Whole(_block(names, 0, matrix, {"y": coded, **vectors}))
+        blocks = Whole(_block(names, 0, panels, {"y": coded, **vectors}))
         for name, values in {"y": y, **vectors}.items():
             check_aligned(name, values, x)
-        large = 8 * matrix.size > WHOLE_BYTES and matrix.dtype != np.float64
-        blocks = (split(blocks, len(names)) if large else blocks).map(_converted)
+        if not is_sparse(x):
+            large = 8 * matrix.size > WHOLE_BYTES and matrix.dtype != np.float64
+            blocks = (split(blocks, width) if large else blocks).map(_converted)
         if isinstance(x, np.memmap) and x.filename is not None:
             blocks = _Mapped(blocks, Watch(str(x.filename)))
     if not names:
@@ -133,14 +144,14 @@ class _ArrayRecipe(Recipe):
     def new_rows(self, data: Any, offset: Any) -> tuple[Block, Any]:
         if isinstance(data, pd.DataFrame) and set(self.names) <= set(map(str, data.columns)):
             data = data.rename(columns=str)[list(self.names)]
-        x = floats("X", data, 2)
-        if x.shape[1] != len(self.names):
-            raise ValueError(f"X has {x.shape[1]} columns, but the model has {len(self.names)}")
+        panels = as_panels(data)
+        if (width := sum(panel.shape[1] for panel in panels)) != len(self.names):
+            raise ValueError(f"X has {width} columns, but the model has {len(self.names)}")
         if self.has_offset and offset is None:
             raise ValueError("the model has an offset, so new rows need offset=")
-        vectors = {"y": np.zeros(len(x))} | ({} if offset is None else {"offset": offset})
-        complete = np.isfinite(x).all(axis=1)
-        return _block(self.names, 0, x, vectors)[complete], complete
+        vectors = {"y": np.zeros(len(panels[0]))} | ({} if offset is None else {"offset": offset})
+        complete = np.all([finite_rows(panel) for panel in panels], axis=0)
+        return _block(self.names, 0, panels, vectors)[complete], complete
 
     def extensions(self, design: Design, terms: Any) -> list[Candidate]:
         if design.blocks.home != "memory":

@@ -9,6 +9,7 @@ import numpy as np
 
 from bartlett import _core
 from bartlett._data.numeric import Floats, Integers
+from bartlett._data.panels import Panel, dense, stacked
 from bartlett._data.stream import Stream, Whole
 from bartlett._errors import NotBinaryError, RowError
 
@@ -19,7 +20,7 @@ _PER_ROW = ("y", "labels", "trials", "weights", "offset", "strata")
 class Block:
     """X is `panels` side by side, so that columns which exist already are never copied."""
 
-    panels: tuple[Floats, ...]
+    panels: tuple[Panel, ...]
     names: tuple[str, ...]
     y: Floats
     labels: Any  # of the rows, for messages
@@ -42,7 +43,7 @@ class Block:
         return np.full(len(self), absent) if values is None else values
 
     def matrix(self, rows: Any = slice(None)) -> Floats:
-        return np.hstack([np.empty((len(self), 0))[rows], *(x[rows] for x in self.panels)])
+        return np.hstack([np.empty((len(self), 0))[rows], *(dense(x[rows]) for x in self.panels)])
 
     def dot(self, coefficients: Floats) -> Floats:
         total = np.zeros(len(self))
@@ -80,6 +81,14 @@ class Block:
             raise ValueError(f"{reason} in row {self.labels[row]}{where}{remedy}") from None
 
 
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """What is known of streamed rows without another pass."""
+
+    sample: Block  # evenly spread rows, perhaps none, stored as the rest are
+    survey: _core.Reply | None = None
+
+
 def _take(values: Any, rows: Any) -> Any:
     if isinstance(values, range) and not isinstance(rows, slice):
         values = np.arange(values.start, values.stop)
@@ -95,7 +104,8 @@ def joined(blocks: Sequence[Block]) -> Block:
         for name in _PER_ROW
         if getattr(blocks[0], name) is not None
     }
-    return Block((np.vstack([block.matrix() for block in blocks]),), blocks[0].names, **vectors)
+    panels = tuple(map(stacked, zip(*(block.panels for block in blocks), strict=True)))
+    return Block(panels, blocks[0].names, **vectors)
 
 
 def in_memory(stream: Stream[Block], method: str, loadable: Sequence[str] = ()) -> Block:

@@ -3,16 +3,18 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bartlett._data.numeric import Integers
+from bartlett._data.panels import MOST_LEVELS
 from bartlett._errors import WorkLimitError
 
-MOST_LEVELS = 2000
 _FEW = 20  # levels that are never suspect
+_MANY = 2000
 
 # Text that a reader would take for a number, though it may not parse as one.
 _NUMBER_LIKE = re.compile(r"\s*[-+−]?[$€£]?\s?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s?[%$€£]?\s*")
@@ -30,13 +32,18 @@ class Categories:
     @classmethod
     def of(cls, column: Any) -> Self:
         series = pd.Series(column, copy=False)
-        codes, uniques = pd.factorize(series)
-        values = [_level(value) for value in uniques.tolist()]
-        if isinstance(series.dtype, pd.CategoricalDtype):
-            return cls(codes, values, tuple(map(_level, series.dtype.categories.tolist())), True)
-        return cls(codes, values)
+        if not isinstance(series.dtype, pd.CategoricalDtype):
+            codes, uniques = pd.factorize(series)
+            return cls(codes, [_level(value) for value in uniques.tolist()])
+        declared = tuple(map(_level, series.dtype.categories.tolist()))
+        codes = series.array.codes.astype(np.intp)
+        used = np.zeros(len(declared) + 1, bool)  # the last is for −1
+        used[codes] = True
+        if not used[:-1].all():
+            codes = np.r_[np.cumsum(used[:-1]) - 1, -1][codes]
+        return cls(codes, list(compress(declared, used)), declared, True)
 
-    def __getitem__(self, rows: slice) -> Self:
+    def __getitem__(self, rows: Any) -> Self:
         return replace(self, codes=self.codes[rows])
 
     def tally(self, labels: Any) -> "Tally":
@@ -47,7 +54,7 @@ class Categories:
         if not tally.too_many:
             tally.counts.update(dict(zip(self.values, counts, strict=True)))
         # A column of words, such as an identifier, needs no look at every value.
-        wordy = tally.too_many and not any(
+        wordy = len(self.values) > _MANY and not any(
             _NUMBER_LIKE.fullmatch(str(v)) for v in self.values[:200]
         )
         for code, value in enumerate([] if self.explicit or wordy else self.values):

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from bartlett._data.block import Block
+from bartlett._data.block import Block, Preview
 from bartlett._data.stream import Stream
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import unknown
@@ -50,6 +50,7 @@ class Design:
     borrowed: bool  # the rows are still the caller's, who could change them
     formula: str | None = None
     notes: tuple[Diagnostic, ...] = ()
+    preview: Preview | None = None
 
     @cached_property
     def _index(self) -> pd.Index:

@@ -33,6 +33,7 @@ class Stream(ABC, Generic[P]):
 
     # "memory", "file" or "cluster"
     home = "memory"
+    rows: int | None = None  # of a file, before any are dropped
 
     @abstractmethod
     def fold(self, function: Callable[[P], T]) -> T:
@@ -62,7 +63,6 @@ class FileStream(Stream[P]):
     """Pieces that are read from disk, one after another."""
 
     home = "file"
-    rows: int
 
     @abstractmethod
     def pieces(self) -> Iterator[tuple[P, int]]:
@@ -84,6 +84,7 @@ class _Derived(Stream[Q]):
 
     def __init__(self, parent: Stream[Any], visit: Callable[..., Any]) -> None:
         self.parent, self.visit, self.home = parent, visit, parent.home
+        self.rows = parent.rows
 
     def fold(self, function: Callable[[Q], T]) -> T:
         visit: Callable[[Any], T] = partial(self.visit, function)

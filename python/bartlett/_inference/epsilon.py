@@ -3,6 +3,7 @@
 from typing import Any
 
 from bartlett import _core
+from bartlett._data.arrays import as_panels
 from bartlett._data.numeric import check_length, floats
 from bartlett._errors import RowError
 from bartlett._family import resolve_family
@@ -20,13 +21,14 @@ def epsilon(
     """ε_p for the design X at the linear predictor `eta`, with no n × n matrix.
 
     `weights` are prior weights: trials × frequency weight ÷ dispersion. Aliased columns are left
-    out. float64 X is not copied.
+    out. float64 X is not copied, and a SciPy sparse X stays sparse.
     """
-    x = floats("X", X, 2)
+    x = as_panels(X)
     predictor = floats("eta", eta)
     prior = None if weights is None else floats("weights", weights)
+    check_length("eta", len(predictor), len(x[0]))
     if prior is not None:
-        check_length("weights", len(prior), len(x))
+        check_length("weights", len(prior), len(x[0]))
     try:
         return _core.epsilon(resolve_family(family, link, theta=theta), x, predictor, prior)
     except RowError as error:

@@ -11,9 +11,13 @@ from bartlett import _core
 from bartlett._data.design import Design
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, number
+from bartlett._errors import WorkLimitError
 from bartlett._models.fitted import Fitted
 from bartlett._models.modification import Modified
 from bartlett._models.predict import predict
+
+_WIDEST_COVARIANCE = 10_000
+_MOST_SHOWN = 100  # coefficients
 
 
 def normal_quantile(level: float) -> float:
@@ -44,14 +48,19 @@ class Fit(Result):
 
     @property
     def se(self) -> pd.Series:
-        return pd.Series(
-            np.sqrt(np.diag(self._fitted.estimates.cov)), self._design.index(), name="se"
-        )
+        return pd.Series(np.sqrt(self._fitted.estimates.variances), self._design.index(), name="se")
 
     @property
     def cov(self) -> pd.DataFrame:
-        design = self._design
-        return pd.DataFrame(self._fitted.estimates.cov.copy(), design.index(), design.index())
+        """Computed when it is read, and refused past 10,000 coefficients."""
+        index = self._design.index()
+        if len(index) > _WIDEST_COVARIANCE:
+            raise WorkLimitError(
+                f"the covariance of {len(index):,} coefficients would take"
+                f" {8e-9 * len(index) ** 2:,.1f} GB, and the limit is {_WIDEST_COVARIANCE:,}"
+                " coefficients; fit.se has their standard errors"
+            )
+        return pd.DataFrame(self._fitted.state.covariance(), index, index.copy(), copy=False)
 
     @property
     def family(self) -> str:
@@ -105,11 +114,30 @@ class Fit(Result):
     def to_frame(self) -> pd.DataFrame:
         return self.summary()
 
+    def _shown(self) -> list[int]:
+        """In a long table, a large factor shows its first levels only."""
+        terms = self._design.terms
+        short = len(self._design.columns) <= _MOST_SHOWN
+        shown = [
+            j
+            for t in terms
+            for j in (t.columns if short or len(t.columns) <= 20 else t.columns[:3])
+        ]
+        half = _MOST_SHOWN // 2
+        return shown if len(shown) <= _MOST_SHOWN else shown[:half] + shown[-half:]
+
+    def _table(self) -> pd.DataFrame:
+        return self.summary().iloc[self._shown()]
+
     def _heading(self) -> list[str]:
         facts = [] if np.isnan(self.loglik) else [f"log-likelihood {number(self.loglik)}"]
         if facts and self.dispersion != 1:
             facts.append(f"dispersion {number(self.dispersion)}")
-        return [*self._fitted.context(), "; ".join([*facts, "p-values and 95% limits are Wald's"])]
+        lines = [*self._fitted.context(), "; ".join([*facts, "p-values and 95% limits are Wald's"])]
+        shown, total = len(self._shown()), len(self._design.columns)
+        if shown < total:
+            lines.append(f"{shown} of the {total:,} coefficients are shown; summary() has them all")
+        return lines
 
 
 def presented(fitted: Fitted) -> Fit:

@@ -39,13 +39,9 @@ def glm(
     response to model. `method` is "ml", "firth" or "dm".
     """
     extras = {"trials": trials, "weights": weights, "offset": offset}
-    return _fit(
-        partial(formula_design, formula, data),
-        resolve_family(family, link, dispersion, theta),
-        extras,
-        event,
-        method,
-    )
+    resolved = resolve_family(family, link, dispersion, theta)
+    build = partial(formula_design, formula, data, family=resolved)
+    return _fit(build, resolved, extras, event, method)
 
 
 def glm_fit(
@@ -62,7 +58,10 @@ def glm_fit(
     event: Any = None,
     method: str = "ml",
 ) -> Fit:
-    """`glm` from arrays. X is used as given, with no intercept added, and float64 is not copied."""
+    """`glm` from arrays. X is used as given, with no intercept added.
+
+    A float64 array is not copied, and a SciPy sparse matrix stays sparse.
+    """
     extras = {"trials": trials, "weights": weights, "offset": offset}
     return _fit(
         partial(array_design, X, y),

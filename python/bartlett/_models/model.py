@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bartlett import _core
-from bartlett._data.block import Block, in_memory
+from bartlett._data.block import Block, Preview, in_memory
 from bartlett._data.design import Design
 from bartlett._data.numeric import Floats
 from bartlett._data.stream import Stream, Whole
@@ -33,6 +33,7 @@ class Model:
     family: _core.Family
     blocks: Stream[Block]
     width: int
+    preview: Preview | None = None
 
     # For messages: what a column must do to be estimable, and where columns can be aliased.
     informative_column: ClassVar[str] = "is ever different from zero"
@@ -41,7 +42,7 @@ class Model:
     @classmethod
     def of(cls, design: Design, family: _core.Family) -> tuple[Self, list["_core.Finding"]]:
         """The model, and what was found in making it."""
-        return cls(family, design.blocks, len(design.columns)), []
+        return cls(family, design.blocks, len(design.columns), design.preview), []
 
     @property
     def title(self) -> str:
@@ -56,9 +57,9 @@ class Model:
         if isinstance(self.blocks, Whole):
             block: Block = self.blocks.piece
             return block.rows(self.family)
-        return _core.streamed_rows(
-            self.family, self.width, partial(_fold, self.family, self.blocks)
-        )
+        known = self.preview or Preview(Block((np.empty((0, self.width)),), (), np.empty(0), ()))
+        fold = partial(_fold, self.family, self.blocks)
+        return _core.streamed_rows(known.sample.rows(self.family), known.survey, fold)
 
     def naming(self) -> AbstractContextManager[None]:
         """Names rows and columns in the core's errors. A stream's pieces do so themselves."""

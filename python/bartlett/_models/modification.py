@@ -13,6 +13,7 @@ from bartlett import _core
 from bartlett._data.block import Block, in_memory
 from bartlett._data.design import Design
 from bartlett._data.numeric import Floats, check_finite
+from bartlett._data.panels import check_size
 from bartlett._data.stream import Whole
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import counted
@@ -68,6 +69,7 @@ def _describe(changed: pd.DataFrame, names: tuple[str, ...]) -> Diagnostic:
 
 def fit_modified(design: Design, observed: Model) -> Modified:
     block, names = in_memory(design.blocks, _METHOD), design.columns
+    check_size(_METHOD, len(names), 0)
     with block.naming():
         block.rows(observed.family).check()
     _check_categorical(design, block.matrix(), block)
@@ -100,5 +102,5 @@ def fit_modified(design: Design, observed: Model) -> Modified:
         tuple(notes),
         fitted.data_notes,
         changed,
-        np.sqrt(np.diag(fitted.estimates.cov)),
+        np.sqrt(fitted.estimates.variances),
     )

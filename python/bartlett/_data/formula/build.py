@@ -8,35 +8,47 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett._data.block import Block
+from bartlett import _core
+from bartlett._data.block import Block, Preview, joined
 from bartlett._data.categories import Tally
 from bartlett._data.design import Candidate, Design, Recipe, Term
 from bartlett._data.formula.census import Census, take_census
 from bartlett._data.formula.coding import Product, code_terms
 from bartlett._data.formula.encoder import Encoder
+from bartlett._data.formula.glance import Glancer
 from bartlett._data.formula.model import Model, describe
 from bartlett._data.formula.parse import Factors, parse_terms, term_name
 from bartlett._data.formula.rowwise import other_rows
 from bartlett._data.formula.values import Numbers, Values
+from bartlett._data.panels import check_size
 from bartlett._data.response import event_levels
 from bartlett._data.sources import open_table
 from bartlett._data.stream import WHOLE_BYTES, Stream, Whole, split
 from bartlett._diagnostics import Diagnostic
-from bartlett._errors import UnfittableError, WorkLimitError, counted, listing
-
-MOST_COLUMNS = 5000
+from bartlett._errors import UnfittableError, counted, listing
 
 
 def formula_design(
-    formula: str, data: Any, extras: Mapping[str, Any], binary: bool, event: Any
+    formula: str,
+    data: Any,
+    extras: Mapping[str, Any],
+    binary: bool,
+    event: Any,
+    family: _core.Family | None = None,
 ) -> Design:
-    """`extras` are trials, weights, offset and strata. `binary` is a response with no trials."""
-    return _build(*describe(formula, data, extras, binary, event).evaluated())
+    """`extras` are trials, weights, offset and strata. `binary` is a response with no trials.
+
+    With the `family`, the first pass over streamed rows does the core's first work too.
+    """
+    return _build(*describe(formula, data, extras, binary, event).evaluated(), family)
 
 
-def _build(model: Model, values: Stream[Values]) -> Design:
+def _build(model: Model, values: Stream[Values], family: _core.Family | None = None) -> Design:
     sizes = [e.text for role, e in model.extras.items() if role in ("trials", "weights")]
-    census = values.fold(partial(take_census, sizes))
+    glancer = None
+    if family is not None and not isinstance(values, Whole):
+        glancer = Glancer(family, model.response, model.extras, values.rows)
+    census = values.fold(partial(take_census, sizes, glancer))
     if census.rows == 0:
         cause = f": every row lacks one of {listing(census.missing)}" if census.missing else ""
         raise UnfittableError(f"there are no rows to fit{cause}")
@@ -46,16 +58,16 @@ def _build(model: Model, values: Stream[Values]) -> Design:
     products: list[Product] = []
     columns: list[str] = []
     terms = []
+    absorbed = 0
     texts = [tuple(factor.text for factor in term) for term in model.terms]
     for factors, coded in zip(model.terms, code_terms(texts, census.kinds), strict=True):
         if not factors and model.strata is not None:
             continue  # matched sets absorb the intercept
         first = len(columns)
-        if first + sum(np.prod([len(c.names) for c in p.codings]) for p in coded) > MOST_COLUMNS:
-            raise WorkLimitError(
-                f"{term_name(factors)!r} takes the model past {MOST_COLUMNS:,} columns"
-            )
         products += coded
+        if model.strata is None:
+            absorbed = max([absorbed, *(p.width for p in coded if p.indicators)])
+        check_size(repr(term_name(factors)), first + sum(p.width for p in coded), absorbed)
         columns += [name for product in coded for name in product.names]
         discrete = all(isinstance(census.kinds[factor.text], Tally) for factor in factors)
         names = frozenset(factor.text for factor in factors)
@@ -64,9 +76,15 @@ def _build(model: Model, values: Stream[Values]) -> Design:
         raise ValueError(f"the formula {model.text!r} has no term to fit")
 
     encoder = Encoder(tuple(products), tuple(columns), model.response, events, model.extras)
-    made = sum(len(product.names) for product in products if not product.ready_made)
+    made = sum(product.made for product in products)
+    preview = None
     if not isinstance(values, Whole) or (made > 1 and 8 * made * census.rows > WHOLE_BYTES):
         values = split(values, made)
+        sample = [*(census.glance.sample if census.glance else ()), Values(pd.Index([]), {})]
+        preview = Preview(
+            joined([encoder(part) for part in sample]),
+            census.glance.survey if census.glance else None,
+        )
     return Design(
         values.map(encoder),
         encoder.names,
@@ -78,6 +96,7 @@ def _build(model: Model, values: Stream[Values]) -> Design:
         model.table.borrowed,
         model.text,
         (*model.table.notes, *notes),
+        preview,
     )
 
 

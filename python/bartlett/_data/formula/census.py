@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bartlett._data.categories import Categories, Tally
+from bartlett._data.formula.glance import Glance, Glancer
 from bartlett._data.formula.values import Numbers, Values
 
 
@@ -21,6 +22,7 @@ class Census:
     missing: Counter[str]
     strays: dict[str, tuple[Any, Any]]
     kinds: dict[str, Tally | Numbers]  # the Numbers are empty
+    glance: Glance | None
 
     def __add__(self, other: "Census") -> "Census":
         kinds = other.kinds | self.kinds
@@ -37,10 +39,11 @@ class Census:
             self.missing + other.missing,
             other.strays | self.strays,
             kinds,
+            self.glance + other.glance if self.glance and other.glance else None,
         )
 
 
-def take_census(sizes: Sequence[str], values: Values) -> Census:
+def take_census(sizes: Sequence[str], glancer: Glancer | None, values: Values) -> Census:
     """`sizes` name the trials and the weights."""
     kinds: dict[str, Tally | Numbers] = {
         name: (
@@ -53,5 +56,11 @@ def take_census(sizes: Sequence[str], values: Values) -> Census:
     parts = [v.matrix[:, 0] for name in sizes if isinstance(v := values.factors.get(name), Numbers)]
     units = float(np.maximum(np.prod(parts, axis=0), 1).sum()) if parts else len(values)
     return Census(
-        len(values), len(values.complete) - len(values), units, values.missing, values.strays, kinds
+        len(values),
+        len(values.complete) - len(values),
+        units,
+        values.missing,
+        values.strays,
+        kinds,
+        glancer(values) if glancer else None,
     )

@@ -1,6 +1,7 @@
 """From evaluated factors to the columns of X. formulaic supplies the contrasts and their ranks."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
@@ -9,41 +10,48 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett._data.categories import Categories, Tally
+from bartlett._data.categories import Tally
 from bartlett._data.formula.values import Numbers, Values
 from bartlett._data.numeric import Floats
-from bartlett._errors import listing
+from bartlett._data.panels import MOST_COLUMNS, Panel, Sparse, interaction
+from bartlett._errors import WorkLimitError, listing
 
 Scope = tuple[tuple[str, bool], ...]  # factors, each with whether it loses a level
 
 
 @dataclass(frozen=True, eq=False)
 class Coding:
-    """One factor's columns. A categorical factor has a row of `matrix` for each level."""
+    """One factor's columns. Each level of a categorical one has a row of `rows`."""
 
     factor: str
     names: tuple[str, ...]
     levels: Mapping[Any, int] | None = None
-    matrix: Any = None
+    rows: Panel | None = None
 
-    def columns(self, values: Values) -> Floats:
+    @property
+    def indicators(self) -> bool:
+        return isinstance(self.rows, Sparse)
+
+    def columns(self, values: Values) -> Panel:
+        if not len(values):
+            return np.empty((0, len(self.names))) if self.rows is None else self.rows[:0]
         found = values.factors[self.factor]
-        if isinstance(found, Numbers) != (self.levels is None):
+        if isinstance(found, Numbers) and self.levels is None:
+            return found.matrix
+        if isinstance(found, Numbers) or self.levels is None or self.rows is None:
             kind = "numeric" if self.levels is None else "categorical"
             raise ValueError(f"{self.factor!r} was {kind} when the model was fitted")
-        if isinstance(found, Categories) and self.levels is not None:
-            if unseen := [value for value in found.values if value not in self.levels]:
-                raise ValueError(
-                    f"{self.factor!r} has the levels {listing(unseen)}, which the model has not"
-                    " seen"
-                )
-            rows = self.matrix[[self.levels[value] for value in found.values]]
-            coded: Floats = np.take(
-                np.ascontiguousarray(rows.T), found.codes, axis=1, mode="clip"
-            ).T
-            return coded
-        assert isinstance(found, Numbers)
-        return found.matrix
+        try:
+            rows = self.rows[np.array([self.levels[value] for value in found.values])]
+        except KeyError:
+            unseen = listing([value for value in found.values if value not in self.levels])
+            raise ValueError(
+                f"{self.factor!r} has the levels {unseen}, which the model has not seen"
+            ) from None
+        if isinstance(rows, Sparse):
+            return Sparse(rows.width, np.take(rows.codes, found.codes, mode="clip"))
+        coded: Floats = np.take(np.ascontiguousarray(rows.T), found.codes, axis=1, mode="clip").T
+        return coded
 
 
 def _coding(factor: str, reduced: bool, kind: Tally | Numbers) -> Coding:
@@ -59,17 +67,22 @@ def _coding(factor: str, reduced: bool, kind: Tally | Numbers) -> Coding:
     try:
         scheme = scheme() if isinstance(scheme, type) else scheme
         scheme = scheme if isinstance(scheme, known.Contrasts) else known.CustomContrasts(scheme)
-        matrix = np.asarray(scheme.get_coding_matrix(levels, reduced_rank=reduced), float)
         fields = scheme.get_coding_column_names(levels, reduced_rank=reduced)
+        rows: Panel
+        if isinstance(scheme, known.TreatmentContrasts):
+            codes = np.full(len(levels), -1, np.int32)
+            codes[[positions[field] for field in fields]] = range(len(fields))
+            rows = Sparse(len(fields), codes)
+        elif len(levels) > MOST_COLUMNS:
+            raise WorkLimitError(f"past {MOST_COLUMNS:,} levels, only treatment contrasts apply")
+        else:
+            rows = np.asarray(scheme.get_coding_matrix(levels, reduced_rank=reduced), float)
     except (ValueError, TypeError, IndexError) as error:
-        raise ValueError(f"cannot code {factor!r}: {error}") from error
+        same = WorkLimitError if isinstance(error, WorkLimitError) else ValueError
+        raise same(f"cannot code {factor!r}: {error}") from error
     pattern = scheme.get_factor_format(levels, reduced_rank=reduced)
-    return Coding(
-        factor,
-        tuple(pattern.format(name=factor, field=field) for field in fields),
-        positions,
-        matrix,
-    )
+    names = tuple(pattern.format(name=factor, field=field) for field in fields)
+    return Coding(factor, names, positions, rows)
 
 
 @lru_cache(maxsize=64)
@@ -114,20 +127,24 @@ class Product:
         return [":".join(reversed(part)) or "Intercept" for part in parts]
 
     @property
-    def ready_made(self) -> bool:
-        """Its columns exist already, and take no more memory."""
-        return len(self.codings) == 1 and self.codings[0].levels is None
+    def width(self) -> int:
+        return math.prod(len(coding.names) for coding in self.codings)
 
-    def columns(self, values: Values) -> Floats:
+    @property
+    def indicators(self) -> bool:
+        return bool(self.codings) and all(coding.indicators for coding in self.codings)
+
+    @property
+    def made(self) -> int:
+        """The values a row that must be computed and held. Codes take too little room to count."""
+        if self.indicators or (len(self.codings) == 1 and self.codings[0].levels is None):
+            return 0
+        return math.prod(len(coding.names) for coding in self.codings if not coding.indicators)
+
+    def columns(self, values: Values) -> Panel:
         if not self.codings:
             return np.ones((len(values), 1))
-        return reduce(_interaction, (coding.columns(values) for coding in self.codings))
-
-
-def _interaction(fast: Floats, slow: Floats) -> Floats:
-    with np.errstate(over="ignore"):  # the core names the row
-        product: Floats = (slow.T[:, None, :] * fast.T[None, :, :]).reshape(-1, len(fast)).T
-    return product
+        return reduce(interaction, (coding.columns(values) for coding in self.codings))
 
 
 def code_terms(

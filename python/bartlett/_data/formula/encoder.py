@@ -23,15 +23,16 @@ class Encoder:
     extras: Mapping[str, Expression]
 
     def __call__(self, values: Values) -> Block:
+        panels = tuple(product.columns(values) for product in self.products)
         if not len(values):
-            return Block((np.empty((0, len(self.names))),), self.names, np.empty(0), values.labels)
+            return Block(panels, self.names, np.empty(0), values.labels)
         y = None if self.response is None else values.factors[self.response.text]
         coded = (
             indicator(y, self.events) if isinstance(y, Categories) else values.vector(self.response)
         )
         extras: dict[str, Any] = {role: values.vector(e) for role, e in self.extras.items()}
         return Block(
-            tuple(product.columns(values) for product in self.products),
+            panels,
             self.names,
             np.zeros(len(values)) if coded is None else coded,
             values.labels,

@@ -25,7 +25,8 @@ def _categories(data: Any, contrasts: Any = None, *, levels: Any = None) -> Cate
     """The formula's C()."""
     found = Categories.of(data)
     declared = found.declared if levels is None else tuple(levels)
-    if declared is not None and (extra := [v for v in found.values if v not in declared]):
+    allowed = set(found.values if declared is None else declared)
+    if extra := [value for value in found.values if value not in allowed]:
         raise ValueError(f"the values {listing(extra)} are not among the given levels")
     return Categories(found.codes, found.values, declared, True, contrasts)
 

@@ -23,7 +23,7 @@ class Numbers:
     fields: tuple[str, ...] = ()
     boolean: bool = False
 
-    def __getitem__(self, rows: slice) -> Self:
+    def __getitem__(self, rows: Any) -> Self:
         return replace(self, matrix=self.matrix[rows])
 
 
@@ -41,12 +41,13 @@ class Values:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def __getitem__(self, rows: slice) -> Self:
+    def __getitem__(self, rows: Any) -> Self:
         return replace(
             self,
             labels=self.labels[rows],
             factors={text: values[rows] for text, values in self.factors.items()},
             strata=None if self.strata is None else self.strata[rows],
+            complete=None,
         )
 
     def vector(self, expression: Expression | None) -> Floats | None:

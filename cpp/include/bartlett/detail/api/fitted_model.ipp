@@ -54,8 +54,10 @@ inline Fitted fit_sets(const Data& data, const std::vector<Index>& strata, const
 
 }  // namespace detail
 
-BARTLETT_FUNCTION FittedModel::FittedModel(detail::Fitted&& fitted)
-    : fitted_(std::make_shared<const detail::Fitted>(std::move(fitted))) {}
+BARTLETT_FUNCTION FittedModel::FittedModel(detail::Fitted&& fitted) {
+  fitted.fit.cov = detail::covariance(fitted.solved.solution, fitted.fit);
+  fitted_ = std::make_shared<const detail::Fitted>(std::move(fitted));
+}
 
 BARTLETT_FUNCTION FittedModel::FittedModel(const Data& data, const Family& family,
                                            const Options& options)

@@ -6,7 +6,7 @@
 #include <tuple>
 #include <vector>
 
-#include "bartlett/detail/numeric/linear.hpp"
+#include "bartlett/detail/numeric/arrow.hpp"
 
 namespace bartlett::detail {
 
@@ -31,10 +31,21 @@ inline bool contains(const Columns& columns, Index column) {
   return position_of(column, columns) >= 0;
 }
 
+// The same for each of many.
+inline Positions positions_of(const Columns& wanted, const Columns& columns) {
+  const Index width = columns.empty() ? 0 : *std::max_element(columns.begin(), columns.end()) + 1;
+  Positions by_column(static_cast<std::size_t>(width), -1);
+  for (Index j = 0; j < count(columns); ++j) by_column[columns[j]] = j;
+  Positions found = wanted;
+  for (Index& j : found) j = j < width ? by_column[j] : -1;
+  return found;
+}
+
 inline Columns without(const Columns& columns, const Columns& dropped) {
+  const Positions found = positions_of(columns, dropped);
   Columns kept;
-  for (const Index j : columns) {
-    if (!contains(dropped, j)) kept.push_back(j);
+  for (Index j = 0; j < count(columns); ++j) {
+    if (found[j] < 0) kept.push_back(columns[j]);
   }
   return kept;
 }
@@ -52,31 +63,48 @@ inline Columns take(const Columns& columns, const Positions& positions) {
 
 // The working columns X[:, columns] · transform. The transform is upper triangular, so leading
 // columns span a nested model. It is empty unless X is ill-conditioned.
+//
+// The levels of an absorbed factor come first, unless a test holds them. The transform then mixes
+// them into no other column.
 struct Basis {
   Columns columns;
-  MatrixXd transform{};
+  Levels levels{};
+  Index held = 0;  // the trailing columns that a test is about
+  Triangular transform{};
   VectorXd norms{};  // of the columns of X, given with a transform
 
   [[nodiscard]] Index size() const { return count(columns); }
+  [[nodiscard]] Index others() const { return size() - levels.count; }
   [[nodiscard]] bool transformed() const { return transform.size() > 0; }
+  [[nodiscard]] bool holds_levels() const {
+    return levels.count > 0 && levels.end() > size() - held;
+  }
+
+  // Some of the columns, in their order, and without the transform.
+  [[nodiscard]] Basis only(const Positions& kept) const {
+    const auto first_held = std::lower_bound(kept.begin(), kept.end(), size() - held);
+    return {take(columns, kept), levels.among(kept), kept.end() - first_held};
+  }
 
   // From coordinates, which multiply the working columns, to coefficients, which multiply X.
   [[nodiscard]] VectorXd coefficients(const VectorXd& coordinates) const {
-    return transformed() ? times(transform, coordinates) : coordinates;
+    return transformed() ? transform.times(coordinates) : coordinates;
   }
-  [[nodiscard]] MatrixXd coefficients(const MatrixXd& coordinates) const {
-    return transformed() ? product(transform, coordinates) : coordinates;
+  [[nodiscard]] Triangular coefficients(const Triangular& coordinates) const {
+    return transformed() ? transform.times(coordinates) : coordinates;
   }
 
   // The trailing coordinates that give these trailing coefficients.
   [[nodiscard]] VectorXd coordinates(const VectorXd& trailing) const {
-    const Index k = trailing.size();
-    return transformed() ? solve_upper(transform.bottomRightCorner(k, k), trailing) : trailing;
+    if (!transformed()) return trailing;
+    VectorXd all = VectorXd::Zero(size());
+    all.tail(trailing.size()) = trailing;
+    return transform.solve(all).tail(trailing.size());
   }
 
   // Coefficient j for each unit of coordinate j, with the later coordinates held.
   [[nodiscard]] double stretch(Index j) const {
-    return transformed() ? std::abs(transform(j, j)) : 1;
+    return transformed() ? std::abs(transform.at(j)) : 1;
   }
 
   // What the transform adds to ½ log|information| of the first `leading` columns.
@@ -86,7 +114,7 @@ struct Basis {
     return total;
   }
 
-  auto fields() { return std::tie(columns, transform, norms); }
+  auto fields() { return std::tie(columns, levels, held, transform, norms); }
 };
 
 // X[:, columns] · coefficients
@@ -94,6 +122,10 @@ struct Combination {
   Columns columns;
   VectorXd coefficients;
 
+  // `all` has a place for every column of X.
+  void assign_to(VectorXd& all) const {
+    for (Index j = 0; j < count(columns); ++j) all[columns[j]] = coefficients[j];
+  }
   auto fields() { return std::tie(columns, coefficients); }
 };
 

@@ -1,12 +1,13 @@
-// The only code that knows how X is stored. Models read it by block, by row or by value.
+// Reads X by block, by row, by value or by entry, however it is stored.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <vector>
 
 #include "bartlett/data.hpp"
-#include "bartlett/detail/columns/basis.hpp"
+#include "bartlett/detail/columns/storage.hpp"
 #include "bartlett/detail/kernels/interface.hpp"
 
 namespace bartlett::detail {
@@ -23,35 +24,81 @@ inline DenseColumn dense(const VectorView& vector) {
   return {vector.empty() ? nullptr : vector.data(), vector.stride()};
 }
 
-// Some columns of X, numbered from 0 in the order chosen.
+// Some columns of X, numbered from 0 in the order chosen. X must outlive it.
 class ColumnReader {
  public:
   ColumnReader() = default;
   ColumnReader(const MatrixView& x, const Columns& columns) { choose(x, columns); }
 
   void choose(const MatrixView& x, const Columns& columns) {
+    x_ = &x;
     columns_.clear();
-    for (const Index j : columns) columns_.push_back(dense(x.col(j)));
+    dense_.clear();
+    sources_.clear();
+    if (!x.panels().empty()) chosen_ = columns;
+    for (const Index j : columns) {
+      if (const Index found = panel_of(j, x.panels()); found >= 0) {
+        const SparsePanel& panel = x.panels()[found];
+        source_for(panel).positions[j - panel.first + 1] = size();
+        columns_.push_back({nullptr, 0});
+      } else {
+        dense_.push_back(size());
+        columns_.push_back(dense(x.col(j)));
+      }
+    }
   }
 
   [[nodiscard]] Index size() const { return static_cast<Index>(columns_.size()); }
 
   [[nodiscard]] double value(Index row, Index j) const {
-    return columns_[j].data[row * columns_[j].stride];
+    if (columns_[j].data != nullptr) return columns_[j].data[row * columns_[j].stride];
+    const SparsePanel& panel = x_->panels()[panel_of(chosen_[j], x_->panels())];
+    for (Index e = panel.start(row); e < panel.start(row + 1); ++e) {
+      if (panel.first + panel.codes[e] == chosen_[j]) return panel.value(e);
+    }
+    return 0;
+  }
+
+  // Calls use(row, j, value) for each entry of rows [begin, end) that is not zero. Each column's
+  // come in the order of the rows.
+  template <class Use>
+  void for_entries(Index begin, Index end, const Use& use) const {
+    for (const Index j : dense_) {
+      const DenseColumn column = columns_[j];
+      for (Index i = begin; i < end; ++i) {
+        if (const double value = column.data[i * column.stride]; value != 0) use(i, j, value);
+      }
+    }
+    for_sparse_entries(begin, end, use);
   }
 
   void read_row(Index row, double* out) const {
-    for (Index j = 0; j < size(); ++j) out[j] = value(row, j);
+    if (!sources_.empty()) std::fill_n(out, size(), 0);
+    for (const Index j : dense_) out[j] = columns_[j].data[row * columns_[j].stride];
+    for_sparse_entries(row, row + 1, [&](Index /*i*/, Index j, double value) { out[j] = value; });
   }
 
   // Row `row` less row `other`.
   void read_difference(Index row, Index other, double* out) const {
-    for (const DenseColumn& column : columns_)
-      *out++ = column.data[row * column.stride] - column.data[other * column.stride];
+    read_row(row, out);
+    for (const Index j : dense_) out[j] -= columns_[j].data[other * columns_[j].stride];
+    for_sparse_entries(other, other + 1,
+                       [&](Index /*i*/, Index j, double value) { out[j] -= value; });
   }
 
   void read_block(const Kernels& kernels, Index begin, Index rows, double* block) const {
     kernels.pack(columns_.data(), size(), begin, rows, block);
+    for (const Source& source : sources_) {
+      const SparsePanel& panel = *source.panel;
+      for (Index i = 0; i < rows; ++i) {
+        for (Index e = panel.start(begin + i); e < panel.start(begin + i + 1); ++e) {
+          // What is not chosen goes to the slack between columns, since a branch would be missed.
+          const Index j = source.positions[panel.codes[e] + 1];
+          const Index unwanted = -static_cast<Index>(j < 0);
+          block[(((j * kStride) + i) & ~unwanted) | (kBlockRows & unwanted)] = panel.value(e);
+        }
+      }
+    }
   }
 
   void add_spans(std::vector<Span>& spans, Index begin, Index end) const {
@@ -65,47 +112,68 @@ class ColumnReader {
   }
 
  private:
-  std::vector<DenseColumn> columns_;
+  struct Source {
+    const SparsePanel* panel;
+    Positions positions;  // by code + 1; −1 unless chosen
+  };
+
+  Source& source_for(const SparsePanel& panel) {
+    for (Source& source : sources_) {
+      if (source.panel == &panel) return source;
+    }
+    sources_.push_back({&panel, Positions(static_cast<std::size_t>(panel.cols + 1), -1)});
+    return sources_.back();
+  }
+
+  template <class Use>
+  void for_sparse_entries(Index begin, Index end, const Use& use) const {
+    for (const Source& source : sources_) {
+      const SparsePanel& panel = *source.panel;
+      for (Index i = begin; i < end; ++i) {
+        for (Index e = panel.start(i); e < panel.start(i + 1); ++e) {
+          const Index j = source.positions[panel.codes[e] + 1];
+          if (j >= 0 && panel.value(e) != 0) use(i, j, panel.value(e));
+        }
+      }
+    }
+  }
+
+  const MatrixView* x_ = nullptr;
+  Columns chosen_;                    // kept only if X has panels
+  std::vector<DenseColumn> columns_;  // without data for those in a panel
+  Positions dense_;
+  std::vector<Source> sources_;
 };
 
-// Where a sum over a column has such a square, there is no need to search the column.
-inline bool is_moderate(double square) { return square >= 1e-280 && square <= 1e280; }
-
-// Throws at the first value that cannot be squared and summed.
-inline void check_column(const MatrixView& x, Index j) {
-  const VectorView& column = x.col(j);
-  Index largest = 0;
-  for (Index i = 0; i < x.rows(); ++i) {
-    if (!std::isfinite(column[i])) {
-      throw DataError(message("X must be finite, but holds ",
-                              std::isnan(column[i]) ? "NaN" : "an infinite value"),
-                      i, j);
+// Throws at a value that cannot be squared and summed: the first of them in the first such column.
+// A column is searched only if the square of some sum over it is suspect.
+inline void check_columns(const MatrixView& x, const Columns& summed, const VectorXd& squares) {
+  Columns columns;
+  for (Index j = 0; j < count(summed); ++j) {
+    if (squares[j] >= 1e-280 && squares[j] <= 1e280) continue;
+    const Index found = panel_of(summed[j], x.panels());
+    if (found < 0 || x.panels()[found].kind != Panel::Kind::indicator) columns.push_back(summed[j]);
+  }
+  if (columns.empty()) return;
+  std::sort(columns.begin(), columns.end());
+  std::vector<std::pair<double, Index>> largest(columns.size());  // its size, and its row
+  ColumnReader(x, columns).for_entries(0, x.rows(), [&](Index i, Index j, double value) {
+    const double size = largest[j].first;
+    if (std::isfinite(size) && (std::isnan(value) || std::abs(value) > size))
+      largest[j] = {std::abs(value), i};
+  });
+  for (Index j = 0; j < count(columns); ++j) {
+    const auto [size, row] = largest[j];
+    if (!std::isfinite(size)) {
+      throw DataError(
+          message("X must be finite, but holds ", std::isnan(size) ? "NaN" : "an infinite value"),
+          row, columns[j]);
     }
-    if (std::abs(column[i]) > std::abs(column[largest])) largest = i;
+    if (size > 1e140 || (size > 0 && size < 1e-140)) {
+      throw DataError(message("values of size ", size, " cannot be squared; rescale the column"),
+                      row, columns[j]);
+    }
   }
-  const double size = x.rows() > 0 ? std::abs(column[largest]) : 0;
-  if (size > 1e140 || (size > 0 && size < 1e-140)) {
-    throw DataError(message("values of size ", size, " cannot be squared; rescale the column"),
-                    largest, j);
-  }
-}
-
-// The given rows of X in a matrix of their own.
-inline MatrixView copy_rows(const MatrixView& x, const Positions& rows) {
-  MatrixXd copy(count(rows), x.cols());
-  for (Index j = 0; j < x.cols(); ++j) {
-    const VectorView& column = x.col(j);
-    for (Index i = 0; i < copy.rows(); ++i) copy(i, j) = column[rows[i]];
-  }
-  return {std::move(copy)};
-}
-
-inline VectorView copy_rows(const VectorView& vector, const Positions& rows) {
-  if (vector.empty()) return {};
-  std::vector<double> copy;
-  copy.reserve(rows.size());
-  for (const Index i : rows) copy.push_back(vector[i]);
-  return {std::move(copy)};
 }
 
 }  // namespace bartlett::detail

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <map>
 #include <tuple>
 #include <utility>
 #include <vector>
@@ -28,20 +29,18 @@ struct Expected {
   auto fields() { return std::tie(events, non_events); }
 };
 
-// Counts by key. With more than `limit` keys the variable is not discrete, and counting stops.
-template <class Key>
+// Counts by value. With more than two values the variable is not discrete, and counting stops.
 struct Tally {
-  Index limit = 0;
-  std::vector<Key> keys;
+  std::vector<double> keys;
   std::vector<Expected> cells;
 
-  [[nodiscard]] bool discrete() const { return static_cast<Index>(keys.size()) <= limit; }
+  [[nodiscard]] bool discrete() const { return keys.size() <= 2; }
 
-  void add(const Key& key, const Expected& counts) {
-    const auto found = std::find(keys.begin(), keys.end(), key);
-    if (found != keys.end()) {
+  void add(double key, const Expected& counts) {
+    if (!discrete()) return;
+    if (const auto found = std::find(keys.begin(), keys.end(), key); found != keys.end()) {
       cells[found - keys.begin()] += counts;
-    } else if (discrete()) {
+    } else {
       keys.push_back(key);
       cells.push_back(counts);
     }
@@ -50,7 +49,7 @@ struct Tally {
     for (std::size_t i = 0; i < other.keys.size(); ++i) add(other.keys[i], other.cells[i]);
     return *this;
   }
-  auto fields() { return std::tie(limit, keys, cells); }
+  auto fields() { return std::tie(keys, cells); }
 };
 
 // The rows at a variable's lowest value, and the others.
@@ -74,79 +73,103 @@ struct Floor {
   auto fields() { return std::tie(value, at, above); }
 };
 
-// The cells of a test of k columns.
+// The cells of one column.
+struct ColumnCells {
+  double rows = 0;
+  Expected total;
+  Tally by_value;
+  Floor lowest;
+  Floor highest;  // of its negative
+
+  void add(double value, const Expected& counts) {
+    rows += 1;
+    total += counts;
+    by_value.add(value, counts);
+    lowest.add(value, counts);
+    highest.add(-value, counts);
+  }
+  ColumnCells& operator+=(const ColumnCells& other) {
+    rows += other.rows;
+    total += other.total;
+    by_value += other.by_value;
+    lowest += other.lowest;
+    highest += other.highest;
+    return *this;
+  }
+  auto fields() { return std::tie(rows, total, by_value, lowest, highest); }
+};
+
+// The cells of a test of k columns. Only the entries that are not zero are visited.
 struct CellCounts {
   // One row's values in the tested columns, as the position and value of each that is not zero.
   using Pattern = std::vector<double>;
 
-  std::vector<Tally<double>> by_value;  // of each column, if it has at most two values
-  Tally<Pattern> by_level;              // if k > 1 columns have at most k + 1 patterns
+  std::vector<ColumnCells> not_zero;
+  std::map<Pattern, Expected> by_level;  // if k > 1, until there are more than k + 1 patterns
+  double rows = 0;
   Expected whole_sample;
-  std::vector<Expected> not_zero;  // for each column, the rows where it is not zero
-  std::vector<Floor> floors;       // of each column, and then of its negative
 
   CellCounts() = default;
-  explicit CellCounts(Index k)
-      : by_value(static_cast<std::size_t>(k), {2, {}, {}}),
-        by_level{k + 1, {}, {}},
-        not_zero(static_cast<std::size_t>(k)),
-        floors(static_cast<std::size_t>(2 * k)) {}
+  explicit CellCounts(Index k) : not_zero(static_cast<std::size_t>(k)) {}
 
-  [[nodiscard]] Index tested() const { return static_cast<Index>(by_value.size()); }
+  [[nodiscard]] Index tested() const { return static_cast<Index>(not_zero.size()); }
+  [[nodiscard]] bool has_levels() const {
+    return static_cast<Index>(by_level.size()) <= tested() + 1;
+  }
+
+  // With its zeros.
+  [[nodiscard]] ColumnCells column(Index j) const {
+    const auto rest = [](double all, double part) {
+      return all < kInfinity ? std::max(all - part, 1e-16 * all) : all;
+    };
+    ColumnCells cells = not_zero[j];
+    if (cells.rows < rows) {
+      cells.add(0, {rest(whole_sample.events, cells.total.events),
+                    rest(whole_sample.non_events, cells.total.non_events)});
+    }
+    return cells;
+  }
 
   // Whether the tested columns code one factor.
   [[nodiscard]] bool is_factor() const {
-    return tested() == 1 ? by_value[0].discrete() : by_level.discrete();
+    return tested() == 1 ? column(0).by_value.discrete() : has_levels();
   }
 
-  // Adds `rows` rows from `begin`. The tested columns are the last k of `x`.
-  void add_rows(const ColumnReader& x, Index begin, Index rows, const double* events,
+  // Adds `size` rows from `begin`. `x` reads the tested columns.
+  void add_rows(const ColumnReader& x, Index begin, Index size, const double* events,
                 const double* non_events) {
-    const Index first = x.size() - tested();
-    const auto counts = [&](Index i) { return Expected{events[i], non_events[i]}; };
+    const auto counts = [&](Index i) { return Expected{events[i - begin], non_events[i - begin]}; };
     Expected all;
-    for (Index i = 0; i < rows; ++i) all += counts(i);
-    whole_sample += all;
-    for (Index j = 0; j < tested(); ++j) {
-      Expected exposed;
-      Floor lowest = floors[2 * j];
-      Floor highest = floors[(2 * j) + 1];
-      for (Index i = 0; i < rows; ++i) {
-        if (!counts(i).occupied()) continue;
-        const double value = x.value(begin + i, first + j);
-        exposed += value != 0 ? counts(i) : Expected{};
-        lowest.add(value, counts(i));
-        highest.add(-value, counts(i));
-      }
-      not_zero[j] += exposed;
-      floors[2 * j] = lowest;
-      floors[(2 * j) + 1] = highest;
-      for (Index i = 0; i < rows && by_value[j].discrete(); ++i) {
-        if (counts(i).occupied()) by_value[j].add(x.value(begin + i, first + j), counts(i));
-      }
+    Index occupied = 0;
+    for (Index i = begin; i < begin + size; ++i) {
+      all += counts(i);
+      occupied += counts(i).occupied() ? 1 : 0;
     }
+    whole_sample += all;
+    rows += static_cast<double>(occupied);
+    x.for_entries(begin, begin + size, [&](Index i, Index j, double value) {
+      if (counts(i).occupied()) not_zero[j].add(value, counts(i));
+    });
     Pattern pattern;
-    for (Index i = 0; i < rows && tested() > 1 && by_level.discrete(); ++i) {
+    for (Index i = begin; i < begin + size && tested() > 1 && has_levels(); ++i) {
       pattern.clear();
-      for (Index j = 0; j < tested(); ++j) {
-        const double value = x.value(begin + i, first + j);
-        if (value != 0) pattern.insert(pattern.end(), {static_cast<double>(j), value});
-      }
-      if (counts(i).occupied()) by_level.add(pattern, counts(i));
+      x.for_entries(i, i + 1, [&](Index /*row*/, Index j, double value) {
+        pattern.insert(pattern.end(), {static_cast<double>(j), value});
+      });
+      if (counts(i).occupied()) by_level[pattern] += counts(i);
     }
   }
 
   CellCounts& operator+=(const CellCounts& other) {
-    for (Index j = 0; j < tested(); ++j) {
-      by_value[j] += other.by_value[j];
-      not_zero[j] += other.not_zero[j];
+    for (Index j = 0; j < tested(); ++j) not_zero[j] += other.not_zero[j];
+    for (const auto& [pattern, counts] : other.by_level) {
+      if (has_levels()) by_level[pattern] += counts;
     }
-    for (std::size_t j = 0; j < floors.size(); ++j) floors[j] += other.floors[j];
-    by_level += other.by_level;
+    rows += other.rows;
     whole_sample += other.whole_sample;
     return *this;
   }
-  auto fields() { return std::tie(by_value, by_level, whole_sample, not_zero, floors); }
+  auto fields() { return std::tie(not_zero, by_level, rows, whole_sample); }
 };
 
 struct Cell {
@@ -166,23 +189,26 @@ inline Cell smallest_cell(const CellCounts& counts) {
       best = cell;
     }
   };
+  std::vector<ColumnCells> columns;
   for (Index j = 0; j < counts.tested(); ++j) {
-    const Tally<double>& tally = counts.by_value[j];
+    const Tally& tally = columns.emplace_back(counts.column(j)).by_value;
     for (std::size_t i = 0; i < tally.keys.size() && tally.discrete(); ++i) {
       consider({Cell::Kind::value, tally.cells[i], j, tally.keys[i]});
     }
   }
-  for (const Expected& level : counts.by_level.cells) {
-    if (counts.by_level.discrete()) consider({Cell::Kind::level, level});
+  for (const auto& [pattern, level] : counts.by_level) {
+    if (counts.has_levels()) consider({Cell::Kind::level, level});
   }
   consider({Cell::Kind::whole_sample, counts.whole_sample});
   for (Index j = 0; j < counts.tested(); ++j)
-    consider({Cell::Kind::not_value, counts.not_zero[j], j});
+    consider({Cell::Kind::not_value, counts.not_zero[j].total, j});
   // Centring a rare dose, or counting the common allele, moves its usual value from zero to an end.
-  for (Index j = 0; j < 2 * counts.tested(); ++j) {
-    const Floor& end = counts.floors[j];
-    if (end.at.fewest() > end.above.fewest())
-      consider({Cell::Kind::not_value, end.above, j / 2, j % 2 == 0 ? end.value : -end.value});
+  for (Index j = 0; j < counts.tested(); ++j) {
+    for (const double sign : {1.0, -1.0}) {
+      const Floor& end = sign > 0 ? columns[j].lowest : columns[j].highest;
+      if (end.at.fewest() > end.above.fewest())
+        consider({Cell::Kind::not_value, end.above, j, sign * end.value});
+    }
   }
   return best;
 }

@@ -6,58 +6,13 @@
 #include <algorithm>
 #include <tuple>
 
-#include "bartlett/detail/columns/basis.hpp"
 #include "bartlett/detail/fold/cells.hpp"
 #include "bartlett/detail/fold/lattice.hpp"
 #include "bartlett/detail/fold/pool.hpp"
 #include "bartlett/detail/fold/ranked.hpp"
+#include "bartlett/detail/fold/view.hpp"
 
 namespace bartlett::detail {
-
-// How a pass sees the rows.
-struct RowView {
-  Basis basis;
-  VectorXd coordinates{};  // η = offset + working columns · coordinates; empty for zeros
-  MatrixXd whitener{};     // a second triangular transform, applied once η is known
-
-  [[nodiscard]] Index size() const { return basis.size(); }
-  auto fields() { return std::tie(basis, coordinates, whitener); }
-};
-
-inline void merge(VectorXd& sum, const VectorXd& other) {
-  if (sum.size() != other.size())
-    throw std::invalid_argument("these sums belong to different passes");
-  sum += other;
-}
-
-inline void unpack(const VectorRef& packed, Index size, MatrixXd& matrix) {
-  matrix.resize(size, size);
-  for (Index b = 0; b < size; ++b) {
-    for (Index c = 0; c <= b; ++c) matrix(b, c) = matrix(c, b) = packed[triangle(b) + c];
-  }
-}
-
-// Xᵀs and XᵀWX, for a value s and a weight w in each row.
-struct CrossProducts {
-  VectorXd linear;
-  VectorXd packed;  // the lower triangle, by rows
-
-  CrossProducts() = default;
-  explicit CrossProducts(Index p)
-      : linear(VectorXd::Zero(p)), packed(VectorXd::Zero(triangle(p))) {}
-
-  [[nodiscard]] MatrixXd matrix() const {
-    MatrixXd out;
-    unpack(packed, linear.size(), out);
-    return out;
-  }
-  CrossProducts& operator+=(const CrossProducts& other) {
-    merge(linear, other.linear);
-    merge(packed, other.packed);
-    return *this;
-  }
-  auto fields() { return std::tie(linear, packed); }
-};
 
 // Checks the response, the trials, the weights and the offset, and summarises them.
 struct SurveyRequest {
@@ -168,16 +123,26 @@ struct InteriorRequest {
   auto fields() { return std::tie(view, clearance); }
 };
 
-// The entries a ≥ b ≥ c of a symmetric tensor whose largest index is in [begin, end).
+// The entries a ≥ b ≥ c of a symmetric tensor whose largest index is in [begin, end), among the
+// columns that are not levels. Slice a is packed as a symmetric matrix of the levels and 0 … a.
 struct Slab {
   Index begin = 0;
   Index end = 0;
 
-  [[nodiscard]] Index entries() const { return tetrahedron(end) - tetrahedron(begin); }
+  [[nodiscard]] Index entries(Index levels = 0) const {
+    return tetrahedron(end) - tetrahedron(begin) +
+           (levels * (triangle(end + 1) - triangle(begin + 1)));
+  }
   auto fields() { return std::tie(begin, end); }
 };
 
-// The sums of ε_p − ε_q, for whitened rows u with d = |u|². The first q columns are `nested`.
+// A tensor that is identically zero is skipped.
+inline Index tensor_count(const Distribution& d) {
+  return (d.linear ? 0 : 1) + (d.canonical ? 0 : 1);
+}
+
+// The sums of ε_p − ε_q, for whitened rows u with d = |u|². The first q columns are `nested`,
+// and they include the levels unless q is 0.
 struct MomentsRequest {
   struct Sums {
     double quartic = 0;    // Σ h (d_p² − d_q²), and for matched sets what they add
@@ -185,9 +150,11 @@ struct MomentsRequest {
     double cubic = 0;      // the tensor terms of ε, where they come from pairs of rows
     VectorXd skew;         // Σ f d_p u
     VectorXd nested_skew;  // Σ f d_q u, over the nested columns
-    VectorXd kurtosis;     // Σ w u⁴, for each tested column, if cells are counted
+    VectorXd kurtosis;     // Σ w u⁴, for each counted column, unless some are levels
     VectorXd tensor_f;     // the slab of Σ f u⊗u⊗u; empty where f = 0
     VectorXd tensor_g;     // the same for g
+    VectorXd level_f;      // Σ f u³ for each level, if q is 0
+    VectorXd level_g;
     CellCounts cells;
 
     Sums& operator+=(const Sums& other) {
@@ -199,12 +166,14 @@ struct MomentsRequest {
       merge(kurtosis, other.kurtosis);
       merge(tensor_f, other.tensor_f);
       merge(tensor_g, other.tensor_g);
+      merge(level_f, other.level_f);
+      merge(level_g, other.level_g);
       cells += other.cells;
       return *this;
     }
     auto fields() {
       return std::tie(quartic, cancelled, cubic, skew, nested_skew, kurtosis, tensor_f, tensor_g,
-                      cells);
+                      level_f, level_g, cells);
     }
   };
 
@@ -212,21 +181,29 @@ struct MomentsRequest {
   Index nested = 0;
   Slab slab{};
   bool by_pairs = false;
-  bool count_cells = false;
+  Index counted = 0;  // the trailing columns whose cells are wanted
 
-  [[nodiscard]] Sums zero(const Distribution& d) const {
+  // A block holds only the columns that are neither levels nor raw.
+  [[nodiscard]] Index raw() const { return view.inverse.others(); }
+  [[nodiscard]] Index dense_nested() const {
+    return nested == 0 ? 0 : nested - view.basis.levels.count - raw();
+  }
+  [[nodiscard]] Slab dense_slab() const { return {slab.begin - raw(), slab.end - raw()}; }
+  [[nodiscard]] Sums dense_zero(const Distribution& d) const {
+    const Index cols = view.basis.others() - raw();
     Sums sums;
-    sums.skew.setZero(view.size());
-    sums.nested_skew.setZero(nested);
-    if (!d.linear) sums.tensor_f.setZero(slab.entries());
-    if (!d.canonical) sums.tensor_g.setZero(slab.entries());
-    if (count_cells) {
-      sums.kurtosis.setZero(view.size() - nested);
-      sums.cells = CellCounts(view.size() - nested);
-    }
+    sums.skew.setZero(cols);
+    sums.nested_skew.setZero(dense_nested());
+    if (!d.linear) sums.tensor_f.setZero(dense_slab().entries());
+    if (!d.canonical) sums.tensor_g.setZero(dense_slab().entries());
+    if (counted > 0 && !view.basis.holds_levels()) sums.kurtosis.setZero(counted);
+    sums.cells = CellCounts(counted);
     return sums;
   }
-  auto fields() { return std::tie(view, nested, slab, by_pairs, count_cells); }
+  [[nodiscard]] Columns counted_columns() const {
+    return {view.basis.columns.end() - counted, view.basis.columns.end()};
+  }
+  auto fields() { return std::tie(view, nested, slab, by_pairs, counted); }
 };
 
 // For Firth's penalty, from whitened rows u with d = |u|², which is the variance of a row's η.
@@ -248,8 +225,9 @@ struct PenaltyRequest {
   auto fields() { return std::tie(view); }
 };
 
-// The rows that could hold a second maximum. Each comes as its first `free` whitened values u, and
-// then the change in η that would fit it closely.
+// The rows that could hold a second maximum. Each comes as its whitened values u among the first
+// `free`, and then the change in η that would fit it closely. Levels take two places after the
+// other columns: the row's level, and its value.
 struct InfluenceRequest {
   struct Sums {
     LowestRows least_certain;   // by d = |u|²
@@ -317,54 +295,6 @@ struct PoolRequest {
   Index limit = 0;
 
   auto fields() { return std::tie(columns, limit); }
-};
-
-// The likelihood never falls along a direction d that satisfies every row's constraint a·d ≥ 0. A
-// row is predicted perfectly where a·d exceeds `threshold`.
-struct Direction {
-  Combination along;
-  double threshold = 0;
-
-  auto fields() { return std::tie(along, threshold); }
-};
-
-// A sum of all the constraints with positive weights, so it is positive at any separating d.
-struct ConstraintSumRequest {
-  struct Sums {
-    VectorXd total;
-
-    Sums& operator+=(const Sums& other) {
-      merge(total, other.total);
-      return *this;
-    }
-    auto fields() { return std::tie(total); }
-  };
-
-  Columns columns;
-
-  auto fields() { return std::tie(columns); }
-};
-
-// How well a direction meets the constraints.
-struct MarginRequest {
-  struct Sums {
-    double live_rows = 0;
-    double separated_rows = 0;
-    LowestRows violated;  // the worst constraints a, by a·d
-
-    Sums& operator+=(const Sums& other) {
-      live_rows += other.live_rows;
-      separated_rows += other.separated_rows;
-      violated += other.violated;
-      return *this;
-    }
-    auto fields() { return std::tie(live_rows, separated_rows, violated); }
-  };
-
-  Direction direction;
-  double tie = kInfinity;  // a margin above −tie is no violation
-
-  auto fields() { return std::tie(direction, tie); }
 };
 
 }  // namespace bartlett::detail

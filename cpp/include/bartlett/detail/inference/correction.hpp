@@ -1,10 +1,11 @@
 // ε_p − ε_q from the streamed sums, where u = L⁻¹x, d = |u|² and T[a] = Σ a u⊗u⊗u:
 //   ε = ¼ Σ h d² − ⅓ ⟨T[g], T[f] + T[g]⟩ + ⅙ |T[f]|² + ¼ |Σ f d u|².
 // The nested model's tensor is the leading corner of the full one, so only the entries whose
-// largest index is q or more are formed.
+// largest index is q or more are formed. A row has one absorbed level, so entries with two
+// different levels are zero.
 #pragma once
 
-#include "bartlett/detail/models/model.hpp"
+#include "bartlett/detail/optimise/whiten.hpp"
 
 namespace bartlett::detail {
 
@@ -17,8 +18,9 @@ struct Correction {
   double effective_events = kInfinity;
 };
 
-// `whitened` gives η and the whitener. Its first q columns are the nested model's.
-Correction correction(const Model& model, RowView whitened, Index q, bool count_cells);
+// `view` gives η, and its first q columns are the nested model's. `white` is of the information
+// there.
+Correction correction(const Model& model, RowView view, Whitening white, Index q, bool count_cells);
 
 // ε_p at η = the model's offset, with the dispersion known (1 if not given). Aliased columns are
 // left out.

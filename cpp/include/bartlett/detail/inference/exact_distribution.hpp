@@ -42,11 +42,13 @@ inline double put_on_grid(VectorXd& column, Index j) {
 // row, or each column's least value if the number of events is fixed.
 inline VectorXd reduced_column(const ResidentModel& model, Index j, const Positions& starts,
                                bool counts_fixed) {
-  const VectorView& x = model.data.x.col(j);
-  VectorXd column(x.size());
+  VectorXd x = VectorXd::Zero(model.data.x.rows());
+  ColumnReader(model.data.x, {j}).for_entries(0, x.size(), [&](Index i, Index /*j*/, double value) {
+    x[i] = value;
+  });
+  VectorXd column = x;
   double least = kInfinity;
   for (Index i = 0; i < x.size(); ++i) {
-    column[i] = x[i];
     if (model.prior_weight(i) > 0) least = std::min(least, x[i]);
   }
   for (Index s = 0; s + 1 < count(starts); ++s) {
@@ -68,8 +70,8 @@ inline Index distinct_values(VectorXd column) {
 // if the patterns count the non-events, as they do where those are rarer.
 inline Patterns pooled_patterns(const ResidentModel& model, const MatrixXd& keys, bool counts_fixed,
                                 double& sign) {
-  const Pool pool = pool_rows(model, keys.rows(), [&](Index i, double* key) {
-    std::copy_n(keys.col(i).data(), keys.rows(), key);
+  const Pool pool = pool_rows(model, keys.rows(), [&](Index i, Pool::Key& key) {
+    std::copy_n(keys.col(i).data(), keys.rows(), key.begin());
     return 1.0;
   });
   const Index size = pool.size();
@@ -108,6 +110,11 @@ inline Patterns pooled_patterns(const ResidentModel& model, const MatrixXd& keys
 
 inline ExactDistribution conditional_distribution(const ResidentModel& model,
                                                   const Columns& tested) {
+  constexpr double kMostValues = 2.5e8;
+  if (model.rows() * static_cast<double>(model.width) > kMostValues) {
+    throw WorkLimitError(
+        "the exact distribution is past the work limit of 250,000,000 values in the design");
+  }
   const Positions starts = model.set_starts();
   const Columns others = without(first_columns(model.width), tested);
   const bool counts_fixed = !starts.empty() || spans_constant(model, others);

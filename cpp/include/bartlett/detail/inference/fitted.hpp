@@ -9,7 +9,8 @@ namespace bartlett::detail {
 
 struct Fitted {
   SolvedModel solved;
-  Fit fit;
+  Fit fit;                    // without its covariance, which may be too large to hold
+  VectorXd variances;         // of the coefficients
   double residual_df = kNaN;  // of a quasi-family's dispersion
   bool overdispersed = false;
 
@@ -22,6 +23,9 @@ struct Fitted {
 // Columns of X outside `columns` get NaN. `start`, if it has columns, is a guess at the answer.
 Fitted fit_model(ModelPointer model, bool firth, const Columns& columns,
                  const Combination& start = {});
+
+// With a row and a column for every column of X.
+MatrixXd covariance(const Solution& solution, const Fit& fit);
 
 // The covariance that the same coefficients would have with the rows of `other`.
 MatrixXd covariance_with(const Fitted& fitted, const Model& other);

@@ -9,12 +9,15 @@
 
 namespace bartlett::detail {
 
-// With a row and a column for every column of X.
-inline MatrixXd covariance_in_x(const FitPoint& top, Index width, double dispersion) {
-  const MatrixXd own = dispersion * top.covariance();
-  MatrixXd cov = MatrixXd::Constant(width, width, kNaN);
+inline MatrixXd covariance_in_x(const FitPoint& top, const Fit& fit) {
+  const MatrixXd own = top.covariance();
+  const Columns& columns = top.columns();
+  MatrixXd cov = MatrixXd::Constant(fit.coef.size(), fit.coef.size(), kNaN);
   for (Index j = 0; j < top.size(); ++j) {
-    for (Index i = 0; i < top.size(); ++i) cov(top.columns()[i], top.columns()[j]) = own(i, j);
+    for (Index i = 0; i < top.size(); ++i) {
+      if (std::isfinite(fit.coef[columns[i]] + fit.coef[columns[j]]))
+        cov(columns[i], columns[j]) = fit.dispersion * own(i, j);
+    }
   }
   return cov;
 }
@@ -60,8 +63,9 @@ inline bool has_flat_top(const Problem& problem, const FitPoint& top) {
   if (!problem.setting().limits_eta() || problem.distribution().precision != Precision::fixed ||
       top.boundary || top.size() == 0)
     return false;
-  const MatrixXd observed = problem.model->fold(LikelihoodRequest{top.view()}).derivatives.matrix();
-  return !Cholesky(MatrixXd(observed - (tolerance::kHardlyInformed * top.information))).succeeded();
+  Symmetric observed = problem.model->fold(LikelihoodRequest{top.view()}).derivatives.matrix();
+  observed.add(-tolerance::kHardlyInformed, top.information);
+  return !Factor(observed).succeeded();
 }
 
 inline void describe(Fitted& fitted) {
@@ -70,16 +74,13 @@ inline void describe(Fitted& fitted) {
   const FitPoint& top = solution.top;
   Fit& fit = fitted.fit;
   fit.coef.setConstant(solved.problem.model->width, kNaN);
-  const auto assign = [&](const Combination& values) {
-    for (Index j = 0; j < count(values.columns); ++j)
-      fit.coef[values.columns[j]] = values.coefficients[j];
-  };
-  assign(top.combination());
+  fitted.variances = fit.coef;
+  top.combination().assign_to(fit.coef);
   fit.loglik = full_loglik(solved.informative, top);
   fit.dispersion = reported_dispersion(solved.informative, top);
   fit.rank = count(solution.unaliased());
   judge_spread(fitted);
-  fit.cov = covariance_in_x(top, fit.coef.size(), fit.dispersion);
+  Combination{top.columns(), fit.dispersion * top.variances()}.assign_to(fitted.variances);
   fit.separated = solution.separated();
   fit.boundary = top.boundary;
   if (fit.rank < count(solution.columns)) {
@@ -88,13 +89,12 @@ inline void describe(Fitted& fitted) {
   }
   if (fit.separated) {
     const Combination limits = open_limits(solved);
-    assign(limits);
-    for (const Index j : limits.columns) {
-      fit.cov.row(j).setConstant(kNaN);
-      fit.cov.col(j).setConstant(kNaN);
-    }
+    limits.assign_to(fit.coef);
+    Columns open = limits.columns;
+    std::sort(open.begin(), open.end());
+    for (const Index j : open) fitted.variances[j] = kNaN;
     fit.diagnostics.push_back(diagnostic(
-        Cause::separation, limits.columns,
+        Cause::separation, open,
         {{"separated_rows", solution.separated_rows}, {"other_rows", solution.informative_rows}}));
   }
   if (top.boundary) fit.diagnostics.push_back(diagnostic(Cause::boundary));
@@ -120,7 +120,7 @@ BARTLETT_FUNCTION Fitted fit_model(ModelPointer model, bool firth, const Columns
   if (start.columns.empty() || !problem.concave()) {
     out.solved = solve(problem, columns);
   } else {
-    FitPoint point = central_point(problem, columns);
+    FitPoint point = central_point(problem, problem.model->storage.arranged(columns));
     point.move_to(start);
     out.solved = solve_from(problem, columns, std::move(point));
   }
@@ -128,10 +128,14 @@ BARTLETT_FUNCTION Fitted fit_model(ModelPointer model, bool firth, const Columns
   return out;
 }
 
+BARTLETT_FUNCTION MatrixXd covariance(const Solution& solution, const Fit& fit) {
+  return covariance_in_x(solution.top, fit);
+}
+
 BARTLETT_FUNCTION MatrixXd covariance_with(const Fitted& fitted, const Model& other) {
   FitPoint top = fitted.solved.solution.top;
   top.information = other.fold(InformationRequest{top.view()}).matrix();
-  return covariance_in_x(top, other.width, fitted.fit.dispersion);
+  return covariance_in_x(top, fitted.fit);
 }
 
 BARTLETT_FUNCTION VectorXd bias_corrected(const Fitted& fitted) {
@@ -139,11 +143,13 @@ BARTLETT_FUNCTION VectorXd bias_corrected(const Fitted& fitted) {
     throw std::invalid_argument("the bias formula is for maximum likelihood");
   const FitPoint& top = fitted.solved.solution.top;
   VectorXd bias = VectorXd::Constant(top.size(), kNaN);
-  if (const Cholesky factor(top.information); factor.succeeded()) {
-    const MomentsRequest request{{top.frame.basis, top.coordinates, factor.whitener()}};
-    const VectorXd skew = fitted.solved.informative.model->fold(request).skew;
-    bias = -0.5 * fitted.fit.dispersion *
-           top.frame.basis.coefficients(times(request.view.whitener, skew));
+  if (const Factor factor(top.information); factor.succeeded()) {
+    const Model& model = *fitted.solved.informative.model;
+    const Triangular whitener = factor.whitener();
+    const WhitenedView white = whitened(model, top.view(), whitener);
+    const Index r = whitener.others();
+    const VectorXd skew = white.finished(model.fold(MomentsRequest{white.view, 0, {r, r}}).skew);
+    bias = -0.5 * fitted.fit.dispersion * top.frame.basis.coefficients(whitener.times(skew));
   }
   VectorXd coef = fitted.fit.coef;
   for (Index j = 0; j < top.size(); ++j) coef[top.columns()[j]] -= bias[j];

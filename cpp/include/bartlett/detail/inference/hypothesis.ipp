@@ -19,10 +19,14 @@ BARTLETT_FUNCTION Hypothesis::Hypothesis(const SolvedModel& solved, const Column
       values(null.coefficients),
       separated(solved.solution.separated()) {
   const Columns kept = without(columns, tested);
-  const Columns order = joined(kept, tested);
+  const Basis order = problem.model->storage.arranged(joined(kept, tested), df());
+  tested.assign(order.columns.end() - df(), order.columns.end());
+  values = take(values, positions_of(tested, null.columns));
   if (!separated && solved.solution.top.size() == count(columns)) {
-    full = reordered(solved.solution.top, order);
-    return;
+    if (std::optional<FitPoint> same = reordered(solved.solution.top, order)) {
+      full = std::move(*same);
+      return;
+    }
   }
   if (problem.climbs_plainly()) {
     FitPoint start = central_point(problem, order);
@@ -45,9 +49,10 @@ BARTLETT_FUNCTION Hypothesis::Hypothesis(const SolvedModel& solved, const Column
     wider_ = central_point(problem, order);
   }
   Positions estimable;
-  Combination fixed = null;  // an aliased column's value can only act as an offset
+  Combination fixed{tested, values};  // an aliased column's value can only act as an offset
+  const Positions found = positions_of(tested, start().columns());
   for (Index i = 0; i < count(tested); ++i) {
-    if (!contains(start().columns(), tested[i])) continue;
+    if (found[i] < 0) continue;
     estimable.push_back(i);
     fixed.coefficients[i] = 0;
   }
@@ -98,12 +103,16 @@ inline double wald_statistic(const Problem& problem, const FitPoint& null, const
       !std::equal(null.columns().end() - k, null.columns().end(), full.columns().end() - k)) {
     return kNaN;
   }
-  const Cholesky factor(full.information);
+  const Factor factor(full.information);
   if (!factor.succeeded()) return kNaN;
   const VectorXd gap =
       full.frame.basis.coordinates(full.coefficients().tail(k) - null.coefficients().tail(k));
-  return times(factor.root().bottomRightCorner(k, k), gap).squaredNorm() /
-         reported_dispersion(problem, full);
+  const double distance =
+      full.frame.basis.holds_levels()
+          ? full.information.quadratic_form(
+                nearest_with(gap, VectorXd::Zero(full.size()), full.information))
+          : times(factor.root().dense.bottomRightCorner(k, k), gap).squaredNorm();
+  return distance / reported_dispersion(problem, full);
 }
 
 // A null fit is described in the whole frame, so it carries the full design's score and
@@ -122,8 +131,8 @@ inline void add_null_statistics(const Problem& problem, const FitPoint& null, Wa
   }
   const double phi = precision(problem, null);
   // Off a bound the nuisance score is zero, and leaving it out removes its rounding error.
-  const Index first = null.boundary ? 0 : q;
-  out.score = phi * transpose_times(white.transform.rightCols(p - first), null.score).squaredNorm();
+  const Index first = null.boundary || null.frame.basis.holds_levels() ? 0 : q;
+  out.score = phi * white.transform.transpose_times(null.score).tail(p - first).squaredNorm();
   if (!correct) return;
   if (!model.affords_epsilon(p, q)) {
     out.no_factor = NoFactor::over_limit;
@@ -133,10 +142,9 @@ inline void add_null_statistics(const Problem& problem, const FitPoint& null, Wa
   const double magnified = white.magnification();
   const double rounding =
       1e-15 * (white.refined ? std::max(magnified, 1e5) : magnified * magnified);
-  request.view.whitener = std::move(white.transform);
   const bool counts = problem.distribution().precision == Precision::fixed;
-  out.correction =
-      correction(model, std::move(request.view), q, counts && wanted == Wanted::factor_and_cells);
+  out.correction = correction(model, std::move(request.view), std::move(white), q,
+                              counts && wanted == Wanted::factor_and_cells);
   const auto k = static_cast<double>(p - q);
   const double epsilon = (out.correction.epsilon / phi) + precision_epsilon(problem, phi, p) -
                          precision_epsilon(problem, phi, q);

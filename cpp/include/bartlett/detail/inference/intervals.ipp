@@ -19,6 +19,7 @@ BARTLETT_FUNCTION Interval profile_interval(const Fitted& fitted, Index column, 
       out.diagnostics.push_back(diagnostic(cause, {column}));
   };
   const auto end = [&](double side) -> Profile::Limit {
+    if (const auto regular = profile.regular_limit(side, cutoff, correct)) return *regular;
     const Profile::Limit plain = profile.limit(side, cutoff, false);
     if (std::isinf(plain.value)) {
       if (profile.informative() && plain.value != profile.estimate)
@@ -80,7 +81,7 @@ BARTLETT_FUNCTION Interval interval(const Fitted& fitted, Index column,
   if (method == IntervalMethod::moolgavkar_venzon) {
     return {path_limit(fitted, column, -z), path_limit(fitted, column, z)};
   }
-  const double reach = z * std::sqrt(fitted.fit.cov(column, column));
+  const double reach = z * std::sqrt(fitted.variances[column]);
   return {fitted.fit.coef[column] - reach, fitted.fit.coef[column] + reach};
 }
 

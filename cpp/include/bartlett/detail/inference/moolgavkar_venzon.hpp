@@ -16,24 +16,24 @@ inline double path_limit(const Fitted& fitted, Index column, double signed_z) {
   constexpr double kEscaped = 1e5;  // times the starting speed
   constexpr double kStepError = 1e-9;
   const double infinite = std::copysign(kInfinity, signed_z);
-  const double first_speed = std::sqrt(fitted.fit.cov(column, column));
+  const double first_speed = std::sqrt(fitted.variances[column]);
   if (!std::isfinite(fitted.fit.coef[column] + first_speed)) return infinite;
   const FitPoint& top = fitted.solved.solution.top;
   const Index p = top.size();
   const double dispersion = fitted.fit.dispersion;
   const Basis& basis = top.frame.basis;
   const Index position = position_of(column, top.columns());
-  const VectorXd row =
-      basis.transformed() ? VectorXd(basis.transform.row(position)) : VectorXd::Unit(p, position);
+  VectorXd row = VectorXd::Unit(p, position);
+  if (basis.transformed()) row = basis.transform.transpose_times(row);
   const VectorXd scales =
-      std::sqrt(dispersion) * Cholesky(top.information).whitener().rowwise().norm();
+      (dispersion * Factor(top.information).whitener().squared_row_norms()).cwiseSqrt();
   const auto coordinates = [&](const VectorXd& state) -> VectorXd {
     return top.coordinates + scales.cwiseProduct(state.head(p));
   };
 
   const auto velocity = [&](const VectorXd& state) {
     const InformationRequest request{{basis, coordinates(state)}};
-    const Cholesky factor(fitted.solved.informative.model->fold(request).matrix());
+    const Factor factor(fitted.solved.informative.model->fold(request).matrix());
     VectorXd out = VectorXd::Zero(p + 1);
     if (!factor.succeeded()) return out;
     const VectorXd pull = dispersion * factor.solve(row);

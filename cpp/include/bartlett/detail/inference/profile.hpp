@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -42,6 +43,8 @@ class Profile {
   double statistic(double value, bool correct);
   // The estimate or, if that is infinite, a value towards it where LR is negligible.
   double origin(double cutoff);
+  // The same as `limit`, in two or three fits, if LR is nearly quadratic and the factor nearly 1.
+  std::optional<Limit> regular_limit(double side, double cutoff, bool correct);
   // The first crossing outward from the estimate, on side ±1.
   Limit limit(double side, double cutoff, bool correct);
 

@@ -7,6 +7,7 @@
 #include "bartlett/detail/inference/profile.hpp"
 #include "bartlett/detail/numeric/roots.hpp"
 #include "bartlett/detail/optimise/dispersion.hpp"
+#include "bartlett/detail/solve/starts.hpp"
 
 namespace bartlett::detail {
 
@@ -85,7 +86,7 @@ BARTLETT_FUNCTION double critical_value(const Fitted& fitted, double level) {
 // Aliased columns stay out, as they do for the estimate itself.
 BARTLETT_FUNCTION Profile::Profile(const Fitted& fitted, Index column)
     : estimate(fitted.fit.coef[column]),
-      se_(std::sqrt(fitted.fit.cov(column, column))),
+      se_(std::sqrt(fitted.variances[column])),
       dispersion_(fitted.quasi_dispersion()),
       hypothesis_(fitted.solved, fitted.solved.solution.unaliased(), all_zero({column})) {}
 
@@ -97,7 +98,7 @@ BARTLETT_FUNCTION double Profile::unit() const {
   const Frame& frame = hypothesis_.frame();
   const Index last = frame.basis.size() - 1;
   if (hypothesis_.df() == 0) return 1;
-  const double spread = frame.basis.stretch(last) / Cholesky(frame.metric).pivot(last);
+  const double spread = frame.basis.stretch(last) / Factor(frame.metric).pivot(last);
   return 2 * spread * std::min(std::sqrt(hypothesis_.problem.survey.units), 2.0);
 }
 
@@ -175,6 +176,47 @@ BARTLETT_FUNCTION Profile::Limit Profile::follow(double side, double cutoff, boo
   if (!out.lost) out.value = origin_ + (side * distance);
   out.outside = origin_ + (side * nearest_outside);
   return out;
+}
+
+// Newton's method on √LR, whose slope is the null's score and whose bend follows from √LR = 0 at
+// the estimate. The factor's slope is a secant's.
+BARTLETT_FUNCTION std::optional<Profile::Limit> Profile::regular_limit(double side, double cutoff,
+                                                                       bool correct) try {
+  constexpr double kNearlyQuadratic = 0.1;
+  constexpr double kNearlyOne = 0.02;
+  const Problem& problem = hypothesis_.problem;
+  if (!informative() || !problem.climbs_plainly() || !std::isfinite(estimate + se_) ||
+      !hypothesis_.full.converged() ||
+      hypothesis_.full.columns() != hypothesis_.frame().basis.columns)
+    return std::nullopt;
+  FitPoint null = hypothesis_.full;
+  const Index last = null.size() - 1;
+  double distance = std::sqrt(cutoff) * se_;
+  Sample target_before{kNaN, kNaN};
+  for (int step = 0; step < 6; ++step) {
+    null = climb_holding(problem, null, VectorXd::Constant(1, estimate + (side * distance)));
+    if (!null.converged()) break;
+    const auto [lr, factor] = height(null, correct);
+    const double root = std::sqrt(lr);
+    const bool regular = std::abs((root * se_ / distance) - 1) < kNearlyQuadratic &&
+                         std::abs(factor - 1) < kNearlyOne;
+    if (!regular) break;
+    const double slope = std::abs(null.score[last]) / null.frame.basis.stretch(last) *
+                         precision(problem, null) / dispersion_ / root;
+    const double bend = ((slope * distance) - root) / (distance * distance);
+    const double target = std::sqrt(cutoff * factor);
+    const double drift =
+        step == 0 ? 0 : (target - target_before.value) / (distance - target_before.x);
+    double change = (target - root) / (slope - drift);
+    change -= bend * change * change / slope;
+    target_before = {distance, target};
+    distance += change;
+    if (std::abs(change) <= (step == 0 && correct ? 1e-10 : 1e-6) * distance)
+      return Limit{estimate + (side * distance)};
+  }
+  return std::nullopt;
+} catch (const ConvergenceError&) {
+  return std::nullopt;
 }
 
 BARTLETT_FUNCTION bool Profile::finds_higher_ridge(double value, Limit& limit) {

@@ -60,7 +60,7 @@ BARTLETT_FUNCTION Resampler::Resampler(const Hypothesis& hypothesis, const FitPo
 
 // The same coefficients, in a frame that suits the problem's rows.
 BARTLETT_FUNCTION FitPoint Resampler::start_on(const Problem& problem, const FitPoint& null) const {
-  FitPoint start = central_point(problem, null.columns());
+  FitPoint start = central_point(problem, null.frame.basis.only(first_columns(null.size())));
   start.move_to(null.combination());
   start.free = count(without(start.columns(), tested_.columns));
   return start;

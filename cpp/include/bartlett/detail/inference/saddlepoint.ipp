@@ -20,7 +20,7 @@ inline ConvergenceError too_flat() {
 
 // ½ log|information| of the free columns, in the units of X.
 inline double half_log_information(const FitPoint& point) {
-  const Cholesky factor(point.information.topLeftCorner(point.free, point.free));
+  const Factor factor(point.information.leading(point.free));
   return factor.succeeded()
              ? factor.half_log_determinant() - point.frame.basis.log_stretch(point.free)
              : kNaN;
@@ -35,7 +35,7 @@ BARTLETT_FUNCTION Saddlepoint::Saddlepoint(const Hypothesis& hypothesis, FitPoin
       dispersion_(dispersion) {}
 
 BARTLETT_FUNCTION double Saddlepoint::error() const {
-  return std::sqrt(dispersion_ * top_.covariance()(top_.size() - 1, top_.size() - 1));
+  return std::sqrt(dispersion_ * top_.variances()[top_.size() - 1]);
 }
 
 BARTLETT_FUNCTION FitPoint Saddlepoint::null_at(double value) const {
@@ -95,7 +95,7 @@ BARTLETT_FUNCTION Lattice tested_lattice(const Hypothesis& hypothesis) {
 BARTLETT_FUNCTION bool is_lumpy(const Lattice& lattice, const FitPoint& null) {
   const double gap = lattice.widest_gap();
   const Index last = null.size() - 1;
-  return gap > 2.5 * lattice.step() && gap * std::sqrt(null.covariance()(last, last)) > 0.5;
+  return gap > 2.5 * lattice.step() && gap * std::sqrt(null.variances()[last]) > 0.5;
 }
 
 BARTLETT_FUNCTION LatticeTest::LatticeTest(const Hypothesis& hypothesis, const FitPoint& null,

@@ -33,11 +33,23 @@ struct alignas(64) RowLanes {
   Lane events, non_events;         // expected counts
 };
 
-// Evenly spaced doubles.
+// Evenly spaced doubles. Without data, they are zeros.
 struct DenseColumn {
   const double* data;
   Index stride;
 };
+
+// A block's sparse entries, by row. `starts` runs on through the padding.
+struct SparseRows {
+  const std::int32_t* starts;
+  const std::int32_t* index;
+  const double* value;
+  Index rows;
+};
+
+// A table has a 64-byte aligned row for each sparse column. `scatter` puts two sums before those of
+// the block's columns.
+inline constexpr Index kScatterLead = 2;
 
 struct Span {
   const char* begin = nullptr;
@@ -120,6 +132,12 @@ struct Kernels {
                          Index cols, double* out);
   // nested = (nested + extra)³ − nested³
   void (*cube_increment)(double* nested, const double* extra, Index cols, Index rows);
+  // For each entry v of row i, its row of `table` += v · (w v, score, w block(i, 0), …). The rows
+  // are padded(kScatterLead + cols) long.
+  void (*scatter)(SparseRows entries, const double* block, Index cols, const double* weight,
+                  const double* score, double* table);
+  // block.row(i) += v · the entry's row of `table`, which is padded(cols) long
+  void (*gather)(SparseRows entries, const double* table, Index cols, double* block);
   const Distribution* distributions;
   std::size_t distribution_count;
 };

@@ -11,6 +11,7 @@
 #include "bartlett/detail/kernels/pack.inc"
 #include "bartlett/detail/kernels/gram.inc"
 #include "bartlett/detail/kernels/products.inc"
+#include "bartlett/detail/kernels/sparse.inc"
 // clang-format on
 #undef BARTLETT_INLINE
 #undef BARTLETT_UNROLL
@@ -26,5 +27,7 @@ inline constexpr Kernels kKernels{kName,
                                   exact_transform,
                                   inner_products,
                                   cube_increment,
+                                  scatter,
+                                  gather,
                                   kDistributions.data(),
                                   kDistributions.size()};

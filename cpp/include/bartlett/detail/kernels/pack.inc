@@ -30,6 +30,11 @@ inline Index pack_adjacent(const double* from, Index stride, Index cols, Index r
 
 inline void pack(const DenseColumn* columns, Index cols, Index begin, Index rows, double* block) {
   for (Index j = 0; j < cols;) {
+    if (columns[j].data == nullptr) {
+      for (Index i = 0; i < padded(rows); i += kWidth) store(block + (j * kStride) + i, Vec{});
+      ++j;
+      continue;
+    }
     const Index stride = columns[j].stride;
     const Index run = adjacent_columns(columns + j, cols - j);
     Index done = 0;

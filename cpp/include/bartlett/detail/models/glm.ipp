@@ -4,10 +4,12 @@
 
 #include <algorithm>
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "bartlett/detail/fold/block.hpp"
 #include "bartlett/detail/fold/parallel.hpp"
+#include "bartlett/detail/fold/pass.hpp"
 #include "bartlett/detail/models/pairs.hpp"
 #include "bartlett/detail/models/range_terms.hpp"
 #include "bartlett/detail/models/resident.hpp"
@@ -38,7 +40,8 @@ class GlmModel final : public ResidentModel {
         survey_rows(data, setting, b * block_rows_, (b * block_rows_) + rows_in(b), sums);
       }
     };
-    return parallel_fold(blocks_, row_cost({}, 0) * block_size(), Survey{}, work, setting.options);
+    return parallel_fold(blocks_, row_cost({}, 0, 0) * block_size(), Survey{}, work,
+                         setting.options);
   }
 
   [[nodiscard]] CrossProducts fold(const GramRequest& request) const override {
@@ -75,10 +78,13 @@ class GlmModel final : public ResidentModel {
         block.add_products(kernels(), curvature, sums.derivatives);
       }
     };
-    LikelihoodRequest::Sums zero;
-    if (request.curvature != Curvature::none) zero.derivatives = CrossProducts(request.view.size());
-    const Index entries = zero.derivatives.packed.size();
-    return fold_blocks(request.view, request.block_stride, entries, std::move(zero), add);
+    Pass pass = plan(request.view);
+    const Index grams = request.curvature == Curvature::none ? 0 : 1;
+    LikelihoodRequest::Sums sums;
+    if (grams > 0) sums.derivatives = CrossProducts(pass.cols());
+    sums = fold_blocks(pass, request.block_stride, grams, std::move(sums), add);
+    if (grams > 0) pass.in_frame(sums.derivatives);
+    return sums;
   }
 
   [[nodiscard]] InteriorRequest::Sums fold(const InteriorRequest& request) const override {
@@ -86,24 +92,30 @@ class GlmModel final : public ResidentModel {
       interior_terms(block.lanes, block.rows, setting, request.clearance, sums);
       block.add_products(kernels(), block.lanes.expected, sums.derivatives);
     };
-    const Index p = request.view.size();
-    return fold_blocks(request.view, 1, triangle(p), InteriorRequest::Sums{0, 0, CrossProducts(p)},
-                       add);
+    Pass pass = plan(request.view);
+    auto sums =
+        fold_blocks(pass, 1, 1, InteriorRequest::Sums{0, 0, CrossProducts(pass.cols())}, add);
+    pass.in_frame(sums.derivatives);
+    return sums;
   }
 
   [[nodiscard]] MomentsRequest::Sums fold(const MomentsRequest& request) const override {
+    const ColumnReader counted(data.x, request.counted_columns());
     const auto add = [&](Block& block, Index begin, MomentsRequest::Sums& sums) {
       form_moments(block);
       block.add_moments(kernels(), request, sums);
-      if (request.count_cells) {
-        sums.cells.add_rows(block.reader, begin, block.rows, block.lanes.events.data(),
+      if (request.counted > 0) {
+        sums.cells.add_rows(counted, begin, block.rows, block.lanes.events.data(),
                             block.lanes.non_events.data());
       }
     };
-    MomentsRequest::Sums zero = request.zero(distribution());
-    const Index entries = zero.tensor_f.size() + zero.tensor_g.size();
-    MomentsRequest::Sums sums = fold_blocks(request.view, 1, entries, std::move(zero), add);
-    if (request.by_pairs) sums.cubic = cubic(request);
+    Pass pass = plan(request.view, true);
+    const Slab slab = request.dense_slab();
+    pass.gram_cols = (slab.begin + slab.end + 1) / 2;
+    const Index grams = tensor_count(distribution()) * (slab.end - slab.begin);
+    auto sums = fold_blocks(pass, 1, grams, request.dense_zero(distribution()), add);
+    if (pass.layout) in_frame(request, *pass.layout, pass.tables, sums);
+    if (request.by_pairs) sums.cubic = cubic(request, pass);
     return sums;
   }
 
@@ -114,10 +126,14 @@ class GlmModel final : public ResidentModel {
       for (Index i = 0; i < block.rows; ++i) {
         if (is_live(block.lanes, i)) block.scratch[i] = rising_side(begin + i);
       }
-      kernels().project(block.x, block.cols, block.rows, block.scratch.data(), sums.total.data());
+      block.add_projection(kernels(), sums.total);
     };
-    return fold_blocks(RowView{Basis{request.columns}}, 1, 0,
-                       ConstraintSumRequest::Sums{VectorXd::Zero(count(request.columns))}, add);
+    const RowView view{request.basis};
+    Pass pass = plan(view);
+    auto sums =
+        fold_blocks(pass, 1, 0, ConstraintSumRequest::Sums{VectorXd::Zero(pass.cols())}, add);
+    pass.in_frame(sums.total);
+    return sums;
   }
 
   [[nodiscard]] PenaltyRequest::Sums fold(const PenaltyRequest& request) const override {
@@ -126,8 +142,10 @@ class GlmModel final : public ResidentModel {
       block.view(block.lanes.f) += block.view(block.lanes.g);
       block.add_penalty(kernels(), block.lanes.weight, sums);
     };
-    return fold_blocks(request.view, 1, 0,
-                       PenaltyRequest::Sums{VectorXd::Zero(request.view.size())}, add);
+    Pass pass = plan(request.view, true);
+    auto sums = fold_blocks(pass, 1, 0, PenaltyRequest::Sums{VectorXd::Zero(pass.cols())}, add);
+    pass.in_frame(sums.slope);
+    return sums;
   }
 
   [[nodiscard]] InfluenceRequest::Sums fold(const InfluenceRequest& request) const override {
@@ -137,9 +155,10 @@ class GlmModel final : public ResidentModel {
       const auto gap = [&](Index i) {
         return is_live(lanes, i) ? own_eta(lanes.y[i], lanes.trials[i]) - lanes.eta[i] : kNaN;
       };
-      block.add_influence(kernels(), request.free, gap, sums);
+      block.add_influence(kernels(), request, gap, sums);
     };
-    return fold_blocks(request.view, 1, 0, request.zero(), add);
+    Pass pass = plan(request.view, true);
+    return fold_blocks(pass, 1, 0, request.zero(), add);
   }
 
   [[nodiscard]] SpreadRequest::Sums fold(const SpreadRequest& request) const override {
@@ -147,7 +166,8 @@ class GlmModel final : public ResidentModel {
       form_moments(block);
       add_spread(block.lanes, block.rows, setting, sums);
     };
-    return fold_blocks(request.view, 1, 0, SpreadRequest::Sums{}, add);
+    Pass pass = plan(request.view);
+    return fold_blocks(pass, 1, 0, SpreadRequest::Sums{}, add);
   }
 
   [[nodiscard]] bool has_random_access() const override { return true; }
@@ -187,9 +207,10 @@ class GlmModel final : public ResidentModel {
   // The means, per trial.
   [[nodiscard]] VectorXd predictions(const RowView& at) const override {
     VectorXd means(data.x.rows());
-    const Workspace block(data.x, at.basis.columns);
+    const Pass pass = plan(at);
+    const Workspace block(data.x, pass.columns());
     for (Index b = 0; b < blocks_; ++b) {
-      load(at, b, 1, *block);
+      load(pass, b, 1, *block);
       block->view(block->lanes.weight).setOnes();
       block->view(block->lanes.trials).setOnes();
       form_moments(*block);
@@ -209,19 +230,20 @@ class GlmModel final : public ResidentModel {
  protected:
   [[nodiscard]] VectorXd values(const Combination& combination) const override {
     VectorXd out(data.x.rows());
+    RowView view{storage.arranged(combination.columns)};
+    view.coordinates =
+        take(combination.coefficients, positions_of(view.basis.columns, combination.columns));
+    const Pass pass = plan(view);
     const auto work = [&](Index begin, Index end) {
-      const Workspace block(data.x, combination.columns);
+      const Workspace block(data.x, pass.columns());
       for (Index b = begin; b < end; ++b) {
         block->rows = rows_in(b);
-        block->reader.read_block(kernels(), b * block_rows_, block->rows, block->x);
         block->view(block->scratch).setZero();
-        kernels().combine(block->x, block->cols, block->rows, combination.coefficients.data(),
-                          block->scratch.data());
+        pass.load(kernels(), b * block_rows_, *block, block->scratch);
         std::copy_n(block->scratch.data(), block->rows, out.data() + (b * block_rows_));
       }
     };
-    parallel_for(blocks_, 10 * static_cast<double>(count(combination.columns)) * block_size(), work,
-                 setting.options);
+    parallel_for(blocks_, pass.cost_per_row(0) * block_size(), work, setting.options);
     return out;
   }
 
@@ -253,38 +275,44 @@ class GlmModel final : public ResidentModel {
     return d.eta_of(d.precision == Precision::fixed ? y + 0.1 : y);
   }
 
-  // +1 or −1 where the row's likelihood rises for ever on that side of η; otherwise 0.
-  [[nodiscard]] double rising_side(Index i) const {
-    if (data.y[i] == 0) return -1;
-    const bool all_events = distribution().uses_trials && data.y[i] == value_or(data.trials, i, 1);
-    return all_events && distribution().upper == kInfinity ? 1 : 0;
+  [[nodiscard]] Pass plan(const RowView& view, bool whitened = false) const {
+    return {data.x, storage, view, whitened};
   }
 
-  // Calls add(block, its first row, sums) for one block in `stride`. The sums hold `entries`
-  // products.
+  // Calls add(block, its first row, sums) for one block in `stride`. Each call forms `grams` Gram
+  // matrices. The sparse columns' sums are left in the pass.
   template <class Sums, class Add>
-  [[nodiscard]] Sums fold_blocks(const RowView& view, Index stride, Index entries, Sums zero,
+  [[nodiscard]] Sums fold_blocks(Pass& pass, Index stride, Index grams, Sums zero,
                                  const Add& add) const {
-    const auto work = [&](Index begin, Index end, Sums& sums) {
-      const Workspace block(data.x, view.basis.columns);
+    const auto work = [&](Index begin, Index end, WithTables<Sums>& out) {
+      const Workspace block(data.x, pass.columns());
+      if (pass.layout) block->tables = &out.tables;
       for (Index b = begin * stride; b < end * stride; b += stride) {
-        load(view, b, stride, *block);
-        add(*block, b * block_rows_, sums);
+        load(pass, b, stride, *block);
+        out.tables.rewind();
+        add(*block, b * block_rows_, out.sums);
       }
     };
-    return parallel_fold((blocks_ + stride - 1) / stride, row_cost(view, entries) * block_size(),
-                         std::move(zero), work, setting.options,
-                         static_cast<std::size_t>(entries) * sizeof(double));
+    WithTables<Sums> total = parallel_fold(
+        (blocks_ + stride - 1) / stride, pass.cost_per_row(grams) * block_size(),
+        WithTables<Sums>{std::move(zero)}, work, setting.options, pass.result_bytes(grams));
+    pass.tables = std::move(total.tables);
+    pass.tables.rewind();
+    return std::move(total.sums);
   }
 
   // X is searched for a bad value only once a sum shows one, so valid data never pay for it.
   template <class Add>
   [[nodiscard]] CrossProducts checked_products(const RowView& view, Index stride,
                                                const Add& add) const {
-    const Index p = view.size();
-    CrossProducts sums = fold_blocks(view, stride, triangle(p), CrossProducts(p), add);
-    for (Index j = 0; j < p && !view.basis.transformed() && view.whitener.size() == 0; ++j) {
-      if (!is_moderate(sums.packed[triangle(j) + j])) check_column(data.x, view.basis.columns[j]);
+    Pass pass = plan(view);
+    CrossProducts sums = fold_blocks(pass, stride, 1, CrossProducts(pass.cols()), add);
+    pass.in_frame(sums);
+    if (!view.basis.transformed() && view.whitener.size() == 0) {
+      VectorXd squares = VectorXd::Ones(view.size());
+      for (Index k = 0; k < view.basis.others(); ++k)
+        squares[view.basis.levels.position(k)] = sums.packed[triangle(k) + k];
+      check_columns(data.x, view.basis.columns, squares);
     }
     return sums;
   }
@@ -304,11 +332,10 @@ class GlmModel final : public ResidentModel {
   }
 
   // Leaves the whitened working columns in block.x, and the inputs in block.lanes.
-  void load(const RowView& view, Index index, Index stride, Block& block) const {
+  void load(const Pass& pass, Index index, Index stride, Block& block) const {
     RowLanes& lanes = block.lanes;
     const Index begin = index * block_rows_;
     block.rows = rows_in(index);
-    block.reader.read_block(kernels(), begin, block.rows, block.x);
     load_lane(data.y, 0, begin, block, lanes.y);
     load_lane(data.trials, 1, begin, block, lanes.trials);
     load_lane(data.weights, 1, begin, block, lanes.weight);
@@ -319,15 +346,7 @@ class GlmModel final : public ResidentModel {
       // A row without weight may have an infinite offset.
       for (Index i = 0; i < block.rows; ++i) lanes.eta[i] = lanes.weight[i] > 0 ? lanes.eta[i] : 0;
     }
-    if (const Basis& basis = view.basis; basis.transformed()) {
-      kernels().exact_transform(block.x, block.cols, block.rows, basis.transform.data(),
-                                basis.norms.data());
-    }
-    kernels().combine(block.x, view.coordinates.size(), block.rows, view.coordinates.data(),
-                      lanes.eta.data());
-    if (view.whitener.size() > 0) {
-      kernels().transform(block.x, block.cols, block.rows, view.whitener.data());
-    }
+    pass.load(kernels(), begin, block, lanes.eta);
     look_ahead(begin + (stride * block_rows_), block);
   }
 
@@ -342,9 +361,9 @@ class GlmModel final : public ResidentModel {
     block.ahead = {{}, block.spans.data(), block.spans.data() + block.spans.size()};
   }
 
-  [[nodiscard]] double cubic(const MomentsRequest& request) const {
+  [[nodiscard]] double cubic(const MomentsRequest& request, const Pass& pass) const {
     const auto whiten = [&](Index index, Block& block) {
-      load(request.view, index, 1, block);
+      load(pass, index, 1, block);
       form_moments(block);
       block.view(block.column(block.cols)) = block.view(block.lanes.f);
       block.view(block.column(block.cols + 1)) = block.view(block.lanes.g);

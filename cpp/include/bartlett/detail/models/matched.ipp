@@ -22,6 +22,7 @@ class MatchedModel final : public ResidentModel {
 
   MatchedModel(Setting resolved, Data rows, Positions starts)
       : ResidentModel(std::move(resolved), std::move(rows)), starts_(std::move(starts)) {
+    storage = {};  // centring within sets fills every column in
     check_length("y", data.y, data.x.rows(), true);
     if (starts_.empty() || starts_.front() != 0 || starts_.back() != data.x.rows() ||
         !std::is_sorted(starts_.begin(), starts_.end())) {
@@ -74,7 +75,7 @@ class MatchedModel final : public ResidentModel {
   [[nodiscard]] MomentsRequest::Sums fold(const MomentsRequest& request) const override {
     using Sums = MomentsRequest::Sums;
     return fold_sets(
-        request.view, request.slab.entries(), request.zero(*setting.distribution),
+        request.view, request.slab.entries(), request.dense_zero(*setting.distribution),
         [&](MatchedSet& set, Sums& sums) { set.add_moments(request, sums); },
         [&](Block& block, Sums& sums) {
           block.view(block.lanes.f) = block.view(block.lanes.expected);
@@ -87,7 +88,7 @@ class MatchedModel final : public ResidentModel {
       const ConstraintSumRequest& request) const override {
     using Sums = ConstraintSumRequest::Sums;
     return fold_sets(
-        RowView{Basis{request.columns}}, 0, Sums{VectorXd::Zero(count(request.columns))},
+        RowView{request.basis}, 0, Sums{VectorXd::Zero(request.basis.size())},
         [](MatchedSet& set, Sums& sums) { set.add_constraints(sums.total); },
         [](Block& /*block*/, Sums& /*sums*/) {});
   }
@@ -106,7 +107,7 @@ class MatchedModel final : public ResidentModel {
         [](MatchedSet& set, Sums& /*sums*/) { set.add_about_mean(); },
         [&](Block& block, Sums& sums) {
           block.add_influence(
-              *setting.kernels, request.free, [&](Index i) { return block.lanes.score[i]; }, sums);
+              *setting.kernels, request, [&](Index i) { return block.lanes.score[i]; }, sums);
         });
   }
 
@@ -240,8 +241,8 @@ class MatchedModel final : public ResidentModel {
       }
       set.flush();
     };
-    const double cost =
-        row_cost(view, entries) * work() / static_cast<double>(std::max<Index>(sets(), 1));
+    const double cost = row_cost(view, view.size(), entries) * work() /
+                        static_cast<double>(std::max<Index>(sets(), 1));
     return parallel_fold(sets(), cost, std::move(zero), add_sets, setting.options,
                          static_cast<std::size_t>(entries) * sizeof(double));
   }
@@ -270,10 +271,9 @@ BARTLETT_FUNCTION InformativeSets informative_sets(const Data& data,
   }
   const ResidentPointer unmatched = glm_model({Family(), {}}, data);
   check_response(unmatched->fold(SurveyRequest{}), unmatched->setting);
-  const VectorXd sums = unmatched->fold(ConstraintSumRequest{first_columns(data.x.cols())}).total;
-  for (Index j = 0; j < sums.size(); ++j) {
-    if (!is_moderate(sums[j] * sums[j])) check_column(data.x, j);
-  }
+  const Basis basis = unmatched->storage.arranged(first_columns(data.x.cols()));
+  check_columns(data.x, basis.columns,
+                unmatched->fold(ConstraintSumRequest{basis}).total.cwiseAbs2());
 
   struct Set {
     Index size = 0;

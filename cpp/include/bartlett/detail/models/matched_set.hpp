@@ -50,13 +50,13 @@ class MatchedSet {
       block_->reader.read_difference(rows_[i], rows_[0], row(i));
     }
     if (sign_ < 0) u() *= -1;
-    apply(view_->basis.transform);
+    apply(view_->basis.transform.dense);
     const VectorXd& beta = view_->coordinates;
     for (Index i = 0; i < size_; ++i) {
       eta_[i] = sign_ * value_or(data.offset, rows_[i], 0);
       eta_[i] += std::inner_product(beta.data(), beta.data() + beta.size(), row(i), 0.0);
     }
-    apply(view_->whitener);
+    apply(view_->whitener.dense);
     return true;
   }
 
@@ -110,9 +110,10 @@ class MatchedSet {
     const Index q = request.nested;
     if (cases_ == 1) {
       emit_one_case();
-      own_.setZero(p, p);
+      own_.dense.setZero(p, p);
       for (Index i = 0; i < size_; ++i) {
-        for (Index j = 0; j < p; ++j) own_.col(j) += (chance_[i] * store_(j, i)) * store_.col(i);
+        for (Index j = 0; j < p; ++j)
+          own_.dense.col(j) += (chance_[i] * store_(j, i)) * store_.col(i);
       }
     } else {
       SetMoments first(Order::first, p);
@@ -121,7 +122,7 @@ class MatchedSet {
       SetMoments all(Order::fourth, p, q, request.slab);
       const Moments central =
           all.run(u(), eta_.head(size_), cases_, -mean_, model_->setting.options);
-      unpack(Map(central.second, triangle(p)), p, own_);
+      unpack(central.second, {}, p, own_);
       sums.quartic -= *central.full.fourth - *central.nested.fourth;
       sums.cancelled += *central.nested.fourth;
       sums.skew += Map(central.full.skew, p);
@@ -129,7 +130,7 @@ class MatchedSet {
       sums.tensor_f += Map(central.third, sums.tensor_f.size());
     }
     sums.quartic += own_information_terms(p) - own_information_terms(q);
-    if (request.count_cells) add_cells(q, sums.cells);
+    if (request.counted > 0) add_cells(request, sums.cells);
   }
 
   void flush() {
@@ -214,17 +215,18 @@ class MatchedSet {
     double squares = 0;
     double trace = 0;
     for (Index j = 0; j < size; ++j) {
-      squares += own_.col(j).head(size).squaredNorm();
-      trace += own_(j, j);
+      squares += own_.dense.col(j).head(size).squaredNorm();
+      trace += own_.at(j);
     }
     return (2 * squares) + (trace * trace);
   }
 
   // A set counts only where a tested column varies in it.
-  void add_cells(Index nested, CellCounts& cells) const {
-    const ColumnReader& x = block_->reader;
+  void add_cells(const MomentsRequest& request, CellCounts& cells) {
+    if (counted_.size() == 0) counted_.choose(model_->data.x, request.counted_columns());
+    const ColumnReader& x = counted_;
     bool varies = false;
-    for (Index j = nested; j < x.size(); ++j) {
+    for (Index j = 0; j < x.size(); ++j) {
       for (const Index row : rows_) varies = varies || x.value(row, j) != x.value(rows_[0], j);
     }
     for (Index i = 0; i < size_ && varies; ++i) {
@@ -238,6 +240,7 @@ class MatchedSet {
   const RowView* view_;
   std::function<void(Block&)> consume_;
   Workspace block_;
+  ColumnReader counted_;
   Positions rows_;
   Index size_ = 0;
   Index cases_ = 0;
@@ -246,7 +249,7 @@ class MatchedSet {
   VectorXd eta_;
   VectorXd chance_;  // of being a case; approximate where there are several
   VectorXd mean_;
-  MatrixXd own_;  // M
+  Symmetric own_;  // M
 };
 
 }  // namespace bartlett::detail

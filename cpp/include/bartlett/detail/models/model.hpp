@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "bartlett/detail/fold/requests.hpp"
+#include "bartlett/detail/fold/sides.hpp"
 #include "bartlett/detail/models/setting.hpp"
 
 namespace bartlett::detail {
@@ -51,7 +52,10 @@ using ModelPointer = std::shared_ptr<const Model>;
 
 class Model {
  public:
-  Model(Setting resolved, Index columns) : setting(std::move(resolved)), width(columns) {}
+  Model(Setting resolved, Index columns, std::vector<Panel> panels)
+      : setting(std::move(resolved)),
+        width(columns),
+        storage(std::move(panels), setting.options.tuning) {}
   Model(const Model&) = delete;
   Model& operator=(const Model&) = delete;
   virtual ~Model() = default;
@@ -68,6 +72,8 @@ class Model {
   [[nodiscard]] virtual InfluenceRequest::Sums fold(const InfluenceRequest& request) const = 0;
   [[nodiscard]] virtual SpreadRequest::Sums fold(const SpreadRequest& request) const = 0;
   [[nodiscard]] virtual MarginRequest::Sums fold(const MarginRequest& request) const = 0;
+  [[nodiscard]] virtual CountRequest::Sums fold(const CountRequest& request) const = 0;
+  [[nodiscard]] virtual LevelRequest::Sums fold(const LevelRequest& request) const = 0;
   [[nodiscard]] virtual Lattice fold(const LatticeRequest& request) const = 0;
   [[nodiscard]] virtual Pool fold(const PoolRequest& request) const = 0;
 
@@ -80,6 +86,8 @@ class Model {
   [[nodiscard]] virtual double rows() const = 0;
   // Whether blocks can be visited in any order, as sampling and the pairs path need.
   [[nodiscard]] virtual bool has_random_access() const { return false; }
+  // Evenly spread rows of a model that has no such access, or null.
+  [[nodiscard]] virtual ModelPointer sample() const { return nullptr; }
   // False where ε would be past a work limit.
   [[nodiscard]] virtual bool affords_epsilon(Index /*columns*/, Index /*nested*/) const {
     return true;
@@ -87,6 +95,7 @@ class Model {
 
   Setting setting;
   Index width;  // the columns of X
+  Storage storage;
 };
 
 }  // namespace bartlett::detail

@@ -1,6 +1,7 @@
 // Rows pooled by covariate pattern, and the smaller model that they make.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <string_view>
 #include <utility>
@@ -10,7 +11,8 @@
 
 namespace bartlett::detail {
 
-// describe(i, key) fills in row i's key, and returns what its prior weight is to be multiplied by.
+// describe(i, key) fills in row i's key, which it may resize, and returns what its prior weight is
+// to be multiplied by.
 template <class Describe>
 Pool pool_rows(const ResidentModel& model, Index key_size, const Describe& describe,
                Pool pool = {}) {
@@ -18,7 +20,7 @@ Pool pool_rows(const ResidentModel& model, Index key_size, const Describe& descr
   for (Index i = 0; i < model.data.x.rows() && !pool.overflowed; ++i) {
     if (i % 16384 == 16383) poll(model.setting.options);
     if (model.prior_weight(i) == 0) continue;
-    const double units = model.prior_weight(i) * describe(i, key.data());
+    const double units = model.prior_weight(i) * describe(i, key);
     pool.add(key, {value_or(model.data.weights, i, 1) * model.data.y[i], units, i});
   }
   return pool;
@@ -31,31 +33,36 @@ inline bool adds_exposures(const Distribution& d) {
 }
 inline bool responses_add(const Distribution& d) { return d.uses_trials || adds_exposures(d); }
 
-// A key is the columns, the offset and, unless responses add, the response.
+// A key is a place and a value for each entry that is not zero; then a zero, the offset and, unless
+// responses add, the response. The places make keys sort as the whole rows would.
 inline Pool pool_responses(const ResidentModel& model, const PoolRequest& request) {
   constexpr double kWidestExponent = 500;  // so that no sum of exposures overflows
   const bool exposures = adds_exposures(*model.setting.distribution);
   const bool summed = responses_add(*model.setting.distribution);
   const ColumnReader x(model.data.x, request.columns);
-  const auto describe = [&](Index i, double* key) {
+  std::vector<std::pair<Index, double>> entries;
+  const auto describe = [&](Index i, Pool::Key& key) {
     const double offset = value_or(model.data.offset, i, 0);
     const double own = exposures ? std::remainder(offset, kWidestExponent) : 0;
-    x.read_row(i, key);
-    key[x.size()] = offset - own;
-    key[x.size() + 1] = summed ? 0 : model.data.y[i];
+    entries.clear();
+    x.for_entries(i, i + 1,
+                  [&](Index /*i*/, Index j, double value) { entries.emplace_back(j, value); });
+    if (!model.data.x.panels().empty()) std::sort(entries.begin(), entries.end());
+    key.clear();
+    for (const auto& [j, value] : entries)
+      key.insert(key.end(), {std::copysign(static_cast<double>(x.size() - j), value), value});
+    key.insert(key.end(), {0, offset - own, summed ? 0 : model.data.y[i]});
     return own == 0 ? 1 : std::exp(own);
   };
-  return pool_rows(model, x.size() + 2, describe, {request.limit});
+  return pool_rows(model, 0, describe, {request.limit});
 }
 
 // A GLM with the same likelihood in `columns`, from wherever its rows are. Its other columns are
 // zero. Null if it would have more than `limit` rows.
 inline ResidentPointer pooled_glm(const Model& model, const Columns& columns, Index limit) {
-  static constexpr double kZero = 0;
   const Pool pool = model.fold(PoolRequest{columns, limit});
   if (pool.overflowed) return nullptr;
   const Distribution& d = *model.setting.distribution;
-  const Index p = count(columns);
   const auto gather = [&](const auto& value) {
     std::vector<double> values;
     values.reserve(pool.patterns.size());
@@ -64,17 +71,22 @@ inline ResidentPointer pooled_glm(const Model& model, const Columns& columns, In
   };
   using Key = const Pool::Key&;
   using Totals = const Pool::Totals&;
-  MatrixView x(pool.size());
-  for (Index j = 0; j < model.width; ++j) {
-    const Index at = position_of(j, columns);
-    x.append(at < 0 ? VectorView(&kZero, pool.size(), 0)
-                    : gather([&](Key key, Totals /*totals*/) { return key[at]; }));
+  MatrixWriter x(pool.size(), model.width, model.storage.panels);
+  Index row = 0;
+  std::vector<std::pair<Index, double>> entries;
+  for (const auto& [key, totals] : pool.patterns) {
+    entries.clear();
+    for (std::size_t e = 0; key[e] != 0; e += 2)
+      entries.emplace_back(*(columns.end() - static_cast<Index>(std::abs(key[e]))), key[e + 1]);
+    std::sort(entries.begin(), entries.end());
+    for (const auto& [j, value] : entries) x.set(row, j, value);
+    ++row;
   }
-  Data rows(std::move(x), gather([&](Key key, Totals totals) {
-              return responses_add(d) ? totals.events : key[p + 1];
+  Data rows(std::move(x).finish(), gather([&](Key key, Totals totals) {
+              return responses_add(d) ? totals.events : key.back();
             }));
   rows.offset = gather([&](Key key, Totals totals) {
-    return key[p] + (adds_exposures(d) ? std::log(totals.units) : 0);
+    return key[key.size() - 2] + (adds_exposures(d) ? std::log(totals.units) : 0);
   });
   if (!adds_exposures(d)) {
     (d.uses_trials ? rows.trials : rows.weights) =

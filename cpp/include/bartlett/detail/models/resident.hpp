@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "bartlett/detail/columns/writer.hpp"
 #include "bartlett/detail/models/model.hpp"
 
 namespace bartlett::detail {
@@ -25,6 +26,8 @@ class ResidentModel : public Model {
 
   using Model::fold;
   [[nodiscard]] MarginRequest::Sums fold(const MarginRequest& request) const final;
+  [[nodiscard]] CountRequest::Sums fold(const CountRequest& request) const final;
+  [[nodiscard]] LevelRequest::Sums fold(const LevelRequest& request) const final;
   [[nodiscard]] Lattice fold(const LatticeRequest& request) const final;
   [[nodiscard]] Pool fold(const PoolRequest& request) const final;
   [[nodiscard]] ModelPointer adjusted(const Adjustments& adjustments) const final;
@@ -33,6 +36,13 @@ class ResidentModel : public Model {
 
   [[nodiscard]] double prior_weight(Index i) const {
     return value_or(data.weights, i, 1) * value_or(data.trials, i, 1);
+  }
+  // In a GLM: +1 or −1 where the row's likelihood rises for ever on that side of η; otherwise 0.
+  [[nodiscard]] double rising_side(Index i) const {
+    const Distribution& d = *setting.distribution;
+    const bool can_rise = d.uses_trials && d.upper == kInfinity;
+    return static_cast<double>(can_rise && data.y[i] == value_or(data.trials, i, 1)) -
+           static_cast<double>(data.y[i] == 0);
   }
   // Set s is rows starts[s] to starts[s + 1]. Empty unless the model conditions on the sets' cases.
   [[nodiscard]] virtual Positions set_starts() const { return {}; }

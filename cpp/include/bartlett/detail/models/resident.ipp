@@ -10,7 +10,7 @@
 namespace bartlett::detail {
 
 BARTLETT_FUNCTION ResidentModel::ResidentModel(Setting resolved, Data rows)
-    : Model(std::move(resolved), rows.x.cols()), data(std::move(rows)) {
+    : Model(std::move(resolved), rows.x.cols(), panels_of(rows.x)), data(std::move(rows)) {
   check_length("y", data.y, data.x.rows(), false);
   check_length("trials", data.trials, data.x.rows(), false);
   check_length("weights", data.weights, data.x.rows(), false);
@@ -20,10 +20,12 @@ BARTLETT_FUNCTION ResidentModel::ResidentModel(Setting resolved, Data rows)
 BARTLETT_FUNCTION MarginRequest::Sums ResidentModel::fold(const MarginRequest& request) const {
   const Combination& direction = request.direction.along;
   const std::vector<Constraint> all = constraints(direction);
-  const ColumnReader x(data.x, direction.columns);
+  const auto first_other = direction.columns.begin() + request.levels;
+  const ColumnReader levels(data.x, {direction.columns.begin(), first_other});
+  const ColumnReader x(data.x, {first_other, direction.columns.end()});
   // Enough constraints to fix a direction in one pass, as a rule, and few enough to send.
   MarginRequest::Sums sums{0, 0, {std::max<Index>(300, 2 * x.size())}};
-  RankedRow cut{0, std::vector<double>(direction.columns.size())};
+  RankedRow cut{0, std::vector<double>(static_cast<std::size_t>(x.size()))};
   for (Index i = 0; i < data.x.rows(); ++i) {
     if (i % 65536 == 65535) poll(setting.options);
     const Constraint& row = all[i];
@@ -31,6 +33,10 @@ BARTLETT_FUNCTION MarginRequest::Sums ResidentModel::fold(const MarginRequest& r
     sums.live_rows += 1;
     sums.separated_rows += row.margin > request.direction.threshold ? 1 : 0;
     if (row.margin >= -request.tie || !sums.violated.wants(row.margin)) continue;
+    bool in_level = false;
+    levels.for_entries(i, i + 1,
+                       [&](Index /*i*/, Index /*l*/, double /*one*/) { in_level = true; });
+    if (in_level) continue;
     cut.key = row.margin;
     if (row.partner < 0) {
       x.read_row(i, cut.values.data());
@@ -40,6 +46,61 @@ BARTLETT_FUNCTION MarginRequest::Sums ResidentModel::fold(const MarginRequest& r
     for (double& entry : cut.values) entry *= row.sign;
     sums.violated.add(cut);
   }
+  return sums;
+}
+
+BARTLETT_FUNCTION CountRequest::Sums ResidentModel::fold(const CountRequest& request) const {
+  using Sums = CountRequest::Sums;
+  const ColumnReader x(data.x, request.columns);
+  const auto work = [&](Index first, Index last, Sums& sums) {
+    std::array<Index, kBlockRows> marks{};
+    Lane sides{};  // NaN in a row that is not counted
+    for (Index begin = first; begin < last; begin += kBlockRows) {
+      const Index end = std::min(begin + kBlockRows, last);
+      if (!request.marks.empty()) {
+        marks.fill(0);
+        x.for_entries(begin, end, [&](Index i, Index j, double /*value*/) {
+          marks[i - begin] += request.marks[j];
+        });
+      }
+      for (Index i = begin; i < end; ++i) {
+        const bool counted = prior_weight(i) > 0 && marks[i - begin] == request.wanted;
+        sides[i - begin] = counted ? rising_side(i) : kNaN;
+        if (counted) sums.all.add(1, sides[i - begin]);
+      }
+      x.for_entries(begin, end, [&](Index i, Index j, double value) {
+        if (!std::isnan(sides[i - begin])) sums.columns[j].add(value, sides[i - begin]);
+      });
+    }
+  };
+  return parallel_fold(data.x.rows(), 500,
+                       Sums{{}, std::vector<CountRequest::Count>(request.columns.size())}, work,
+                       setting.options, request.columns.size() * sizeof(CountRequest::Count));
+}
+
+BARTLETT_FUNCTION LevelRequest::Sums ResidentModel::fold(const LevelRequest& request) const {
+  const ColumnReader x(data.x, request.others.columns);
+  const Index m = count(request.levels);
+  const MatrixXd zero = MatrixXd::Zero(x.size(), m);
+  const LevelRequest::Bound none{VectorXd::Zero(m), zero, VectorXd::Constant(m, kInfinity), zero};
+  LevelRequest::Sums sums{none, none};
+  VectorXd row(x.size());
+  const auto add = [&](LevelRequest::Bound& bound, Index l, double slack) {
+    bound.rows[l] += 1;
+    bound.totals.col(l) += row;
+    if (slack >= bound.slack[l]) return;
+    bound.slack[l] = slack;
+    bound.tight.col(l) = row;
+  };
+  ColumnReader(data.x, request.levels)
+      .for_entries(0, data.x.rows(), [&](Index i, Index l, double /*one*/) {
+        if (i % 65536 == 65535) poll(setting.options);
+        if (prior_weight(i) == 0) return;
+        x.read_row(i, row.data());
+        const double change = row.dot(request.others.coefficients);
+        if (rising_side(i) >= 0) add(sums.floor, l, change);
+        if (rising_side(i) <= 0) add(sums.ceiling, l, -change);
+      });
   return sums;
 }
 

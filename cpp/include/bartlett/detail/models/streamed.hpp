@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <tuple>
 #include <variant>
 
@@ -13,7 +14,8 @@ namespace bartlett::detail {
 struct Message {
   std::variant<SurveyRequest, GramRequest, InformationRequest, LikelihoodRequest, InteriorRequest,
                MomentsRequest, PenaltyRequest, InfluenceRequest, SpreadRequest,
-               ConstraintSumRequest, MarginRequest, LatticeRequest, PoolRequest>
+               ConstraintSumRequest, MarginRequest, CountRequest, LevelRequest, LatticeRequest,
+               PoolRequest>
       request;
   Adjustments adjustments;
 
@@ -24,7 +26,8 @@ struct Reply {
   double rows = 0;
   std::variant<Survey, CrossProducts, LikelihoodRequest::Sums, InteriorRequest::Sums,
                MomentsRequest::Sums, PenaltyRequest::Sums, InfluenceRequest::Sums,
-               SpreadRequest::Sums, ConstraintSumRequest::Sums, MarginRequest::Sums, Lattice, Pool>
+               SpreadRequest::Sums, ConstraintSumRequest::Sums, MarginRequest::Sums,
+               CountRequest::Sums, LevelRequest::Sums, Lattice, Pool>
       sums;
 
   Reply& operator+=(const Reply& other);
@@ -34,7 +37,15 @@ struct Reply {
 Reply answer(const ResidentModel& piece, const Message& message);
 
 using Courier = std::function<Reply(const Message&)>;
-ModelPointer streamed_glm(Setting setting, Index columns, Courier send);
+
+// What is known of the rows without a pass.
+struct Preview {
+  std::vector<Panel> panels;
+  std::optional<Reply> survey;
+  ModelPointer sample;  // of evenly spread rows
+};
+
+ModelPointer streamed_glm(Setting setting, Index columns, Courier send, Preview preview = {});
 
 }  // namespace bartlett::detail
 

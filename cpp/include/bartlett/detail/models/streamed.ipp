@@ -27,12 +27,18 @@ BARTLETT_FUNCTION Reply answer(const ResidentModel& piece, const Message& messag
 
 class StreamedGlm final : public Model {
  public:
-  StreamedGlm(Setting resolved, Index columns, Courier courier, Adjustments adjustments)
-      : Model(std::move(resolved), columns),
+  StreamedGlm(Setting resolved, Index columns, Courier courier, Preview preview,
+              Adjustments adjustments)
+      : Model(std::move(resolved), columns, preview.panels),
         courier_(std::move(courier)),
+        preview_(std::move(preview)),
         adjustments_(std::move(adjustments)) {}
 
-  Survey fold(const SurveyRequest& request) const override { return send(request); }
+  Survey fold(const SurveyRequest& request) const override {
+    if (!preview_.survey || !adjustments_.empty()) return send(request);
+    rows_ = preview_.survey->rows;
+    return std::get<Survey>(preview_.survey->sums);
+  }
   CrossProducts fold(const GramRequest& request) const override { return send(request); }
   CrossProducts fold(const InformationRequest& request) const override { return send(request); }
   LikelihoodRequest::Sums fold(const LikelihoodRequest& request) const override {
@@ -51,6 +57,8 @@ class StreamedGlm final : public Model {
   }
   SpreadRequest::Sums fold(const SpreadRequest& request) const override { return send(request); }
   MarginRequest::Sums fold(const MarginRequest& request) const override { return send(request); }
+  CountRequest::Sums fold(const CountRequest& request) const override { return send(request); }
+  LevelRequest::Sums fold(const LevelRequest& request) const override { return send(request); }
   Lattice fold(const LatticeRequest& request) const override { return send(request); }
   Pool fold(const PoolRequest& request) const override { return send(request); }
 
@@ -61,11 +69,15 @@ class StreamedGlm final : public Model {
     if (more.margin > 0) all.margin = more.margin;
     all.add_constant = all.add_constant || more.add_constant;
     return std::make_shared<StreamedGlm>(setting.with_margin(more.margin),
-                                         width + (more.add_constant ? 1 : 0), courier_,
+                                         width + (more.add_constant ? 1 : 0), courier_, preview_,
                                          std::move(all));
   }
 
   double rows() const override { return rows_; }
+
+  ModelPointer sample() const override {
+    return preview_.sample ? preview_.sample->adjusted(adjustments_) : nullptr;
+  }
 
  private:
   template <class Request>
@@ -80,12 +92,15 @@ class StreamedGlm final : public Model {
   }
 
   Courier courier_;
+  Preview preview_;
   Adjustments adjustments_;
   mutable double rows_ = -1;
 };
 
-BARTLETT_FUNCTION ModelPointer streamed_glm(Setting setting, Index columns, Courier send) {
-  return std::make_shared<StreamedGlm>(std::move(setting), columns, std::move(send), Adjustments{});
+BARTLETT_FUNCTION ModelPointer streamed_glm(Setting setting, Index columns, Courier send,
+                                            Preview preview) {
+  return std::make_shared<StreamedGlm>(std::move(setting), columns, std::move(send),
+                                       std::move(preview), Adjustments{});
 }
 
 }  // namespace bartlett::detail

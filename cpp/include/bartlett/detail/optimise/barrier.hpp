@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <utility>
 
 #include "bartlett/detail/optimise/likelihood.hpp"
 
@@ -52,11 +53,10 @@ inline bool follow_barrier(Likelihood& likelihood, Index free, double rows, Vect
   for (int stage = 0; stage < 20; ++stage) {
     const double before = at.loglik;
     // The last stage's curvature makes the first step follow the path, and not cross the bound.
-    MatrixXd predictor = stage > 0 ? at.information : MatrixXd();
+    Symmetric predictor = stage > 0 ? at.information : Symmetric();
     const auto objective = [&](const VectorXd& coordinates, Evaluation& out) {
       likelihood(coordinates, out);
-      if (predictor.size() > 0) out.information.swap(predictor);
-      predictor.resize(0, 0);
+      if (predictor.size() > 0) out.information = std::exchange(predictor, {});
     };
     likelihood.request.barrier_weight = weight;
     control.tolerance = tolerance::kStageConverged * weight / at.unit;

@@ -45,7 +45,7 @@ inline void check_residuals(const Problem& problem, const FitPoint& point) {
   const double largest =
       std::max(std::abs(problem.survey.lowest), std::abs(problem.survey.highest));
   const double rounding = std::min(
-      1e-28 * point.coordinates.cwiseAbs2().dot(point.information.diagonal()),
+      1e-28 * point.coordinates.cwiseAbs2().dot(point.information.main_diagonal()),
       1e-12 * problem.survey.weight * std::pow(largest, 2 - problem.distribution().variance_power));
   if (problem.survey.weight <= static_cast<double>(point.free) || point.pearson <= rounding ||
       point.loglik >= 0) {

@@ -3,81 +3,113 @@
 #pragma once
 
 #include <cmath>
+#include <utility>
+#include <vector>
 
 #include "bartlett/detail/optimise/likelihood.hpp"
+#include "bartlett/detail/optimise/whiten.hpp"
 
 namespace bartlett::detail {
 
 // The penalty's Hessian needs the whole third-moment tensor. BFGS learns it from the gradients
 // instead, on top of the exact information, so a step stays O(np²) and converges superlinearly.
+// With absorbed levels there is no room for that matrix, and the latest steps stand for it.
 class FirthLikelihood {
  public:
   FirthLikelihood(const Problem& problem, const FitPoint& point)
       : model_(problem.model.get()),
         plain_(problem, point),
-        penalty_{point.view()},
-        learnt_(MatrixXd::Zero(point.size(), point.size())),
-        log_stretch_(point.frame.basis.log_stretch(point.size())) {}
+        view_(point.view()),
+        free_(point.free),
+        log_stretch_(point.frame.basis.log_stretch(point.size())) {
+    if (view_.basis.levels.count == 0) learnt_.setZero(point.size(), point.size());
+  }
 
   void operator()(const VectorXd& x, Evaluation& at) {
     plain_.evaluate(Curvature::expected, x, at);
-    const Cholesky factor(at.information);
+    const Factor factor(at.information);
     if (!std::isfinite(at.value) || !factor.succeeded()) {
       at.value = -kInfinity;
       return;
     }
-    penalty_.view.coordinates = x;
-    penalty_.view.whitener = factor.whitener();
-    const PenaltyRequest::Sums sums = model_->fold(penalty_);
-    const VectorXd gradient = 0.5 * transpose_times(factor.root(), sums.slope);
+    view_.coordinates = x;
+    WhitenedView white = whitened(*model_, view_, factor.whitener());
+    const PenaltyRequest::Sums sums = model_->fold(PenaltyRequest{white.view});
+    const VectorXd gradient = 0.5 * factor.root().transpose_times(white.finished(sums.slope));
     at.widest_variance = sums.widest_variance;
     at.value += factor.half_log_determinant() - log_stretch_;
     at.score += gradient;
     // Off the canonical link, the likelihood's own Hessian is not the information, and is learnt
     // too.
-    const bool canonical = model_->setting.distribution->canonical;
-    const VectorXd& watched = canonical ? gradient : at.score;
-    if (last_x_.size() > 0) {
-      const VectorXd step = x - last_x_;
-      VectorXd fall = last_gradient_ - watched;
-      if (canonical) fall += times(at.information, step);
-      learn(step, std::move(fall), at.information);
-    }
-    at.information += learnt_;
+    const VectorXd& watched = canonical() ? gradient : at.score;
+    if (last_x_.size() > 0) secants_.push_back({x - last_x_, last_gradient_ - watched});
     last_x_ = x;
     last_gradient_ = watched;
+    if (view_.basis.levels.count > 0) {
+      recall(at);
+      return;
+    }
+    if (!secants_.empty()) learn(secants_.back(), at.information.dense);
+    secants_.clear();
+    at.information.dense += learnt_;
   }
 
  private:
-  // `seen` is how far the score fell over `step`.
-  void learn(const VectorXd& step, VectorXd seen, const MatrixXd& information) {
+  [[nodiscard]] bool canonical() const { return model_->setting.distribution->canonical; }
+
+  // How far the score fell over a step, or nothing if that is not credible. `plain` is what the
+  // information alone would have made it, and `believed` what was expected.
+  [[nodiscard]] VectorXd seen(const Secant& secant, const VectorXd& plain,
+                              const VectorXd& believed) const {
     constexpr double kCredible = 1e3;  // how far the curvature may exceed the information's
     constexpr double kFlattest = 0.2;  // Powell's damping: a step may lower it only so far
+    VectorXd fall = secant.fall;
+    if (canonical()) fall += plain;
+    const double ratio = secant.step.dot(fall) / secant.step.dot(believed);
+    if (!std::isfinite(ratio) || secant.step.dot(fall) > kCredible * secant.step.dot(plain))
+      return {};
+    if (ratio < kFlattest) fall = believed + ((1 - kFlattest) / (1 - ratio) * (fall - believed));
+    return fall;
+  }
+
+  void learn(const Secant& secant, const MatrixXd& information) {
     for (const double kept : {0.7, 0.5, 0.0}) {
       if (Cholesky(MatrixXd(information + learnt_)).succeeded()) break;
       learnt_ *= kept;
     }
-    const VectorXd plain = times(information, step);
-    const VectorXd believed = plain + times(learnt_, step);
-    const double ratio = step.dot(seen) / step.dot(believed);
-    if (!std::isfinite(ratio) || step.dot(seen) > kCredible * step.dot(plain)) {
+    const VectorXd plain = times(information, secant.step);
+    const VectorXd believed = plain + times(learnt_, secant.step);
+    const VectorXd fall = seen(secant, plain, believed);
+    if (fall.size() == 0) {
       learnt_.setZero();
       return;
     }
-    if (ratio < kFlattest) seen = believed + ((1 - kFlattest) / (1 - ratio) * (seen - believed));
-    const double along_seen = step.dot(seen);
-    const double along_believed = step.dot(believed);
-    for (Index j = 0; j < step.size(); ++j) {
+    const double along_seen = secant.step.dot(fall);
+    const double along_believed = secant.step.dot(believed);
+    for (Index j = 0; j < fall.size(); ++j) {
       learnt_.col(j) +=
-          (seen * (seen[j] / along_seen)) - (believed * (believed[j] / along_believed));
+          (fall * (fall[j] / along_seen)) - (believed * (believed[j] / along_believed));
+    }
+  }
+
+  void recall(Evaluation& at) {
+    constexpr std::size_t kRemembered = 10;
+    if (secants_.size() > kRemembered) secants_.erase(secants_.begin());
+    at.secants.clear();
+    for (const Secant& secant : secants_) {
+      const VectorXd plain = at.information.times(secant.step);
+      if (const VectorXd fall = seen(secant, plain, plain); fall.size() > 0)
+        at.secants.push_back({secant.step.head(free_), fall.head(free_)});
     }
   }
 
   const Model* model_;
   Likelihood plain_;
-  PenaltyRequest penalty_;
+  RowView view_;
+  Index free_;
   MatrixXd learnt_;
-  double log_stretch_;  // puts the penalty in the units of X
+  std::vector<Secant> secants_;  // of the watched gradient
+  double log_stretch_;           // puts the penalty in the units of X
   VectorXd last_x_;
   VectorXd last_gradient_;
 };

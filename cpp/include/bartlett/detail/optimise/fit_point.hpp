@@ -1,6 +1,7 @@
 // The coordinates in which a problem is solved, and a point in them: a start, or where a fit ended.
 #pragma once
 
+#include <optional>
 #include <tuple>
 
 #include "bartlett/detail/optimise/problem.hpp"
@@ -11,8 +12,8 @@ namespace bartlett::detail {
 // Columns of full rank, well enough conditioned to work in.
 struct Frame {
   Basis basis;
-  MatrixXd metric;  // XᵀΨX
-  VectorXd centre;  // the coordinates nearest to a constant η
+  Symmetric metric;  // XᵀΨX
+  VectorXd centre;   // the coordinates nearest to a constant η
 
   auto fields() { return std::tie(basis, metric, centre); }
 };
@@ -36,9 +37,9 @@ struct FitPoint {
   Frame frame;
   VectorXd coordinates;
   VectorXd score;
-  MatrixXd information;  // expected
-  Index free = 0;        // the coordinates after these are held
-  double loglik = kNaN;  // without constants; with Firth's penalty, if any
+  Symmetric information;  // expected
+  Index free = 0;         // the coordinates after these are held
+  double loglik = kNaN;   // without constants; with Firth's penalty, if any
   double plain_loglik = kNaN;
   double pearson = 0;
   double widest_variance = 0;  // of a row's η; known with Firth's penalty only
@@ -57,13 +58,14 @@ struct FitPoint {
 
   // Of the coefficients, at unit dispersion. NaN where the information is singular.
   [[nodiscard]] MatrixXd covariance() const;
+  [[nodiscard]] VectorXd variances() const;
   // Whether some free direction has under this share of XᵀΨX as its information.
   [[nodiscard]] bool hardly_informed(double share) const;
   // The coordinates nearest to a constant η, with the held ones as they are.
   [[nodiscard]] VectorXd central() const;
   // The same point, in a frame where this information is nearer the identity. False if there is
   // none.
-  bool recondition(MatrixXd curvature);
+  bool recondition(Symmetric curvature);
   [[nodiscard]] bool shares_frame(const FitPoint& other) const;
   // Columns that `start` lacks get zero, and those that the frame lacks are ignored.
   void move_to(const Combination& start);
@@ -79,26 +81,27 @@ struct FitPoint {
 // A local maximum, as much of it as is needed to know it again.
 struct Summit {
   VectorXd coordinates;
-  MatrixXd information;
+  Symmetric information;
   double precision;
 
   // By its own information and by that at x, since one maximum can lie inside another's wide
   // errors.
-  [[nodiscard]] bool is_near(const VectorXd& x, const MatrixXd& information_at_x) const {
+  [[nodiscard]] bool is_near(const VectorXd& x, const Symmetric& information_at_x) const {
     const VectorXd gap = x - coordinates;
-    return precision * quadratic_form(information, gap) < tolerance::kSameSummit &&
-           precision * quadratic_form(information_at_x, gap) < tolerance::kSameSummit;
+    return precision * information.quadratic_form(gap) < tolerance::kSameSummit &&
+           precision * information_at_x.quadratic_form(gap) < tolerance::kSameSummit;
   }
 };
 
-// Drops aliased columns, conditions the rest, and stands at their centre with all of them free.
-FitPoint central_point(const Problem& problem, const Columns& columns, Index block_stride = 1);
+// Drops aliased columns, conditions the rest, and stands at their centre with all of them free. A
+// column is aliased by those before it in X, and a held one by all the free ones too.
+FitPoint central_point(const Problem& problem, const Basis& arranged, Index block_stride = 1);
 
-// The same point with its columns in another order, without a pass over the rows.
-FitPoint reordered(const FitPoint& from, const Columns& order);
+// The same point with its columns in another order, if that takes no pass over the rows.
+std::optional<FitPoint> reordered(const FitPoint& from, const Basis& arranged);
 
 // The point nearest to `centre`, as `curvature` measures it, whose trailing coordinates are `held`.
-VectorXd nearest_with(const VectorXd& held, const VectorXd& centre, const MatrixXd& curvature);
+VectorXd nearest_with(const VectorXd& held, const VectorXd& centre, const Symmetric& curvature);
 
 }  // namespace bartlett::detail
 

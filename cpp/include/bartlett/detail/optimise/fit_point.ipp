@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "bartlett/detail/optimise/fit_point.hpp"
 #include "bartlett/detail/optimise/whiten.hpp"
@@ -9,48 +10,50 @@
 namespace bartlett::detail {
 
 BARTLETT_FUNCTION MatrixXd FitPoint::covariance() const {
-  const Cholesky factor(information);
+  const Factor factor(information);
   if (!factor.succeeded()) return MatrixXd::Constant(size(), size(), kNaN);
-  const MatrixXd root = frame.basis.coefficients(factor.whitener());
-  const MatrixXd transposed = root.transpose();
-  return product(root, transposed);
+  return frame.basis.coefficients(factor.whitener()).outer();
+}
+
+BARTLETT_FUNCTION VectorXd FitPoint::variances() const {
+  const Factor factor(information);
+  if (!factor.succeeded()) return VectorXd::Constant(size(), kNaN);
+  return frame.basis.coefficients(factor.whitener()).squared_row_norms();
 }
 
 BARTLETT_FUNCTION bool FitPoint::hardly_informed(double share) const {
-  const MatrixXd surplus = information - (share * frame.metric);
-  return free > 0 && !Cholesky(surplus.topLeftCorner(free, free)).succeeded();
+  Symmetric surplus = information.leading(free);
+  surplus.add(-share, frame.metric);
+  return free > 0 && !Factor(surplus).succeeded();
 }
 
 BARTLETT_FUNCTION VectorXd FitPoint::central() const {
   return nearest_with(coordinates.tail(size() - free), frame.centre, frame.metric);
 }
 
-BARTLETT_FUNCTION bool FitPoint::recondition(MatrixXd curvature) {
-  curvature.diagonal() *= 1 + 1e-12;  // it may be singular to working precision
-  const Cholesky factor(curvature);
-  if (!curvature.allFinite() || !factor.succeeded()) return false;
-  const MatrixXd root = factor.root();
-  const MatrixXd whitener = factor.whitener();
-  const MatrixXd transposed = whitener.transpose();
-  if (!frame.basis.transformed()) frame.basis.norms = frame.metric.diagonal().cwiseSqrt();
+BARTLETT_FUNCTION bool FitPoint::recondition(Symmetric curvature) {
+  curvature.scale_diagonal(1 + 1e-12);  // it may be singular to working precision
+  if (frame.basis.holds_levels()) curvature.border.setZero();
+  const Factor factor(curvature);
+  if (!curvature.finite() || !factor.succeeded()) return false;
+  const Triangular root = factor.root();
+  const Triangular whitener = factor.whitener();
+  if (!frame.basis.transformed()) frame.basis.norms = frame.metric.main_diagonal().cwiseSqrt();
   frame.basis.transform = frame.basis.coefficients(whitener);
-  frame.metric = product(transposed, product(frame.metric, whitener));
-  frame.centre = times(root, frame.centre);
-  coordinates = times(root, coordinates);
+  frame.metric = frame.metric.seen_by(whitener);
+  frame.centre = root.times(frame.centre);
+  coordinates = root.times(coordinates);
   return true;
 }
 
 BARTLETT_FUNCTION bool FitPoint::shares_frame(const FitPoint& other) const {
-  const MatrixXd& own = frame.basis.transform;
-  return own.size() == other.frame.basis.transform.size() && own == other.frame.basis.transform;
+  return frame.basis.transform == other.frame.basis.transform;
 }
 
 BARTLETT_FUNCTION void FitPoint::move_to(const Combination& start) {
+  const Positions at = positions_of(columns(), start.columns);
   VectorXd values(size());
-  for (Index j = 0; j < size(); ++j) {
-    const Index at = position_of(columns()[j], start.columns);
-    values[j] = at < 0 ? 0 : start.coefficients[at];
-  }
+  for (Index j = 0; j < size(); ++j) values[j] = at[j] < 0 ? 0 : start.coefficients[at[j]];
   coordinates = frame.basis.coordinates(values);
 }
 
@@ -66,81 +69,145 @@ BARTLETT_FUNCTION void FitPoint::require_top() const {
   }
 }
 
-BARTLETT_FUNCTION FitPoint central_point(const Problem& problem, const Columns& columns,
+// The positions to keep. Whitening went in the basis's order, which may not be that of X.
+inline Positions unaliased_positions(const Whitening& white, const Basis& basis, bool rearranged) {
+  if (!rearranged) return white.kept();
+  Positions zero;
+  Positions related;
+  for (const Index j : white.aliased) (white.norms[j] == 0 ? zero : related).push_back(j);
+  Positions order = first_columns(basis.size());
+  std::sort(order.begin(), order.end() - basis.held,
+            [&](Index a, Index b) { return basis.columns[a] < basis.columns[b]; });
+  const Positions dropped = joined(zero, Relations(white, related).last_columns(order));
+  return dropped.empty() ? white.kept() : without(first_columns(basis.size()), dropped);
+}
+
+// Held levels must keep their own coordinates, so the other columns are conditioned without them.
+inline void condition_others(const Model& model, GramRequest request, Whitening& white,
+                             const Symmetric& metric) {
+  const Basis whole = request.view.basis;
+  Positions others = first_columns(whole.others());
+  for (Index& j : others) j = whole.levels.position(j);
+  request.view.basis = whole.only(others);
+  const Whitening alone = whiten(model, request, Symmetric(metric.dense));
+  white.partial = Triangular(whole.levels, whole.size(), 1);
+  if (alone.refined && alone.full_rank())
+    white.partial.dense = (alone.partial.size() > 0 ? alone.partial : alone.transform).dense;
+  request.view.basis = whole;
+  request.view.whitener = white.partial;
+  white.partial_gram = model.fold(request).matrix();
+}
+
+BARTLETT_FUNCTION FitPoint central_point(const Problem& problem, const Basis& arranged,
                                          Index block_stride) {
-  GramRequest request{RowView{Basis{columns}}, problem.central_eta(), block_stride};
-  const CrossProducts sums = problem.model->fold(request);
+  const Model& model = *problem.model;
+  GramRequest request{RowView{arranged}, problem.central_eta(), block_stride};
+  Basis& basis = request.view.basis;
+  const CrossProducts sums = model.fold(request);
   FitPoint out;
   Frame& frame = out.frame;
   frame.metric = sums.matrix();
   VectorXd target = sums.linear;
-  Whitening white = whiten(*problem.model, request, frame.metric);
+  Whitening white = whiten(model, request, frame.metric);
   while (white.finite && !white.aliased.empty()) {
-    const Positions kept = white.kept();
-    request.view.basis.columns = take(request.view.basis.columns, kept);
-    frame.metric = take(frame.metric, kept, kept);
+    const Positions kept = unaliased_positions(white, basis, model.storage.any_sparse());
+    basis = basis.only(kept);
+    frame.metric = frame.metric.taken(kept, basis.levels);
     target = take(target, kept);
-    white = whiten(*problem.model, request, frame.metric);
+    white = whiten(model, request, frame.metric);
   }
   if (!white.finite)
     throw std::invalid_argument("XᵀX overflows; rescale the columns or the weights");
-  frame.basis = std::move(request.view.basis);
-  frame.centre = transpose_times(white.transform, target);
-  if (white.refined) {
-    frame.basis.transform = white.transform;
-    frame.basis.norms = frame.metric.diagonal().cwiseSqrt();
-    frame.metric.setIdentity();
+  if (white.refined && basis.holds_levels()) condition_others(model, request, white, frame.metric);
+  frame.basis = std::move(basis);
+  frame.centre = white.transform.transpose_times(target);
+  if (white.refined) frame.basis.norms = frame.metric.main_diagonal().cwiseSqrt();
+  if (!white.refined) {
+    frame.centre = white.transform.times(frame.centre);
+  } else if (white.partial.size() > 0) {
+    frame.centre = white.partial.solve(white.transform.times(frame.centre));
+    frame.basis.transform = std::move(white.partial);
+    frame.metric = std::move(white.partial_gram);
   } else {
-    frame.centre = times(white.transform, frame.centre);
+    frame.basis.transform = std::move(white.transform);
+    frame.metric.dense.setIdentity();
   }
   out.coordinates = frame.centre;
   out.free = out.size();
   return out;
 }
 
-BARTLETT_FUNCTION FitPoint reordered(const FitPoint& from, const Columns& order) {
+// Turns two neighbouring coordinates that are not levels.
+inline void rotate(FitPoint& point, const Rotation& rotation, Index kept, Index removed) {
+  const Index m = point.frame.basis.levels.count;
+  for (VectorXd* v : {&point.frame.centre, &point.coordinates, &point.score})
+    rotation.turn((*v)[m + kept], (*v)[m + removed]);
+  for (Arrow* a : std::initializer_list<Arrow*>{&point.frame.basis.transform, &point.frame.metric,
+                                                &point.information}) {
+    rotation.turn_columns(a->dense, kept, removed);
+    rotation.turn_rows(a->border, kept, removed);
+  }
+  for (Symmetric* a : {&point.frame.metric, &point.information})
+    rotation.turn_rows(a->dense, kept, removed);
+}
+
+BARTLETT_FUNCTION std::optional<FitPoint> reordered(const FitPoint& from, const Basis& arranged) {
+  const Basis& old = from.frame.basis;
+  const Levels& levels = arranged.levels;
   FitPoint to = from;
-  if (order == from.columns()) return to;
-  Positions positions;
-  for (const Index j : order) positions.push_back(position_of(j, from.columns()));
   Basis& basis = to.frame.basis;
-  basis.columns = order;
-  const auto vectors = {&to.frame.centre, &to.coordinates, &to.score};
-  const auto matrices = {&to.frame.metric, &to.information};
-  if (!basis.transformed()) {
-    for (VectorXd* v : vectors) *v = take(*v, positions);
-    for (MatrixXd* m : matrices) *m = take(*m, positions, positions);
+  basis.held = arranged.held;
+  if (arranged.columns == old.columns && levels.count == old.levels.count &&
+      (!old.transformed() || old.holds_levels() == arranged.holds_levels()))
+    return to;
+  const Positions positions = positions_of(arranged.columns, old.columns);
+  const Positions own_levels(positions.begin() + levels.first, positions.begin() + levels.end());
+  const auto was_level = [&](Index j) { return old.levels.holds(j); };
+  if (!std::all_of(own_levels.begin(), own_levels.end(), was_level) ||
+      (old.transformed() && (old.holds_levels() || arranged.holds_levels())))
+    return std::nullopt;
+  basis.columns = arranged.columns;
+  basis.levels = levels;
+  const auto permute = [&](const Positions& order) {
+    for (VectorXd* v : {&to.frame.centre, &to.coordinates, &to.score}) *v = take(*v, order);
+    for (Symmetric* a : {&to.frame.metric, &to.information}) *a = a->taken(order, levels);
+  };
+  if (!old.transformed()) {
+    permute(positions);
     return to;
   }
-  // Rotations of neighbouring coordinates make the permuted transform triangular again.
-  basis.norms = take(basis.norms, positions);
-  basis.transform = take(basis.transform, positions, first_columns(to.size()));
-  for (Index row = to.size() - 1; row > 0; --row) {
+  // Levels that are now tested join the other coordinates. Rotations of neighbours among those then
+  // make the transform, whose rows have been permuted, triangular again.
+  const Positions released = without(first_columns(old.levels.count), own_levels);
+  const Positions order = joined(own_levels, without(first_columns(to.size()), own_levels));
+  permute(order);
+  basis.norms = take(old.norms, positions);
+  basis.transform = old.transform.releasing(own_levels, released);
+  MatrixXd& upper = basis.transform.dense;
+  upper = take(upper,
+               positions_of({positions.begin() + levels.count, positions.end()},
+                            {order.begin() + levels.count, order.end()}),
+               first_columns(upper.cols()));
+  for (Index row = upper.rows() - 1; row > 0; --row) {
     for (Index j = 0; j < row; ++j) {
-      if (basis.transform(row, j) == 0) continue;
-      const Rotation rotation(basis.transform(row, j + 1), basis.transform(row, j));
-      rotation.turn_columns(basis.transform, j + 1, j);
-      basis.transform(row, j) = 0;
-      for (VectorXd* v : vectors) rotation.turn((*v)[j + 1], (*v)[j]);
-      for (MatrixXd* m : matrices) {
-        rotation.turn_columns(*m, j + 1, j);
-        rotation.turn_rows(*m, j + 1, j);
-      }
+      if (upper(row, j) == 0) continue;
+      rotate(to, Rotation(upper(row, j + 1), upper(row, j)), j + 1, j);
+      upper(row, j) = 0;
     }
   }
   return to;
 }
 
 BARTLETT_FUNCTION VectorXd nearest_with(const VectorXd& held, const VectorXd& centre,
-                                        const MatrixXd& curvature) {
+                                        const Symmetric& curvature) {
   const Index k = held.size();
   const Index q = centre.size() - k;
   VectorXd x = centre;
   x.tail(k) = held;
   if (k == 0 || q == 0) return x;
-  if (const Cholesky factor(curvature.topLeftCorner(q, q)); factor.succeeded()) {
-    const VectorXd gap = centre.tail(k) - held;
-    x.head(q) += factor.solve(times(curvature.topRightCorner(q, k), gap));
+  if (const Factor factor(curvature.leading(q)); factor.succeeded()) {
+    const VectorXd gap = centre - x;
+    x.head(q) += factor.solve(curvature.times(gap).head(q));
   }
   return x;
 }

@@ -17,17 +17,19 @@ class Likelihood {
   void operator()(const VectorXd& x, Evaluation& at) {
     evaluate(Curvature::observed, x, at);
     if (problem_->distribution().canonical || !std::isfinite(at.value)) return;
-    if (factor_.compute(at.information.topLeftCorner(free_, free_))) return;
+    if (is_definite(at.information)) return;
     if (request.barrier_weight == 0) {
       evaluate(Curvature::expected, x, at);
       return;
     }
-    const MatrixXd observed = at.information;
+    const Symmetric observed = at.information;
     evaluate(Curvature::expected, x, at);
     // Near a bound the expected information is so large that steps by it alone would crawl.
     for (const double share : {1e-6, 1e-4, 1e-2}) {
-      const MatrixXd blend = observed + (share * (at.information - observed));
-      if (!factor_.compute(blend.topLeftCorner(free_, free_))) continue;
+      Symmetric blend = observed;
+      blend.scale(1 - share);
+      blend.add(share, at.information);
+      if (!is_definite(blend)) continue;
       at.information = blend;
       break;
     }
@@ -40,8 +42,8 @@ class Likelihood {
     at.loglik = sums.loglik;
     at.value = sums.rows_outside > 0 ? -kInfinity : sums.loglik + sums.barrier;
     at.pearson = sums.pearson;
+    sums.derivatives.unpack_to(at.information);
     at.score = std::move(sums.derivatives.linear);
-    unpack(sums.derivatives.packed, at.score.size(), at.information);
     // With a dispersion, the deviance is in the response's units, so tolerances must be too.
     at.unit = problem_->distribution().precision == Precision::fixed
                   ? problem_->unit()
@@ -51,9 +53,15 @@ class Likelihood {
   LikelihoodRequest request;
 
  private:
+  bool is_definite(const Symmetric& information) {
+    free_part_.assign_leading(information, free_);
+    return factor_.compute(free_part_);
+  }
+
   const Problem* problem_;
   Index free_;
-  Cholesky factor_;
+  Symmetric free_part_;
+  Factor factor_;
 };
 
 }  // namespace bartlett::detail

@@ -29,7 +29,7 @@ inline bool has_collapsed(const FitPoint& point, bool exploring) {
   double least = kInfinity;
   double most = 0;
   for (Index j = 0; j < point.free; ++j) {
-    const double weight = point.information(j, j) / point.frame.metric(j, j);
+    const double weight = point.information.at(j) / point.frame.metric.at(j);
     least = std::min(least, weight);
     most = std::max(most, weight);
   }
@@ -100,7 +100,7 @@ BARTLETT_FUNCTION void maximise_tilted(const Problem& problem, FitPoint& point, 
   point.free = point.size();
   const Index last = point.size() - 1;
   const Basis& basis = point.frame.basis;
-  const double slope = tilt * (basis.transformed() ? basis.transform(last, last) : 1);
+  const double slope = tilt * (basis.transformed() ? basis.transform.at(last) : 1);
   const double origin = point.coordinates[last];
   Likelihood likelihood(problem, point);
   const auto objective = [&](const VectorXd& x, Evaluation& at) {

@@ -6,17 +6,25 @@
 #include <functional>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "bartlett/detail/optimise/fit_point.hpp"
 #include "bartlett/detail/optimise/tolerances.hpp"
 
 namespace bartlett::detail {
 
+// How far the score fell over a step.
+struct Secant {
+  VectorXd step;
+  VectorXd fall;
+};
+
 struct Evaluation {
   double value = -kInfinity;  // not finite outside the domain
   VectorXd score;
-  MatrixXd information;
-  double unit = 1;  // the size of a change in value that matters
+  Symmetric information;
+  std::vector<Secant> secants;  // that correct the information, as in limited-memory BFGS
+  double unit = 1;              // the size of a change in value that matters
   double loglik = 0;
   double pearson = 0;
   double widest_variance = 0;
@@ -25,9 +33,9 @@ struct Evaluation {
 using Objective = std::function<void(const VectorXd&, Evaluation&)>;
 
 struct Control {
-  Index free = 0;                    // the coordinates after these are held
-  const MatrixXd* metric = nullptr;  // stepᵀ·metric·step = Σ ψ Δη², where separation is possible
-  double mass = 0;                   // Σ ψ
+  Index free = 0;                     // the coordinates after these are held
+  const Symmetric* metric = nullptr;  // stepᵀ·metric·step = Σ ψ Δη², where separation is possible
+  double mass = 0;                    // Σ ψ
   double tolerance = tolerance::kConverged;
   bool stop_at_drift = true;
   bool can_drift = true;     // false where a penalty keeps the maximum finite
@@ -92,7 +100,8 @@ class Newton {
 
  private:
   static bool usable(const Evaluation& at) {
-    return std::isfinite(at.value + at.score.sum() + at.information.trace());
+    return std::isfinite(at.value + at.score.sum() + at.information.dense.trace() +
+                         at.information.diagonal.sum());
   }
   static double magnitude(const Evaluation& at) { return std::abs(at.value) + at.unit; }
 
@@ -131,7 +140,7 @@ class Newton {
     } else {
       double rounding = 0;
       for (Index j = 0; j < x.size(); ++j) {
-        rounding += tolerance::kCoordinateRounding * x[j] * x[j] * std::abs(at.information(j, j));
+        rounding += tolerance::kCoordinateRounding * x[j] * x[j] * std::abs(at.information.at(j));
       }
       const bool stalled = decrement_ <= tolerance::kStalled * magnitude(at) &&
                            decrement_ >= tolerance::kNoLongerFalling * previous;
@@ -142,30 +151,54 @@ class Newton {
 
   bool factorise() {
     bool regular = factor_.compute(system_);
-    for (Index j = 0; j < system_.rows() && regular; ++j) {
-      regular = factor_.pivot(j) * factor_.pivot(j) > tolerance::kSingularPivot * system_(j, j);
+    for (Index j = 0; j < system_.size() && regular; ++j) {
+      regular = factor_.pivot(j) * factor_.pivot(j) > tolerance::kSingularPivot * system_.at(j);
     }
     return regular;
+  }
+
+  // Neither the radius nor the line search would notice one level of thousands being thrown far
+  // out.
+  void damp_levels(const VectorXd& score) {
+    for (Index l = 0; l < system_.levels.count; ++l) {
+      const double pull = std::abs(score[system_.levels.first + l]);
+      system_.diagonal[l] = std::max(system_.diagonal[l], pull / tolerance::kLongestLevelStep);
+    }
+  }
+
+  void solve(const Evaluation& at) {
+    step_ = at.score.head(control_.free);
+    std::vector<double> shares(ridged_ ? 0 : at.secants.size());
+    for (std::size_t i = shares.size(); i-- > 0;) {
+      const auto& [step, fall] = at.secants[i];
+      shares[i] = step.dot(step_) / step.dot(fall);
+      step_ -= shares[i] * fall;
+    }
+    step_ = factor_.solve(std::move(step_));
+    for (std::size_t i = 0; i < shares.size(); ++i) {
+      const auto& [step, fall] = at.secants[i];
+      step_ += (shares[i] - (fall.dot(step_) / step.dot(fall))) * step;
+    }
   }
 
   // Newton's step, with the least ridge that makes it solvable and keeps it inside the radius.
   bool choose_step(const Evaluation& at) {
     const Index q = control_.free;
-    const MatrixXd* metric = control_.metric;
+    const Symmetric* metric = control_.metric;
     double ridge = 0;
     double least_ridge =
         metric != nullptr ? tolerance::kFirstMetricRidge : tolerance::kFirstDiagonalRidge;
     cut_by_radius_ = false;
     for (int attempt = 0; attempt < 80; ++attempt) {
-      system_ = at.information.topLeftCorner(q, q);
+      system_.assign_leading(at.information, q);
+      if (metric != nullptr) damp_levels(at.score);
       ridged_ = attempt > 0;
-      if (ridged_ && metric != nullptr) system_ += ridge * metric->topLeftCorner(q, q);
-      if (ridged_ && metric == nullptr) system_.diagonal() *= 1 + ridge;
+      if (ridged_ && metric != nullptr) system_.add(ridge, *metric);
+      if (ridged_ && metric == nullptr) system_.scale_diagonal(1 + ridge);
       if (factorise()) {
-        step_ = at.score.head(q);
-        step_ = factor_.solve(std::move(step_));
+        solve(at);
         decrement_ = step_.dot(at.score.head(q));
-        length_ = metric == nullptr ? 0 : quadratic_form(metric->topLeftCorner(q, q), step_);
+        length_ = metric == nullptr ? 0 : metric->quadratic_form(step_);
         if (length_ <= radius_) return true;
         cut_by_radius_ = true;
         // Were the curvature the same in every direction, this ridge would just suffice.
@@ -238,8 +271,8 @@ class Newton {
   bool cut_by_radius_ = false;
   VectorXd step_;
   VectorXd candidate_;
-  MatrixXd system_;
-  Cholesky factor_;
+  Symmetric system_;
+  Factor factor_;
   Evaluation trial_;
 };
 

@@ -55,6 +55,8 @@ inline constexpr double kHardlyLocated = 1e-11;
 // The first trust radius, as a mean square of Δη: a longer step would leave the logit's whole
 // range.
 inline constexpr double kFirstRadius = 100;
+// The most that an absorbed level moves η by its own score. A drift moves it by about 1.
+inline constexpr double kLongestLevelStep = 2;
 // A squared pivot under this share of its diagonal entry is rounding error.
 inline constexpr double kSingularPivot = 1e-15;
 // The first ridge. Beside XᵀΨX it must be under the information of rows far out in a tail; beside

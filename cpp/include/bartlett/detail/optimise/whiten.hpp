@@ -2,45 +2,52 @@
 //
 // One Gram matrix resolves a column only to the square root of working precision. So where X is
 // ill-conditioned, the Gram matrix of X·S is formed from the rows again and S is refined, as in
-// CholeskyQR2. Columns are taken in order, so leading columns keep their span.
+// CholeskyQR2. Columns are taken in order, so leading columns keep their span; only the levels of
+// an absorbed factor always come first. Sparse columns that one Gram matrix resolves stay raw
+// throughout.
 #pragma once
 
 #include <functional>
+#include <vector>
 
 #include "bartlett/detail/models/model.hpp"
 
 namespace bartlett::detail {
 
 struct Whitening {
-  MatrixXd transform;
-  VectorXd norms;        // of the columns of X
-  Positions aliased;     // their columns of `transform` are null vectors of X
-  bool refined = false;  // one Gram matrix was not enough
+  Triangular transform;
+  VectorXd norms;         // of the columns of X
+  Positions aliased;      // their columns of `transform` are null vectors of X
+  std::vector<bool> raw;  // for each of the columns that are not levels
+  bool refined = false;   // one Gram matrix was not enough
   bool finite = true;
+  // If refined, and some columns are sparse: a transform that leaves those alone, and its Gram
+  // matrix.
+  Triangular partial;
+  Symmetric partial_gram;
 
+  [[nodiscard]] const Levels& levels() const { return transform.levels; }
   [[nodiscard]] Positions kept() const { return without(first_columns(norms.size()), aliased); }
+  // Of these positions, the ones that are not levels, by their own numbers.
+  [[nodiscard]] Positions others(const Positions& positions) const;
   [[nodiscard]] bool full_rank() const { return finite && aliased.empty(); }
   // By how much the transform magnifies the rounding of X, through the terms that cancel in it.
-  [[nodiscard]] double magnification() const {
-    double squares = 0;
-    for (Index j = 0; j < norms.size(); ++j) {
-      if (!contains(aliased, j)) squares += std::pow(transform.col(j).cwiseAbs().dot(norms), 2);
-    }
-    return std::sqrt(squares);
-  }
+  [[nodiscard]] double magnification() const;
 };
 
-// `refresh(S)` gives the Gram matrix of X·S.
-Whitening whiten(const MatrixXd& gram, const std::function<MatrixXd(const MatrixXd&)>& refresh);
+// `refresh(S)` gives the Gram matrix of X·S. `raw` marks the columns that are sparse.
+Whitening whiten(const Symmetric& gram, std::vector<bool> raw,
+                 const std::function<Symmetric(const Triangular&)>& refresh);
 
 // `gram` is the result of `request`, which is run again with a whitener if need be.
 template <class Request>
-Whitening whiten(const Model& model, const Request& request, const MatrixXd& gram) {
-  return whiten(gram, [&](const MatrixXd& whitener) {
-    Request again = request;
-    again.view.whitener = whitener;
-    return model.fold(again).matrix();
-  });
+Whitening whiten(const Model& model, const Request& request, const Symmetric& gram) {
+  return whiten(gram, model.storage.sparse_among(request.view.basis),
+                [&](const Triangular& whitener) {
+                  Request again = request;
+                  again.view.whitener = whitener;
+                  return model.fold(again).matrix();
+                });
 }
 
 template <class Request>
@@ -49,8 +56,8 @@ Whitening whiten(const Model& model, const Request& request) {
 }
 
 // By the rows of positive weight, whatever their weights.
-inline Whitening whiten_unweighted(const Model& model, const Columns& columns) {
-  GramRequest request{RowView{Basis{columns}}};
+inline Whitening whiten_unweighted(const Model& model, const Basis& basis) {
+  GramRequest request{RowView{basis}};
   request.unweighted = true;
   return whiten(model, request);
 }
@@ -58,8 +65,56 @@ inline Whitening whiten_unweighted(const Model& model, const Columns& columns) {
 inline bool spans_constant(const Model& model, const Columns& columns) {
   Adjustments wider;
   wider.add_constant = true;
-  const Whitening white = whiten_unweighted(*model.adjusted(wider), joined(columns, {model.width}));
-  return contains(white.aliased, count(columns));
+  const Basis basis = model.storage.arranged(joined(columns, {model.width}), 1);
+  return contains(whiten_unweighted(*model.adjusted(wider), basis).aliased, count(columns));
+}
+
+// Null vectors of X, with the means to tell their entries from rounding error.
+class Relations {
+ public:
+  // One for each of the aliased `positions`.
+  Relations(const Whitening& white, const Positions& positions);
+
+  // As in the rule for aliasing, with room for rounding: whether relation k fails without column j.
+  [[nodiscard]] bool needs(Index k, Index j) const { return need(k, j) > 1; }
+  // The columns that are determined by those before them in `order`.
+  Positions last_columns(const Positions& order) &&;
+
+  MatrixXd vectors;
+
+ private:
+  [[nodiscard]] double need(Index k, Index j) const;
+
+  VectorXd cancelled_;    // in each relation
+  VectorXd uncertainty_;  // of each column's coefficient
+};
+
+// A view with whitened rows, of which the first few columns may be left raw so that they stay
+// sparse.
+class WhitenedView {
+ public:
+  // `raw` counts columns that are not levels.
+  WhitenedView(RowView unwhitened, Triangular whitener, Index raw);
+
+  // These whiten sums over the view's rows, or over its levels and leading columns.
+  [[nodiscard]] VectorXd finished(const VectorXd& projection) const;
+  [[nodiscard]] Symmetric finished(const Symmetric& products) const;
+
+  RowView view;
+
+ private:
+  Triangular rest_;  // of the levels and the raw columns
+};
+
+// How many of the leading columns can be left raw, of at most `most`.
+inline Index raw_columns(const std::vector<bool>& sparse, Index most) {
+  return std::find(sparse.begin(), sparse.begin() + most, false) - sparse.begin();
+}
+
+// With as many left raw as can be.
+inline WhitenedView whitened(const Model& model, RowView view, Triangular whitener) {
+  const Index raw = raw_columns(model.storage.sparse_among(view.basis), view.basis.others());
+  return {std::move(view), std::move(whitener), raw};
 }
 
 }  // namespace bartlett::detail

@@ -1,4 +1,7 @@
 // Where the coefficients go as a separated likelihood nears its supremum.
+//
+// A coefficient that the informative rows leave open is ±∞ where every separating direction moves
+// it one way. Otherwise the supremum is reached with it at any value, and its limit is NaN.
 #pragma once
 
 #include <algorithm>
@@ -9,73 +12,98 @@
 
 namespace bartlett::detail {
 
-// The coefficients that take part in a relation among the columns. As in the rule for aliasing,
-// with room for rounding, those are the ones without which the relation would fail.
-inline Positions in_relations(const Whitening& white) {
-  constexpr double kNeeded = 1e-10;
-  const Positions all = first_columns(white.norms.size());
-  const VectorXd uncertainty = take(white.transform, all, white.kept()).rowwise().norm();
-  VectorXd cancelled = VectorXd::Zero(count(all));
-  for (const Index k : white.aliased)
-    cancelled[k] = white.transform.col(k).cwiseAbs().dot(white.norms);
-  Positions involved;
-  for (const Index j : all) {
-    const auto needs_j = [&](Index k) {
-      return std::abs(white.transform(j, k)) > kNeeded * cancelled[k] * uncertainty[j];
-    };
-    if (std::any_of(white.aliased.begin(), white.aliased.end(), needs_j)) involved.push_back(j);
+struct Ways {
+  bool up = false;
+  bool down = false;
+
+  void note(double change, double least = 0) {
+    up = up || change > least;
+    down = down || change < -least;
   }
-  return involved;
+  [[nodiscard]] bool goes(double side) const { return side > 0 ? up : down; }
+  [[nodiscard]] double limit() const {
+    const double one_way = up ? kInfinity : -kInfinity;
+    return up == down ? kNaN : one_way;
+  }
+};
+
+// The directions that change no informative row's η, orthonormal on all the rows.
+struct OpenSpace {
+  MatrixXd axes;      // with a row for each level too
+  MatrixXd whitened;  // the others' rows, in the coordinates of `white`
+};
+
+inline OpenSpace open_space(MatrixXd relations, const Whitening& white, double rows) {
+  const Index r = white.transform.others();
+  OpenSpace out{std::move(relations), {}};
+  out.whitened.resize(r, out.axes.cols());
+  for (Index k = 0; k < out.axes.cols(); ++k) {
+    VectorXd axis = solve_upper(white.transform.dense, out.axes.col(k).tail(r)) / std::sqrt(rows);
+    const VectorXd parts = orthogonalise_against(out.whitened.leftCols(k), axis);
+    out.whitened.col(k) = axis / axis.norm();
+    out.axes.col(k) = (out.axes.col(k) - times(out.axes.leftCols(k), parts)) / axis.norm();
+  }
+  return out;
 }
 
-// The limit of each coefficient that the informative rows leave open. It is ±∞ where every
-// separating direction moves the coefficient one way. Otherwise the supremum is reached with the
-// coefficient at any value, and the limit is NaN. `known` is one such direction.
-inline Combination open_limits(const Model& all, const Model& informative, const Combination& known,
-                               double rows) {
-  const Whitening white = whiten_unweighted(all, known.columns);
-  DirectionSpace space = unit_space(white, known.columns, rows);
+// `known` is one separating direction.
+inline Combination open_limits(const Model& all, const Model& informative, const Basis& basis,
+                               const Combination& known, double rows) {
+  const Index m = basis.levels.count;
+  const Whitening white = whiten_unweighted(all, basis);
+  const Whitening rest = whiten_unweighted(informative, basis);
+  const auto first_other = std::lower_bound(rest.aliased.begin(), rest.aliased.end(), m);
+  const Positions lost_levels(rest.aliased.begin(), first_other);
+  const Relations relations(rest, {first_other, rest.aliased.end()});
+  const OpenSpace open = open_space(relations.vectors, white, rows);
+  const Index dimensions = open.axes.cols();
+  DirectionSpace space = unit_space(white, basis, rows);
   space.tie *= 10;  // the informative rows may be off a tie by as much as aliasing allows
-  // Only the directions that change no informative row's η are left.
-  const Whitening rest = whiten_unweighted(informative, known.columns);
-  space.axes = take(rest.transform, first_columns(count(known.columns)), rest.aliased);
-  const Index dimensions = space.axes.cols();
-  MatrixXd whitened(space.axes.rows(), dimensions);
-  for (Index k = 0; k < dimensions; ++k) {
-    VectorXd axis = solve_upper(white.transform, space.axes.col(k)) / std::sqrt(rows);
-    const VectorXd parts = orthogonalise_against(whitened.leftCols(k), axis);
-    whitened.col(k) = axis / axis.norm();
-    space.axes.col(k) = (space.axes.col(k) - times(space.axes.leftCols(k), parts)) / axis.norm();
-  }
+  space.axes = open.axes.bottomRows(basis.others());
 
-  struct Ways {
-    bool up = false;
-    bool down = false;
-  };
-  std::vector<Ways> ways(known.columns.size());
-  const VectorXd reach = space.axes.rowwise().norm();
-  const auto note = [&](const VectorXd& d) {
-    const VectorXd change = times(space.axes, d);
-    for (Index j = 0; j < change.size(); ++j) {
-      ways[j].up = ways[j].up || change[j] > space.strict() * reach[j];
-      ways[j].down = ways[j].down || change[j] < -space.strict() * reach[j];
+  std::vector<Ways> ways(basis.columns.size());
+  const VectorXd reach = open.axes.rowwise().norm();
+  VectorXd inside = VectorXd::Zero(dimensions);
+  const auto note = [&](const Separation& found) {
+    const VectorXd change = times(open.axes, found.in_space);
+    for (Index j = 0; j < change.size(); ++j) ways[j].note(change[j], space.strict() * reach[j]);
+    for (const Index l : lost_levels) {
+      for (const double side : {1.0, -1.0})
+        ways[l].note(side * std::max(found.bound(side).slack[l], 0.0), space.strict());
     }
+    inside += found.in_space;
   };
-  note(transpose_times(whitened, solve_upper(white.transform, known.coefficients)).normalized());
-  ConeSearch search(all, space);
-  Columns open;
-  std::vector<double> limits;
-  for (const Index j : in_relations(rest)) {
-    for (const double side : {1.0, -1.0}) {
-      if (dimensions == 1 || (side > 0 ? ways[j].up : ways[j].down)) continue;
-      if (const auto found = search.nearest(side * space.axes.row(j).transpose()))
-        note(found->in_space);
-    }
-    open.push_back(known.columns[j]);
-    const double one_way = ways[j].up ? kInfinity : -kInfinity;
-    limits.push_back(ways[j].up == ways[j].down ? kNaN : one_way);
+  if (m == 0) {
+    const Positions at = positions_of(basis.columns, known.columns);
+    VectorXd along(basis.size());
+    for (Index j = 0; j < along.size(); ++j) along[j] = at[j] < 0 ? 0 : known.coefficients[at[j]];
+    note({{}, transpose_times(open.whitened, white.transform.solve(along)).normalized()});
   }
-  return {open, Eigen::Map<const VectorXd>(limits.data(), count(open))};
+  ConeSearch search(all, space);
+  Positions involved = lost_levels;
+  for (Index j = 0; j < basis.size(); ++j) {
+    bool needed = false;
+    for (Index k = 0; k < dimensions && !needed; ++k) needed = relations.needs(k, j);
+    if (!needed) continue;
+    involved.push_back(j);
+    for (const double side : {1.0, -1.0}) {
+      if ((dimensions == 1 && m == 0) || ways[j].goes(side)) continue;
+      if (const auto found = search.nearest(side * open.axes.row(j).transpose())) note(*found);
+    }
+  }
+  if (!lost_levels.empty()) {
+    const Separation central = search.scan(inside.normalized());
+    note(central);
+    for (const Index l : lost_levels) {
+      for (const double side : {1.0, -1.0}) {
+        if (ways[l].goes(side)) continue;
+        if (const auto found = search.moving_level(l, side, central)) note(*found);
+      }
+    }
+  }
+  Combination limits{take(basis.columns, involved), VectorXd(count(involved))};
+  for (Index i = 0; i < count(involved); ++i) limits.coefficients[i] = ways[involved[i]].limit();
+  return limits;
 }
 
 }  // namespace bartlett::detail

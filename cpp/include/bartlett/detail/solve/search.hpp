@@ -108,28 +108,35 @@ class Search {
     return thorough_ || (move.when == Move::always && influence >= kImmaterial);
   }
 
+  static VectorXd whitened_row(const RankedRow& row, const Arrow& shape) {
+    const Index r = shape.others();
+    VectorXd levels = VectorXd::Zero(shape.levels.count);
+    if (levels.size() > 0) levels[static_cast<Index>(row.values[r])] = row.values[r + 1];
+    return shape.levels.join(levels, Eigen::Map<const VectorXd>(row.values.data(), r));
+  }
+
   void move_rows() {
     const Index q = base_.free;
-    const Cholesky information(base_.information.topLeftCorner(q, q));
-    const Cholesky metric(base_.frame.metric.topLeftCorner(q, q));
+    const Factor information(base_.information.leading(q));
+    const Factor metric(base_.frame.metric.leading(q));
     if (!information.succeeded() || !metric.succeeded()) return;
     InfluenceRequest request{base_.view(), q, thorough_ ? 6 : 1};
-    request.view.whitener = MatrixXd::Identity(base_.size(), base_.size());
-    request.view.whitener.topLeftCorner(q, q) = information.whitener();
+    request.view.whitener = Triangular(base_.frame.basis.levels, base_.size(), 1);
+    request.view.whitener.set_leading(information.whitener());
     const InfluenceRequest::Sums found = problem_->model->fold(request);
     const std::array lists{&found.least_certain, &found.strongest_pull, &found.most_anchoring};
-    const MatrixXd root = information.root();
+    const Triangular root = information.root();
     const double phi = precision(*problem_, base_);
     for (const Move& move : kMoves) {
       Index left = problem_->distribution().separable ? 2 : move.depth;
       for (const RankedRow& row : lists.at(move.rows)->rows) {
         if (left-- == 0) break;
-        const Eigen::Map<const VectorXd> u(row.values.data(), q);
+        const VectorXd u = whitened_row(row, root);
         const double gap = row.values.back();
         const double error = u.norm() / std::sqrt(phi);
         const std::array influence{error / std::abs(gap), -row.key * phi, -row.key};
         if (!is_worth_trying(move, influence.at(move.rows))) continue;
-        const VectorXd x = transpose_times(root, u);
+        const VectorXd x = root.transpose_times(u);
         const VectorXd way = (move.others == Move::refitted ? information : metric).solve(x);
         const double change =
             move.size * (move.unit == Move::gaps ? gap : std::copysign(error, gap));

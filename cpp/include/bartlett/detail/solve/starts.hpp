@@ -5,12 +5,20 @@
 
 namespace bartlett::detail {
 
-// Each of these searches for the highest maximum, unless the likelihood is concave.
+// Each of these but the sample's searches for the highest maximum, unless the likelihood is
+// concave.
 
 FitPoint fit_from(const Problem& problem, FitPoint start);
 
-// The maximum over `columns`, less those that are aliased.
-FitPoint fit_columns(const Problem& problem, const Columns& columns);
+// On many rows, a fit to evenly spread ones saves the first few full passes. If it converges, the
+// whole has full rank and is not separated, so the passes that check those are saved too.
+FitPoint fit_sample(const Problem& problem, const Basis& arranged);
+
+// The maximum over these columns, less those that are aliased.
+FitPoint fit_columns(const Problem& problem, const Basis& arranged, FitPoint sampled);
+inline FitPoint fit_columns(const Problem& problem, const Basis& arranged) {
+  return fit_columns(problem, arranged, fit_sample(problem, arranged));
+}
 
 // The maximum with the trailing coefficients held at `values`, still described in the whole frame.
 // It starts from `guess` if that has any columns, and otherwise from the point's quadratic model.

@@ -9,18 +9,24 @@
 
 namespace bartlett::detail {
 
-// On many rows, a fit to evenly spread blocks saves the first few full passes. If that fit has full
-// rank and converges, the whole has full rank too, so the pass that checks the rank is saved also.
-inline FitPoint fit_sample(const Problem& problem, const Columns& columns) {
-  const Index p = count(columns);
-  const auto rows =
-      static_cast<Index>(problem.model->has_random_access() ? problem.survey.rows : 0);
-  const Index stride = std::min<Index>(rows / std::max<Index>(400 * p, 8000), 16);
-  if (stride < 4 || problem.setting().limits_eta()) return {};
-  FitPoint point = central_point(problem, columns, stride);
+BARTLETT_FUNCTION FitPoint fit_sample(const Problem& problem, const Basis& arranged) {
+  if (problem.setting().limits_eta()) return {};
+  const Index p = arranged.size();
+  Problem sample = problem;
+  Index stride = 1;
+  if (problem.model->has_random_access()) {
+    const auto rows = static_cast<Index>(problem.survey.rows);
+    stride = std::min<Index>(rows / std::max<Index>(400 * p, 8000), 16);
+    if (stride < 4) return {};
+  } else {
+    sample.model = problem.model->sample();
+    if (!sample.model || sample.model->rows() < 100 * static_cast<double>(p)) return {};
+  }
+  FitPoint point = central_point(sample, arranged, stride);
   if (point.size() < p || point.frame.basis.transformed()) return {};
-  maximise_sample(problem, point, stride);
-  point.frame.metric *= static_cast<double>(stride);
+  maximise_sample(sample, point, stride);
+  point.frame.metric.scale(static_cast<double>(stride) * problem.survey.rows /
+                           sample.model->rows());
   return point;
 }
 
@@ -29,12 +35,13 @@ BARTLETT_FUNCTION FitPoint fit_from(const Problem& problem, FitPoint start) {
   return highest_maximum(problem, std::move(start));
 }
 
-BARTLETT_FUNCTION FitPoint fit_columns(const Problem& problem, const Columns& columns) {
-  if (FitPoint point = fit_sample(problem, columns); point.converged()) {
-    maximise(problem, point);
-    if (point.converged()) return highest_maximum(problem, std::move(point));
+BARTLETT_FUNCTION FitPoint fit_columns(const Problem& problem, const Basis& arranged,
+                                       FitPoint sampled) {
+  if (sampled.converged()) {
+    maximise(problem, sampled);
+    if (sampled.converged()) return highest_maximum(problem, std::move(sampled));
   }
-  return fit_from(problem, central_point(problem, columns));
+  return fit_from(problem, central_point(problem, arranged));
 }
 
 // Far from the estimate, every start that is at hand may lie where the likelihood is too steep or

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "bartlett/detail/optimise/fit_point.hpp"
+#include "bartlett/detail/solve/counting.hpp"
 
 namespace bartlett::detail {
 
@@ -16,7 +17,7 @@ struct Solution {
   FitPoint top;     // the maximum on the informative rows
   std::vector<Direction>
       directions;    // that separate; each acts on the rows that earlier ones leave
-  FitPoint drifted;  // if separated, where Newton stopped on all the rows
+  FitPoint drifted;  // if separated, a point on all the rows: as a rule, where Newton stopped
   double separated_rows = 0;
   double informative_rows = 0;  // counted only if separated
 
@@ -34,6 +35,7 @@ struct SolvedModel {
   Problem problem;      // on all the rows
   Problem informative;  // without those that are predicted perfectly
   Solution solution;
+  EmptyCells empty_cells{};  // if the first count found all the separation that there is
 };
 
 // Surveys the rows, and refuses those that no model can be fitted to.
@@ -43,7 +45,7 @@ Problem checked_problem(ModelPointer model, bool firth);
 bool may_be_separated(const Problem& problem, const FitPoint& point);
 
 SolvedModel solve(Problem problem, const Columns& columns);
-// The same answer, sooner if `start` is near it.
+// The same answer for a concave likelihood, sooner if `start` is near it.
 SolvedModel solve_from(Problem problem, const Columns& columns, FitPoint start);
 // `model` must have the rows that were solved.
 SolvedModel restore(ModelPointer model, Solution solution);

@@ -1,0 +1,105 @@
+// Makes a matrix that owns its values, and stores them as another does.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "bartlett/detail/columns/reader.hpp"
+
+namespace bartlett::detail {
+
+class MatrixWriter {
+ public:
+  MatrixWriter(Index rows, Index cols, std::vector<Panel> panels)
+      : rows_(rows), panels_(std::move(panels)), dense_(static_cast<std::size_t>(cols)) {
+    const auto n = static_cast<std::size_t>(rows);
+    for (const Panel& panel : panels_) {
+      Entries& entries = *entries_.emplace_back(std::make_shared<Entries>());
+      if (panel.kind == Panel::Kind::compressed) {
+        entries.starts.resize(n + 1);
+      } else {
+        entries.codes.resize(n, -1);
+        if (panel.kind == Panel::Kind::scaled) entries.values.resize(n);
+      }
+    }
+  }
+
+  // A panel's entries must come by row, and then by column.
+  void set(Index row, Index column, double value) {
+    const Index found = panel_of(column, panels_);
+    if (found < 0) {
+      dense_[column].resize(static_cast<std::size_t>(rows_));
+      dense_[column][row] = value;
+      return;
+    }
+    Entries& entries = *entries_[found];
+    const auto code = static_cast<std::int32_t>(column - panels_[found].first);
+    if (panels_[found].kind == Panel::Kind::compressed) {
+      entries.starts[row + 1] += 1;
+      entries.codes.push_back(code);
+      entries.values.push_back(value);
+    } else {
+      entries.codes[row] = code;
+      if (!entries.values.empty()) entries.values[row] = value;
+    }
+  }
+
+  MatrixView finish() && {
+    static constexpr double kZero = 0;
+    MatrixView x(rows_);
+    while (x.cols() < static_cast<Index>(dense_.size())) {
+      const Index found = panel_of(x.cols(), panels_);
+      if (found < 0) {
+        std::vector<double>& column = dense_[x.cols()];
+        x.append(column.empty() ? VectorView(&kZero, rows_, 0) : VectorView(std::move(column)));
+        continue;
+      }
+      Entries& entries = *entries_[found];
+      for (std::size_t i = 1; i < entries.starts.size(); ++i)
+        entries.starts[i] += entries.starts[i - 1];
+      x.append_panel({panels_[found], entries.codes.data(),
+                      entries.values.empty() ? nullptr : entries.values.data(),
+                      entries.starts.empty() ? nullptr : entries.starts.data(), entries_[found]});
+    }
+    return x;
+  }
+
+ private:
+  struct Entries {
+    std::vector<std::int32_t> codes;
+    std::vector<double> values;
+    std::vector<std::int64_t> starts;
+  };
+
+  Index rows_;
+  std::vector<Panel> panels_;
+  std::vector<std::vector<double>> dense_;
+  std::vector<std::shared_ptr<Entries>> entries_;
+};
+
+inline std::vector<Panel> panels_of(const MatrixView& x) {
+  return {x.panels().begin(), x.panels().end()};
+}
+
+// The given rows of X in a matrix of their own.
+inline MatrixView copy_rows(const MatrixView& x, const Positions& rows) {
+  const ColumnReader reader(x, first_columns(x.cols()));
+  MatrixWriter copy(count(rows), x.cols(), panels_of(x));
+  for (Index i = 0; i < count(rows); ++i) {
+    reader.for_entries(rows[i], rows[i] + 1,
+                       [&](Index /*row*/, Index j, double value) { copy.set(i, j, value); });
+  }
+  return std::move(copy).finish();
+}
+
+inline VectorView copy_rows(const VectorView& vector, const Positions& rows) {
+  if (vector.empty()) return {};
+  std::vector<double> copy;
+  copy.reserve(rows.size());
+  for (const Index i : rows) copy.push_back(vector[i]);
+  return {std::move(copy)};
+}
+
+}  // namespace bartlett::detail

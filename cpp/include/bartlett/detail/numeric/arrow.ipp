@@ -1,0 +1,298 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "bartlett/detail/numeric/arrow.hpp"
+
+namespace bartlett::detail {
+
+inline MatrixXd scaled_columns(MatrixXd a, const VectorRef& factors) {
+  for (Index j = 0; j < a.cols(); ++j) a.col(j) *= factors[j];
+  return a;
+}
+
+inline MatrixXd transposed(const MatrixXd& a) { return a.transpose(); }
+
+BARTLETT_FUNCTION Levels Levels::among(const Positions& kept) const {
+  const Index from = std::lower_bound(kept.begin(), kept.end(), first) - kept.begin();
+  const Index to = std::lower_bound(kept.begin(), kept.end(), end()) - kept.begin();
+  return from == to ? Levels{} : Levels{from, to - from};
+}
+
+BARTLETT_FUNCTION VectorXd Levels::others(const VectorRef& v) const {
+  VectorXd out(v.size() - count);
+  for (Index k = 0; k < out.size(); ++k) out[k] = v[position(k)];
+  return out;
+}
+
+BARTLETT_FUNCTION VectorXd Levels::join(const VectorRef& levels, const VectorRef& others) const {
+  VectorXd out(count + others.size());
+  for (Index l = 0; l < count; ++l) out[first + l] = levels[l];
+  for (Index k = 0; k < others.size(); ++k) out[position(k)] = others[k];
+  return out;
+}
+
+BARTLETT_FUNCTION Arrow::Arrow(Levels place, Index size, double value) : levels(place) {
+  const Index r = size - levels.count;
+  diagonal.setConstant(levels.count, value);
+  if (levels.count > 0) border.setZero(r, levels.count);
+  dense.setZero(r, r);
+  dense.diagonal().setConstant(value);
+}
+
+BARTLETT_FUNCTION bool Arrow::finite() const {
+  return diagonal.allFinite() && border.allFinite() && dense.allFinite();
+}
+
+BARTLETT_FUNCTION bool Arrow::operator==(const Arrow& other) const {
+  return levels.count == other.levels.count && others() == other.others() && dense == other.dense &&
+         (levels.count == 0 || (diagonal == other.diagonal && border == other.border));
+}
+
+BARTLETT_FUNCTION void Arrow::assign_leading(const Arrow& other, Index q) {
+  levels = other.levels.leading(q);
+  const Index r = q - levels.count;
+  diagonal = other.diagonal.head(levels.count);
+  border = other.border.topLeftCorner(levels.count > 0 ? r : 0, levels.count);
+  dense = other.dense.topLeftCorner(r, r);
+}
+
+BARTLETT_FUNCTION void Arrow::set_leading(const Arrow& corner) {
+  diagonal.head(corner.levels.count) = corner.diagonal;
+  border.topLeftCorner(corner.border.rows(), corner.border.cols()) = corner.border;
+  dense.topLeftCorner(corner.others(), corner.others()) = corner.dense;
+}
+
+BARTLETT_FUNCTION VectorXd Triangular::times(const VectorRef& v) const {
+  if (levels.count == 0) return detail::times(dense, v);
+  const VectorXd rest = levels.others(v);
+  VectorXd own = detail::transpose_times(border, rest);
+  own += diagonal.cwiseProduct(v.segment(levels.first, levels.count));
+  return levels.join(own, detail::times(dense, rest));
+}
+
+BARTLETT_FUNCTION Triangular Triangular::times(const Triangular& other) const {
+  Triangular out(product(dense, other.dense));
+  if (levels.count == 0) return out;
+  out.levels = levels;
+  out.diagonal = diagonal.cwiseProduct(other.diagonal);
+  out.border = product(transposed(other.dense), border);
+  out.border += scaled_columns(other.border, diagonal);
+  return out;
+}
+
+BARTLETT_FUNCTION VectorXd Triangular::transpose_times(const VectorRef& v) const {
+  if (levels.count == 0) return detail::transpose_times(dense, v);
+  const VectorXd own = v.segment(levels.first, levels.count);
+  VectorXd rest = detail::transpose_times(dense, levels.others(v));
+  rest += detail::times(border, own);
+  return levels.join(diagonal.cwiseProduct(own), rest);
+}
+
+BARTLETT_FUNCTION VectorXd Triangular::solve(const VectorRef& v) const {
+  VectorXd rest = solve_upper(dense, levels.others(v));
+  if (levels.count == 0) return rest;
+  VectorXd own = v.segment(levels.first, levels.count);
+  own -= detail::transpose_times(border, rest);
+  return levels.join(own.cwiseQuotient(diagonal), rest);
+}
+
+BARTLETT_FUNCTION VectorXd Triangular::column(Index j) const {
+  if (levels.holds(j)) return at(j) * VectorXd::Unit(size(), j);
+  const Index k = levels.other(j);
+  if (levels.count == 0) return dense.col(k);
+  return levels.join(border.row(k).transpose(), dense.col(k));
+}
+
+BARTLETT_FUNCTION VectorXd Triangular::squared_row_norms() const {
+  VectorXd own = diagonal.cwiseAbs2();
+  for (Index l = 0; l < levels.count; ++l) own[l] += border.col(l).squaredNorm();
+  VectorXd rest = VectorXd::Zero(others());
+  for (Index k = 0; k < others(); ++k) rest += dense.col(k).cwiseAbs2();
+  return levels.join(own, rest);
+}
+
+BARTLETT_FUNCTION bool Triangular::only_scales(Index other) const {
+  return dense.col(other).head(other).isZero(0) &&
+         (levels.count == 0 || border.row(other).isZero(0));
+}
+
+BARTLETT_FUNCTION void Triangular::leave_alone(Index other) {
+  dense.col(other) = VectorXd::Unit(others(), other);
+  if (levels.count > 0) border.row(other).setZero();
+}
+
+BARTLETT_FUNCTION Triangular Triangular::releasing(const Positions& kept,
+                                                   const Positions& released) const {
+  const auto k = static_cast<Index>(released.size());
+  const auto m = static_cast<Index>(kept.size());
+  Triangular out({0, m}, size(), 0);
+  out.dense.bottomRightCorner(others(), others()) = dense;
+  for (Index i = 0; i < k; ++i) {
+    out.dense(i, i) = diagonal[released[i]];
+    for (Index j = 0; j < others(); ++j) out.dense(i, k + j) = border(j, released[i]);
+  }
+  for (Index l = 0; l < m; ++l) {
+    out.diagonal[l] = diagonal[kept[l]];
+    out.border.col(l).tail(others()) = border.col(kept[l]);
+  }
+  return out;
+}
+
+BARTLETT_FUNCTION MatrixXd Triangular::outer() const {
+  if (levels.count == 0) return product(dense, transposed(dense));
+  MatrixXd tall(size(), others());
+  for (Index k = 0; k < others(); ++k) tall.col(k) = column(levels.position(k));
+  MatrixXd out = product(tall, transposed(tall));
+  out.diagonal().segment(levels.first, levels.count) += diagonal.cwiseAbs2();
+  return out;
+}
+
+BARTLETT_FUNCTION Symmetric selected_outer(const Triangular& t) {
+  Symmetric out(product(t.dense, transposed(t.dense)));
+  if (t.levels.count == 0) return out;
+  out.levels = t.levels;
+  out.diagonal = t.squared_row_norms().segment(t.levels.first, t.levels.count);
+  out.border = product(t.dense, t.border);
+  return out;
+}
+
+BARTLETT_FUNCTION VectorXd Symmetric::times(const VectorRef& v) const {
+  if (levels.count == 0) return detail::times(dense, v);
+  const VectorXd own = v.segment(levels.first, levels.count);
+  const VectorXd rest = levels.others(v);
+  VectorXd top = transpose_times(border, rest);
+  top += diagonal.cwiseProduct(own);
+  VectorXd bottom = detail::times(dense, rest);
+  bottom += detail::times(border, own);
+  return levels.join(top, bottom);
+}
+
+BARTLETT_FUNCTION double Symmetric::quadratic_form(const VectorRef& v) const {
+  const Levels place = levels.leading(v.size());
+  const Index r = v.size() - place.count;
+  if (place.count == 0) return detail::quadratic_form(dense.topLeftCorner(r, r), v);
+  const VectorXd rest = place.others(v);
+  double total = detail::quadratic_form(dense.topLeftCorner(r, r), rest);
+  for (Index l = 0; l < place.count; ++l) {
+    const double own = v[place.first + l];
+    total += own * ((own * diagonal[l]) + (2 * border.col(l).head(r).dot(rest)));
+  }
+  return total;
+}
+
+BARTLETT_FUNCTION Symmetric Symmetric::leading(Index q) const {
+  Symmetric out;
+  out.assign_leading(*this, q);
+  return out;
+}
+
+BARTLETT_FUNCTION void Symmetric::add(double scale, const Symmetric& other) {
+  diagonal += scale * other.diagonal.head(levels.count);
+  border += scale * other.border.topLeftCorner(border.rows(), border.cols());
+  dense += scale * other.dense.topLeftCorner(others(), others());
+}
+
+BARTLETT_FUNCTION void Symmetric::scale(double factor) {
+  diagonal *= factor;
+  border *= factor;
+  dense *= factor;
+}
+
+BARTLETT_FUNCTION void Symmetric::scale_diagonal(double factor) {
+  diagonal *= factor;
+  dense.diagonal() *= factor;
+}
+
+BARTLETT_FUNCTION Symmetric Symmetric::taken(const Positions& positions, Levels place) const {
+  const auto entry = [&](Index i, Index j) {
+    if (levels.holds(i)) std::swap(i, j);
+    if (levels.holds(i)) return i == j ? at(i) : 0;
+    return levels.holds(j) ? border(levels.other(i), j - levels.first)
+                           : dense(levels.other(i), levels.other(j));
+  };
+  Symmetric out(place, static_cast<Index>(positions.size()), 0);
+  for (Index j = 0; j < out.size(); ++j) {
+    const bool level = place.holds(j);
+    if (level) out.diagonal[j - place.first] = at(positions[j]);
+    auto column = level ? out.border.col(j - place.first) : out.dense.col(place.other(j));
+    for (Index k = 0; k < column.size(); ++k)
+      column[k] = entry(positions[place.position(k)], positions[j]);
+  }
+  return out;
+}
+
+BARTLETT_FUNCTION Symmetric Symmetric::seen_by(const Triangular& t) const {
+  const MatrixXd lower = transposed(t.dense);
+  Symmetric out(product(lower, product(dense, t.dense)));
+  if (levels.count == 0) return out;
+  const MatrixXd turned = product(lower, border);
+  MatrixXd mixed = scaled_columns(t.border, diagonal);
+  mixed += turned;
+  out.levels = levels;
+  out.diagonal = diagonal.cwiseProduct(t.diagonal.cwiseAbs2());
+  out.dense += product(mixed, transposed(t.border));
+  out.dense += product(t.border, transposed(turned));
+  out.border = scaled_columns(std::move(mixed), t.diagonal);
+  return out;
+}
+
+BARTLETT_FUNCTION MatrixXd Symmetric::within_levels() const {
+  MatrixXd out = dense;
+  if (levels.count == 0) return out;
+  VectorXd inverse = diagonal;
+  for (double& entry : inverse) entry = entry == 0 ? 0 : 1 / entry;
+  out -= product(scaled_columns(border, inverse), transposed(border));
+  return out;
+}
+
+BARTLETT_FUNCTION bool Factor::compute(const Symmetric& a) {
+  levels_ = a.levels;
+  if (levels_.count == 0) {
+    succeeded_ = rest_.compute(a.dense);
+    return succeeded_;
+  }
+  roots_ = a.diagonal.cwiseSqrt();
+  means_ = scaled_columns(a.border, a.diagonal.cwiseInverse());
+  succeeded_ = (a.diagonal.array() > 1e-300).all() && rest_.compute(a.within_levels());
+  return succeeded_;
+}
+
+BARTLETT_FUNCTION Triangular Factor::root() const {
+  Triangular out(rest_.root());
+  if (levels_.count == 0) return out;
+  out.levels = levels_;
+  out.diagonal = roots_;
+  out.border = scaled_columns(means_, roots_);
+  return out;
+}
+
+BARTLETT_FUNCTION Triangular Factor::whitener() const {
+  Triangular out(rest_.whitener());
+  if (levels_.count == 0) return out;
+  out.levels = levels_;
+  out.diagonal = roots_.cwiseInverse();
+  out.border = -product(transposed(out.dense), means_);
+  return out;
+}
+
+BARTLETT_FUNCTION VectorXd Factor::solve(VectorXd v) const {
+  if (levels_.count == 0) return rest_.solve(std::move(v));
+  VectorXd own = v.segment(levels_.first, levels_.count);
+  VectorXd rest = levels_.others(v);
+  rest -= times(means_, own);
+  rest = rest_.solve(std::move(rest));
+  own = own.cwiseQuotient(roots_.cwiseAbs2());
+  own -= transpose_times(means_, rest);
+  return levels_.join(own, rest);
+}
+
+BARTLETT_FUNCTION double Factor::half_log_determinant() const {
+  double total = rest_.half_log_determinant();
+  for (Index l = 0; l < levels_.count; ++l) total += std::log(roots_[l]);
+  return total;
+}
+
+}  // namespace bartlett::detail
