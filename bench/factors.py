@@ -1,7 +1,7 @@
 """A fit and a corrected test of one column on cohorts with factors, beside two plain fits by peers.
 
-Everyone starts from the same DataFrame, with categorical columns. Peers get the loosest tolerance at
-which their numeric coefficients and their LR agree with ours.
+Everyone starts from the same DataFrame, with categorical columns. Peers get the loosest tolerance
+at which their numeric coefficients and their LR agree with ours.
 """
 
 import argparse

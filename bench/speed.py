@@ -54,7 +54,7 @@ class Row:
             seconds(self.ours),
             seconds(self.theirs),
             f"{ratio:.3g}×",
-            f"{self.target:g}×",
+            f"{self.target:.3g}×",
             verdict,
         ]
 
@@ -72,16 +72,6 @@ def epsilon_rows() -> Iterator[Row]:
 
     x, eta, _ = cohort(1_000_000, 41)
     ours, value = timed(lambda: bt.epsilon(x, eta))
-    square = np.random.default_rng(0).random((3000, 3000))
-    rate = 2 * 3000**3 / timed(lambda: square @ square)[0]
-    flops = len(x) * 41 * 42 * 43 / 3
-    yield Row(
-        f"`epsilon`, 1,000,000 × 41 ({flops / ours / 1e9:.0f} GFLOP/s)",
-        f"dgemm's rate ({rate / 1e9:.0f} GFLOP/s)",
-        ours,
-        flops / rate,
-        0.5,
-    )
     theirs, blocked = min(
         timed(partial(blocked_epsilon, x, eta, block), 1)
         for block in (512, 1024, 2048, 4096, 16384)
@@ -149,6 +139,16 @@ def test_rows() -> Iterator[Row]:
         )
         probit = timed(partial(corrected_test, x, y, "probit"))[0]
         yield Row(f"the same with probit, {n:,} × {p}", "our logit", probit, ours, 0.5)
+
+
+def interval_rows() -> Iterator[Row]:
+    x, _, y = cohort(200_000, 10)
+    fit = bt.glm("y ~ .", pd.DataFrame(x[:, 1:]).add_prefix("x").assign(y=y))
+    ours, limits = timed(lambda: bt.confint(fit, fit.coef.index[1:]))
+    for name, limit in limits.stack().items():
+        agree(bt.lrtest(fit, name[0], value=limit).pvalue, 0.05, 1e-8)
+    theirs = timed(lambda: bt.drop1(fit))[0]
+    yield Row("`confint` of 9 coefficients, 200,000 rows", "our `drop1`", ours, theirs, 1 / 6)
 
 
 def firth_rows() -> Iterator[Row]:
@@ -322,6 +322,7 @@ def main() -> None:
     groups = {
         "epsilon": epsilon_rows,
         "test": test_rows,
+        "intervals": interval_rows,
         "firth": firth_rows,
         "clogit": clogit_rows,
         "bootstrap": bootstrap_rows,

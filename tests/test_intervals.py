@@ -153,3 +153,12 @@ def test_on_a_bound():
 def test_bad_input(options, match):
     with pytest.raises(ValueError, match=match):
         bt.confint(bt.glm("y ~ age", DATA), **options)
+
+
+@pytest.mark.parametrize("family", ["binomial", "quasipoisson", "gaussian"])
+def test_the_limits_of_a_regular_fit_invert_its_test(family):
+    x, y = logistic_sample(0, 3000, 4)
+    x[:, 2] += 5000  # so that the frame is transformed
+    fit = bt.glm_fit(x, y, family=family)
+    for (name, _), limit in bt.confint(fit, level=0.99).stack().items():
+        assert_close(bt.lrtest(fit, name, value=limit).pvalue, 0.01, 1e-8)

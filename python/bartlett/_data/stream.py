@@ -1,12 +1,15 @@
 """A stream of pieces, and the fold over it. Memory, files and Dask differ only in `fold`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
 from typing import Any, Generic, Protocol, Self, TypeVar
 
+from bartlett import _core
 from bartlett._progress import progress
 
 BLOCK_BYTES = 16 << 20  # of design matrix at a time
@@ -72,11 +75,24 @@ class FileStream(Stream[P]):
         with progress("pass over the file", "rows", self.rows) as advance:
 
             def results() -> Iterator[T]:
-                for piece, rows in self.pieces():
+                for piece, rows in pieces:
                     yield function(piece)
                     advance(rows)
 
-            return reduce(add, results())
+            with closing(_read_ahead(self.pieces())) as pieces:
+                return reduce(add, results())
+
+
+def _read_ahead(items: Iterator[P]) -> Generator[P, None, None]:
+    """Decodes the next item while this one is used. The thread ends with the pass."""
+    if _core.get_threads() == 1:
+        yield from items
+        return
+    with ThreadPoolExecutor(1, "bartlett-reader") as reader:
+        coming = reader.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = reader.submit(next, items, None)
+            yield item
 
 
 class _Derived(Stream[Q]):
@@ -98,12 +114,13 @@ def split(stream: Stream[S], columns: int) -> Stream[S]:
 
 
 def _over_slices(rows: int, report: bool, function: Callable[[S], T], piece: S) -> T:
+    if len(piece) <= rows:
+        return function(piece)
     total = function(piece[:rows])
-    if len(piece) > rows:
-        with progress("pass over the rows", "rows", len(piece), shown=report) as advance:
-            for start in range(rows, len(piece), rows):
-                total = total + function(piece[start : start + rows])
-                advance(rows)
+    with progress("pass over the rows", "rows", len(piece), shown=report) as advance:
+        for start in range(rows, len(piece), rows):
+            total = total + function(piece[start : start + rows])
+            advance(rows)
     return total
 
 

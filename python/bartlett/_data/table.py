@@ -4,9 +4,11 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
-from bartlett._data.stream import Stream
+from bartlett._data.numeric import Floats
+from bartlett._data.stream import Stream, Whole
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import unknown
 
@@ -14,6 +16,38 @@ from bartlett._errors import unknown
 def canonical(name: object) -> str:
     """One spelling for each accented letter, whatever system wrote it."""
     return unicodedata.normalize("NFC", str(name))
+
+
+class Batch(ABC):
+    """Stands for a DataFrame in a stream, and makes a Series only of a column that needs one."""
+
+    index: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @abstractmethod
+    def __getitem__(self, name: str) -> pd.Series: ...
+
+    @abstractmethod
+    def floats(self, name: str) -> Floats | None:
+        """The column, if it is float64 and can be had as it is."""
+
+    @abstractmethod
+    def to_pandas(self) -> pd.DataFrame: ...
+
+
+def float_column(frame: pd.DataFrame | Batch, name: str) -> Floats | None:
+    if isinstance(frame, Batch):
+        return frame.floats(name)
+    column = frame[name]
+    return column.to_numpy() if column.dtype == np.float64 else None
+
+
+def whole_frame(frames: Stream[pd.DataFrame]) -> pd.DataFrame:
+    if isinstance(frames, Whole):
+        return frames.piece
+    return pd.concat(f.to_pandas() if isinstance(f, Batch) else f for f in frames.gather())
 
 
 class Table(ABC):

@@ -55,6 +55,19 @@ class Wording:
             f" null, so the test may not hold its level. {self._remedy()}"
         )
 
+    def _small_levels(self, names: list[str], size: float) -> str:
+        family = self.model.family
+        harm = "the other estimates are biased, and the corrected test rejects too often"
+        remedy = "Merge levels; with a binary response, use clogit with the factor as strata."
+        if family.takes_trials:
+            remedy = "Use clogit with the factor as strata, or merge levels."
+        elif (family.name, family.link) == ("gaussian", "identity"):
+            harm, remedy = "the corrected test rejects too often", "Use auto_test, which is exact."
+        return (
+            f"The levels from {names[0]!r} to {names[1]!r} hold only {size:.2g} rows each, on"
+            f" average. With so many small levels {harm}. {remedy}"
+        )
+
     def _message(self, finding: "_core.Finding") -> str:
         label, facts = repr(self.label), finding.facts
         names = [self.names[j] for j in finding.columns]
@@ -122,6 +135,8 @@ class Wording:
                     " rows, so with sampling, probability or precision weights the standard"
                     " errors and tests are wrong. Those need a package for survey data."
                 )
+            case Cause.small_levels:
+                return self._small_levels(names, facts["size"])
             # Likelihood ratio tests.
             case Cause.aliased_term:
                 return (

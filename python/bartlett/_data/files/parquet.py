@@ -7,7 +7,9 @@ import pandas as pd
 
 from bartlett._data.files.base import FileTable, reading
 from bartlett._data.files.watch import Watch, data_files
+from bartlett._data.numeric import Floats
 from bartlett._data.stream import BLOCK_BYTES, WHOLE_BYTES, FileStream, Stream, Whole
+from bartlett._data.table import Batch, whole_frame
 from bartlett._errors import require
 
 
@@ -43,7 +45,30 @@ class ParquetTable(FileTable):
 
     def load(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
         stream = _ParquetStream(self, {self.given[j]: self.names[j] for j in self.positions(names)})
-        return Whole(pd.concat(stream.gather())) if self._fits(names) else stream
+        return Whole(whole_frame(stream)) if self._fits(names) else stream
+
+
+class _ArrowBatch(Batch):
+    """`columns` are Arrow arrays, and `constants` a partition's keys."""
+
+    def __init__(self, columns: dict[str, Any], constants: dict[str, Any], index: pd.Index) -> None:
+        self.columns, self.constants, self.index = columns, constants, index
+
+    def __getitem__(self, name: str) -> pd.Series:
+        if name in self.constants:
+            return pd.Series(self.constants[name], self.index, name=name)
+        column = self.columns[name].to_pandas()
+        column.index, column.name = self.index, name
+        return column
+
+    def floats(self, name: str) -> Floats | None:
+        column = self.columns.get(name)
+        plain = column is not None and column.type == "double" and not column.null_count
+        return column.to_numpy() if column is not None and plain else None
+
+    def to_pandas(self) -> pd.DataFrame:
+        columns = {name: self[name] for name in (*self.columns, *self.constants)}
+        return pd.DataFrame(columns, self.index, copy=False)
 
 
 class _ParquetStream(FileStream[pd.DataFrame]):
@@ -68,13 +93,12 @@ class _ParquetStream(FileStream[pd.DataFrame]):
         self.watch.check()
         first = 0
         for path, keys in self.files.items():
+            constants = {self.names[name]: keys[name] for name in self.names.keys() & keys.keys()}
             for batch in self._batches(path, [name for name in self.names if name not in keys]):
-                frame = batch.to_pandas(split_blocks=True, ignore_metadata=True, use_threads=False)
-                frame.index = pd.RangeIndex(first, first + batch.num_rows)
-                for name in self.names.keys() & keys.keys():
-                    frame[name] = keys[name]
-                frame.columns = [self.names[name] for name in frame.columns]
-                yield frame, batch.num_rows
+                names = [self.names[name] for name in batch.schema.names]
+                columns = dict(zip(names, batch.columns, strict=True))
+                index = pd.RangeIndex(first, first + batch.num_rows)
+                yield _ArrowBatch(columns, constants, index), batch.num_rows
                 first += batch.num_rows
         self.watch.check()
         if first == 0:

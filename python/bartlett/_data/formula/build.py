@@ -24,6 +24,7 @@ from bartlett._data.panels import check_size
 from bartlett._data.response import event_levels
 from bartlett._data.sources import open_table
 from bartlett._data.stream import WHOLE_BYTES, Stream, Whole, split
+from bartlett._data.table import whole_frame
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import UnfittableError, counted, listing
 
@@ -77,6 +78,8 @@ def _build(model: Model, values: Stream[Values], family: _core.Family | None = N
 
     encoder = Encoder(tuple(products), tuple(columns), model.response, events, model.extras)
     made = sum(product.made for product in products)
+    if values.home == "file" and not census.dropped:
+        values = model.unchecked()
     preview = None
     if not isinstance(values, Whole) or (made > 1 and 8 * made * census.rows > WHOLE_BYTES):
         values = split(values, made)
@@ -151,8 +154,7 @@ class _FormulaRecipe(Recipe):
                     f"{offender} in {expression.text!r} depends on the other rows, so new rows "
                     "cannot be coded like the fitted ones; compute the column beforehand"
                 )
-        frames = model.frames(model.expressions())
-        frame = frames.piece if isinstance(frames, Whole) else pd.concat(frames.gather())
+        frame = whole_frame(model.frames(model.expressions()))
         values = model.evaluator(model.expressions())(frame)
         block = replace(self.encoder, response=None, extras=model.extras)(values)
         return block, pd.Series(values.complete, frame.index)

@@ -56,13 +56,17 @@ class Model:
             check_length(name.strip("()"), len(values), len(frame))
         return frame.assign(**self.arrays)
 
-    def evaluator(self, expressions: Sequence[Expression]) -> Callable[[pd.DataFrame], Values]:
+    def evaluator(
+        self, expressions: Sequence[Expression], checked: bool = False
+    ) -> Callable[[pd.DataFrame], Values]:
         # The core lets the offset be infinite in a row without weight.
         offset = self.extras.get("offset")
         in_terms = offset and any(f.text == offset.text for term in self.terms for f in term)
         lenient = offset.text if offset and not in_terms else None
         needed = self._needed(self.expressions())
-        return partial(evaluate, expressions, needed, self.strata, may_be_infinite=lenient)
+        return partial(
+            evaluate, expressions, needed, self.strata, may_be_infinite=lenient, checked=checked
+        )
 
     def evaluated(self) -> tuple["Model", Stream[Values]]:
         """On streamed data, the model comes back with its centring constants filled in."""
@@ -82,6 +86,10 @@ class Model:
                 extras={role: fixed[e.text] for role, e in self.extras.items()},
             )
         return model, frames.map(model.evaluator(model.expressions()))
+
+    def unchecked(self) -> Stream[Values]:
+        """For a file that has been through `evaluated` whole. Its reader notices any change."""
+        return self.frames(self.expressions()).map(self.evaluator(self.expressions(), True))
 
     def extended(self, term: Factors, values: Stream[Values]) -> tuple["Model", Stream[Values]]:
         """With one more term. `values` are this model's, and are reused if no row is lost."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from bartlett._data.categories import Categories
 from bartlett._data.formula.expression import Expression
 from bartlett._data.numeric import Floats, check_finite, check_length
+from bartlett._data.table import float_column
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
 
@@ -131,12 +133,24 @@ def evaluate(
     strata: str | None,
     frame: pd.DataFrame,
     may_be_infinite: str | None = None,
+    checked: bool = False,
 ) -> Values:
-    """Drops each row that lacks any `needed` column, before anything is computed from it."""
-    columns = {name: frame[name] for name in needed}
+    """Drops each row that lacks any `needed` column, before anything is computed from it.
+
+    `checked` rows have been through here before, and none was dropped.
+    """
+    # A finite sum vouches for a whole column, which then needs no other check.
+    with np.errstate(all="ignore"):
+        sound = {
+            name: array
+            for name in needed
+            if (array := float_column(frame, name)) is not None
+            and (checked or np.isfinite(array.sum()))
+        }
+    doubtful = {name: frame[name] for name in needed if name not in sound}
     complete = np.ones(len(frame), bool)
     missing: Counter[str] = Counter()
-    for name, column in columns.items():
+    for name, column in doubtful.items():
         absent = np.asarray(
             pd.isna(column.to_numpy() if column.dtype.kind == "f" else column.array)
         )
@@ -145,25 +159,21 @@ def evaluate(
             complete &= ~absent
     labels, strays = frame.index, {}
     if missing:
-        strays = _dropped_words(
-            {name: c for name, c in columns.items() if name != strata}, complete
-        )
+        strays = _dropped_words({n: c for n, c in doubtful.items() if n != strata}, complete)
         labels = labels[complete]
-        columns = {name: column[complete] for name, column in columns.items()}
-    factors = {
-        e.text: _classified(
-            e.text,
-            e.evaluate(lambda name: _plain(columns[name])),
-            labels,
-            e.text != may_be_infinite,
-        )
-        for e in (expressions if len(labels) else ())
-    }
-    return Values(
-        labels,
-        factors,
-        None if strata is None else columns[strata].to_numpy(),
-        complete,
-        missing,
-        strays,
-    )
+
+    @cache
+    def series(name: str) -> pd.Series:
+        column = doubtful[name] if name in doubtful else frame[name]
+        return column[complete] if missing else column
+
+    def evaluated(e: Expression) -> Numbers | Categories:
+        if e.code is None and e.text in sound:
+            array = sound[e.text][complete] if missing else sound[e.text]
+            return Numbers((array if array.flags.aligned else array.copy())[:, None])
+        result = e.evaluate(lambda name: _plain(series(name)))
+        return _classified(e.text, result, labels, e.text != may_be_infinite)
+
+    factors = {e.text: evaluated(e) for e in (expressions if len(labels) else ())}
+    labelled = None if strata is None else series(strata).to_numpy()
+    return Values(labels, factors, labelled, complete, missing, strays)

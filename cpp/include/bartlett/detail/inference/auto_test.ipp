@@ -138,7 +138,7 @@ class Automatic {
   }
 
   bool by_bootstrap(const std::string& why) {
-    Affordable found = affordable_bootstrap(hypothesis_.problem, null_.columns());
+    Affordable found = affordable_bootstrap(hypothesis_.problem, null_.frame.basis);
     if (!found.rows) return false;
     const bool dear = found.cost * static_cast<double>(effort_.resamples) > kAffordable;
     const Index most = dear ? kFewestResamples : effort_.resamples;
@@ -168,7 +168,7 @@ class Automatic {
   bool by_firth(const std::string& why) {
     const Correction& cells = compared_.correction;
     const bool lost_a_cell = hypothesis_.null_separated && hypothesis_.df() < count(tested_);
-    if (!fitted_->model().abilities().firth || lost_a_cell ||
+    if (!fitted_->model().abilities().firth || lost_a_cell || out_.df > kMostForFirth ||
         std::min(cells.smallest_cell.expected.fewest(), cells.effective_events) < kTooFewForFirth)
       return false;
     const SolvedModel& solved = fitted_->solved;
@@ -258,7 +258,10 @@ BARTLETT_FUNCTION std::optional<AutoTest> auto_test(const Fitted& fitted, const 
   const ResidentModel* resident = fitted.model().resident();
   const double rows =
       resident != nullptr ? resident->work() : 20 * fitted.solved.solution.survey.rows;
-  if (4 * rows * resample_cost_per_row(fitted.solved.problem, fitted.fit.rank) > effort.patience)
+  if (4 * rows *
+          resample_cost_per_row(fitted.solved.problem,
+                                fitted.solved.solution.on_all_rows().frame.basis) >
+      effort.patience)
     return std::nullopt;
   return Automatic(fitted, tested, effort).test();
 }

@@ -25,7 +25,8 @@ inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
   const Index intercept_column = hypothesis.problem.model->abilities().implies_intercept ? 0 : 1;
   const bool two_groups = cell.kind == Cell::Kind::value && hypothesis.df() == 1 &&
                           hypothesis.frame().basis.size() == 1 + intercept_column;
-  if (cell.expected.fewest() >= (two_groups ? kSparseTwoGroups : kSparseCell)) {
+  // A fitted count is often a whole number, and rounding must not decide its side.
+  if ((1 + 1e-9) * cell.expected.fewest() >= (two_groups ? kSparseTwoGroups : kSparseCell)) {
     if (std::isnan(correction.effective_events) || correction.effective_events >= kSparseEffective)
       return std::nullopt;
     return diagnostic(Cause::few_effective_events, hypothesis.tested,

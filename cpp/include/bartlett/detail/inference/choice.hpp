@@ -22,6 +22,8 @@ inline constexpr double kCoarseSteps = 20;
 // With fewer expected outcomes than this, the half event that Firth's penalty adds can reject
 // alone.
 inline constexpr double kTooFewForFirth = 1.5;
+// The half events of many thin cells add up, until Firth's test of them all never rejects.
+inline constexpr Index kMostForFirth = 30;  // degrees of freedom
 // A bound on √df · (factor − 1)², which measures what the expansion leaves out.
 inline constexpr double kNeglected = 0.0625;
 
@@ -64,7 +66,7 @@ inline std::string doubt(const Hypothesis& hypothesis, const FitPoint& null,
 }
 
 inline bool is_thin(const Cell& cell) {
-  return cell.kind != Cell::Kind::whole_sample && cell.expected.fewest() < kThinCell;
+  return cell.kind != Cell::Kind::whole_sample && (1 + 1e-9) * cell.expected.fewest() < kThinCell;
 }
 
 // LR is then a function of the F statistic.
@@ -80,8 +82,8 @@ struct Affordable {
 };
 
 // The rows of a GLM are pooled and sorted, so that neither their order nor their home matters.
-inline Affordable affordable_bootstrap(const Problem& problem, const Columns& columns) {
-  const double per_row = resample_cost_per_row(problem, count(columns));
+inline Affordable affordable_bootstrap(const Problem& problem, const Basis& basis) {
+  const double per_row = resample_cost_per_row(problem, basis);
   const double most_rows = (kAffordable / kFewestResamples / per_row) - kResampleOverheadRows;
   if (problem.survey.fractional_weights || most_rows < 1) return {};
   const ResidentModel* own = problem.model->resident();
@@ -89,9 +91,9 @@ inline Affordable affordable_bootstrap(const Problem& problem, const Columns& co
   double work = matched ? own->work() : problem.survey.weight;
   const bool shrinks = !matched && responses_add(problem.distribution());
   if (!shrinks && work > most_rows) return {};
-  ResidentPointer rows = matched
-                             ? own->with(own->data, own->setting)
-                             : pooled_glm(*problem.model, columns, static_cast<Index>(most_rows));
+  ResidentPointer rows =
+      matched ? own->with(own->data, own->setting)
+              : pooled_glm(*problem.model, basis.columns, static_cast<Index>(most_rows));
   if (rows && shrinks) work = rows->work();
   return {std::move(rows), per_row * (work + kResampleOverheadRows)};
 }

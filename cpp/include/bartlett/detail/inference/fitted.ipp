@@ -5,6 +5,7 @@
 
 #include "bartlett/detail/inference/fitted.hpp"
 #include "bartlett/detail/inference/overdispersion.hpp"
+#include "bartlett/detail/inference/small_levels.hpp"
 #include "bartlett/detail/optimise/dispersion.hpp"
 
 namespace bartlett::detail {
@@ -109,6 +110,8 @@ inline void describe(Fitted& fitted) {
     fit.diagnostics.push_back(diagnostic(Cause::wells_too_narrow, {}, {{"share", least}}));
   if (solution.survey.fractional_weights)
     fit.diagnostics.push_back(diagnostic(Cause::fractional_weights));
+  if (const auto note = check_levels(solved.problem, solution.unaliased()))
+    fit.diagnostics.push_back(*note);
   if (top.drifting() || has_flat_top(solved.informative, top))
     fit.diagnostics.push_back(diagnostic(Cause::flat_likelihood));
 }

@@ -183,7 +183,7 @@ BARTLETT_FUNCTION Profile::Limit Profile::follow(double side, double cutoff, boo
 BARTLETT_FUNCTION std::optional<Profile::Limit> Profile::regular_limit(double side, double cutoff,
                                                                        bool correct) try {
   constexpr double kNearlyQuadratic = 0.1;
-  constexpr double kNearlyOne = 0.02;
+  constexpr double kNearlyOne = 0.15;
   const Problem& problem = hypothesis_.problem;
   if (!informative() || !problem.climbs_plainly() || !std::isfinite(estimate + se_) ||
       !hypothesis_.full.converged() ||
@@ -207,6 +207,7 @@ BARTLETT_FUNCTION std::optional<Profile::Limit> Profile::regular_limit(double si
     const double target = std::sqrt(cutoff * factor);
     const double drift =
         step == 0 ? 0 : (target - target_before.value) / (distance - target_before.x);
+    if (std::abs(drift) > kNearlyQuadratic * slope) break;
     double change = (target - root) / (slope - drift);
     change -= bend * change * change / slope;
     target_before = {distance, target};

@@ -15,7 +15,7 @@
 namespace bartlett::detail {
 
 // Multiply-adds for each row of a resample, and what a resample costs beyond its rows.
-double resample_cost_per_row(const Problem& problem, Index columns);
+double resample_cost_per_row(const Problem& problem, const Basis& basis);
 inline constexpr double kResampleOverheadRows = 100;
 
 // Resample b has its own random stream, so neither threads nor batches can change it.

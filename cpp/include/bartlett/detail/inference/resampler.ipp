@@ -13,12 +13,13 @@
 
 namespace bartlett::detail {
 
-BARTLETT_FUNCTION double resample_cost_per_row(const Problem& problem, Index columns) {
+BARTLETT_FUNCTION double resample_cost_per_row(const Problem& problem, const Basis& basis) {
   double passes = 12;
   // A cauchit's drift is far slower than any other, and the search repeats it.
   if (!problem.concave()) passes *= problem.distribution().separable ? 150 : 20;
   if (problem.setting().limits_eta()) passes *= 7;
-  return passes * static_cast<double>(triangle(columns) + 200);
+  return passes *
+         static_cast<double>(triangle(basis.others()) + (basis.levels.count > 0 ? 1000 : 200));
 }
 
 inline constexpr Index kSmallTable = 12;  // rows
@@ -157,8 +158,8 @@ BARTLETT_FUNCTION void Resampler::extend(std::vector<Resample>& done, Index more
       done[b] = memo_ ? remembered(y, resampled, wanted) : test(resampled, wanted);
     }
   };
-  const double cost =
-      resample_cost_per_row({units_, {}}, null_.size()) * (units_->work() + kResampleOverheadRows);
+  const double cost = resample_cost_per_row({units_, {}}, null_.frame.basis) *
+                      (units_->work() + kResampleOverheadRows);
   parallel_for(more, cost, work, units_->setting.options);
 }
 

@@ -1,4 +1,5 @@
-// Separation that counting can see: a cell of a GLM's rows that all have the same outcome.
+// The cells that a resample may leave with one outcome, listed once so that no resample needs the
+// pass of solve/counting.hpp.
 //
 // A cell is the rows where a column of one sign is not zero, or those that no dummy of a factor
 // marks. Either way, some direction moves the η of those rows alone, and all the same way.
@@ -19,35 +20,35 @@ class ThinCells {
 
   // The cells of `columns` that may be empty, where the rows have these means per trial.
   ThinCells(const ResidentModel& model, const Columns& columns, const VectorXd& means) {
-    const Index n = model.data.x.rows();
-    const auto consider = [&](const auto& holds) {
+    const auto consider = [&](const Positions& all) {
       constexpr double kNeverEmpty = 12;  // expected outcomes
       Positions rows;
       Expected expected{0, model.setting.distribution->uses_trials ? 0 : kInfinity};
-      for (Index i = 0; i < n; ++i) {
+      for (const Index i : all) {
         const double weight = model.prior_weight(i);
-        if (weight == 0 || !holds(i)) continue;
+        if (weight == 0) continue;
         rows.push_back(i);
         expected += {weight * means[i], weight * (1 - means[i])};
         if (expected.fewest() >= kNeverEmpty) return;
       }
       if (!rows.empty()) cells_.push_back(std::move(rows));
     };
+    const Index n = model.data.x.rows();
     const bool has_constant = !columns.empty() && spans_constant(model, columns);
-    const ColumnReader x(model.data.x, columns);
-    Eigen::ArrayXd column(n);
-    Eigen::ArrayXd marked = Eigen::ArrayXd::Zero(n);  // by a run of dummies that share no row
+    Positions marked;  // by a run of dummies that share no row
+    std::vector<bool> is_marked(static_cast<std::size_t>(n));
     const auto end_run = [&] {
-      if (has_constant && !marked.isZero(0)) consider([&](Index i) { return marked[i] == 0; });
-      marked.setZero();
+      if (marked.empty()) return;
+      if (has_constant) consider(without(first_columns(n), marked));
+      for (const Index i : std::exchange(marked, {})) is_marked[i] = false;
     };
-    for (Index j = 0; j < x.size(); ++j) {
-      for (Index i = 0; i < n; ++i) column[i] = x.value(i, j);
-      if (column.minCoeff() >= 0 || column.maxCoeff() <= 0)
-        consider([&](Index i) { return column[i] != 0; });
-      const bool dummy = (column * (1 - column)).isZero(0);
-      if (!dummy || !(column * marked).isZero(0)) end_run();
-      if (dummy) marked += column;
+    for (const Column& column : read(model, columns)) {
+      if (column.lowest > 0 || column.highest < 0) consider(column.rows);
+      const bool dummy = column.rows.empty() || (column.lowest == 1 && column.highest == 1);
+      const auto taken = [&](Index i) { return is_marked[i]; };
+      if (!dummy || std::any_of(column.rows.begin(), column.rows.end(), taken)) end_run();
+      if (!dummy) continue;
+      for (const Index i : column.rows) is_marked[marked.emplace_back(i)] = true;
     }
     end_run();
   }
@@ -74,6 +75,24 @@ class ThinCells {
   }
 
  private:
+  struct Column {
+    Positions rows;  // where it is not zero
+    double lowest = kInfinity;
+    double highest = -kInfinity;
+  };
+
+  static std::vector<Column> read(const ResidentModel& model, Columns columns) {
+    std::sort(columns.begin(), columns.end());
+    std::vector<Column> out(columns.size());
+    ColumnReader(model.data.x, columns)
+        .for_entries(0, model.data.x.rows(), [&](Index i, Index j, double value) {
+          out[j].rows.push_back(i);
+          out[j].lowest = std::min(out[j].lowest, value);
+          out[j].highest = std::max(out[j].highest, value);
+        });
+    return out;
+  }
+
   std::vector<Positions> cells_;
 };
 

@@ -58,6 +58,12 @@ void leading_tile(Index size, const double* block, Index rows, const double* wei
   }
 }
 
+template <int Size>
+BARTLETT_INLINE void add_to(double* __restrict row, const double* __restrict sums) {
+  BARTLETT_UNROLL
+  for (int c = 0; c < Size; ++c) row[c] += sums[c];
+}
+
 // The strip that starts at column `first`, against Size columns from `left`.
 template <int Size, bool Fetch>
 BARTLETT_INLINE void off_diagonal_tile(const double* block, Index first, Index left, Index rows,
@@ -67,14 +73,14 @@ BARTLETT_INLINE void off_diagonal_tile(const double* block, Index first, Index l
   BARTLETT_UNROLL
   for (int k = 0; k < kStrip * Size; ++k) total[k] = Vec{};
   Prefetch fetch = ahead;  // a local copy stays in registers
-  for (Index i = 0; i < rows; i += kWidth) {
+  for (const double* end = strip + rows; strip < end; strip += kWidth, columns += kWidth) {
     if constexpr (Fetch) fetch.step<1>();
     Vec x[Size];
     BARTLETT_UNROLL
-    for (int c = 0; c < Size; ++c) x[c] = hold(columns + (c * kStride) + i);
+    for (int c = 0; c < Size; ++c) x[c] = hold(columns + (c * kStride));
     BARTLETT_UNROLL
     for (int b = 0; b < kStrip; ++b) {
-      const Vec weighted = hold(strip + (b * kStride) + i);
+      const Vec weighted = hold(strip + (b * kStride));
       BARTLETT_UNROLL
       for (int c = 0; c < Size; ++c)
         total[(b * Size) + c] = fma(weighted, x[c], total[(b * Size) + c]);
@@ -83,18 +89,20 @@ BARTLETT_INLINE void off_diagonal_tile(const double* block, Index first, Index l
   if constexpr (Fetch) ahead = fetch;
   double sums[padded(Index{kStrip} * Size)];
   sum_each<kStrip * Size>(total, sums);
+  double* row = out + triangle(first) + left;
   BARTLETT_UNROLL
   for (int b = 0; b < kStrip; ++b) {
-    double* row = out + triangle(first + b) + left;
-    BARTLETT_UNROLL
-    for (int c = 0; c < Size; ++c) row[c] += sums[(b * Size) + c];
+    add_to<Size>(row, sums + (b * Size));
+    row += first + b + 1;
   }
 }
 
 template <int Size>
 BARTLETT_INLINE void off_diagonal_tiles(const double* block, Index first, Index left, Index rows,
                                         const double* strip, double* out, Prefetch& ahead) {
-  for (; left + Size <= first; left += Size) {
+  // A tile of one column waits on its own sums, so the last two tiles are evened out.
+  const Index end = Size == kTile && (first - left) % kTile == 1 ? first - kTile : first;
+  for (; left + Size <= end; left += Size) {
     if (Size == kTile && ahead.pending()) {
       off_diagonal_tile<Size, Size == kTile>(block, first, left, rows, strip, out, ahead);
     } else {

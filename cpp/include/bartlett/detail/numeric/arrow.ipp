@@ -15,6 +15,22 @@ inline MatrixXd scaled_columns(MatrixXd a, const VectorRef& factors) {
 
 inline MatrixXd transposed(const MatrixXd& a) { return a.transpose(); }
 
+// As a border is beside a second large factor.
+inline bool is_mostly_zero(const MatrixXd& border) {
+  return 4 * (border.array() != 0).count() < border.size();
+}
+
+inline MatrixXd border_product(const MatrixXd& a, const MatrixXd& b) {
+  if (!is_mostly_zero(b)) return product(a, b);
+  MatrixXd out = MatrixXd::Zero(a.rows(), b.cols());
+  for (Index j = 0; j < b.cols(); ++j) {
+    for (Index k = 0; k < b.rows(); ++k) {
+      if (b(k, j) != 0) out.col(j) += b(k, j) * a.col(k);
+    }
+  }
+  return out;
+}
+
 BARTLETT_FUNCTION Levels Levels::among(const Positions& kept) const {
   const Index from = std::lower_bound(kept.begin(), kept.end(), first) - kept.begin();
   const Index to = std::lower_bound(kept.begin(), kept.end(), end()) - kept.begin();
@@ -228,7 +244,7 @@ BARTLETT_FUNCTION Symmetric Symmetric::seen_by(const Triangular& t) const {
   const MatrixXd lower = transposed(t.dense);
   Symmetric out(product(lower, product(dense, t.dense)));
   if (levels.count == 0) return out;
-  const MatrixXd turned = product(lower, border);
+  const MatrixXd turned = border_product(lower, border);
   MatrixXd mixed = scaled_columns(t.border, diagonal);
   mixed += turned;
   out.levels = levels;
@@ -244,7 +260,13 @@ BARTLETT_FUNCTION MatrixXd Symmetric::within_levels() const {
   if (levels.count == 0) return out;
   VectorXd inverse = diagonal;
   for (double& entry : inverse) entry = entry == 0 ? 0 : 1 / entry;
-  out -= product(scaled_columns(border, inverse), transposed(border));
+  if (!is_mostly_zero(border))
+    return out - product(scaled_columns(border, inverse), transposed(border));
+  for (Index l = 0; l < levels.count; ++l) {
+    for (Index k = 0; k < others(); ++k) {
+      if (border(k, l) != 0) out.col(k) -= (border(k, l) * inverse[l]) * border.col(l);
+    }
+  }
   return out;
 }
 
@@ -274,7 +296,7 @@ BARTLETT_FUNCTION Triangular Factor::whitener() const {
   if (levels_.count == 0) return out;
   out.levels = levels_;
   out.diagonal = roots_.cwiseInverse();
-  out.border = -product(transposed(out.dense), means_);
+  out.border = border_product(-transposed(out.dense), means_);
   return out;
 }
 

@@ -17,6 +17,8 @@ inline Control control_for(const Problem& problem, const FitPoint& point) {
   if (problem.distribution().separable) control.metric = &point.frame.metric;
   control.mass = problem.survey.units;
   control.take_last_step = problem.distribution().separable && !problem.setting().limits_eta();
+  if (control.take_last_step && !problem.firth && problem.survey.rows >= tolerance::kManyRows)
+    control.barely_moved = tolerance::kBarelyMoved * problem.survey.rows;
   control.stop_at_drift = !problem.separation_ruled_out && !problem.firth;
   control.can_drift = !problem.firth;
   return control;
@@ -111,6 +113,7 @@ BARTLETT_FUNCTION void maximise_tilted(const Problem& problem, FitPoint& point, 
   Control control = control_for(problem, point);
   control.stop_at_drift = true;
   control.ceiling = ceiling;
+  control.barely_moved = 0;  // r* near zero magnifies any error
   Evaluation at;
   point.outcome = Newton(control, objective).maximise(point.coordinates, at);
   // Here ℓ has a slope, so it feels the last step that the tilted sum does not.

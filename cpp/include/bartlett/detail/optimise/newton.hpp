@@ -43,6 +43,7 @@ struct Control {
   int iterations = 300;
   int blocked_steps = 300;      // in a row that may leave the domain
   bool take_last_step = false;  // unchecked, which is safe only if every η is in the domain
+  double barely_moved = 0;      // a Σ ψ Δη² that may end a steep fall, with the last step unchecked
   double ceiling = kInfinity;   // a value above this is taken to rise without end
   const std::vector<Summit>* known = nullptr;  // a climb that nears one of these is abandoned
 };
@@ -67,6 +68,11 @@ class Newton {
     for (int iteration = 0; iteration < control_.iterations; ++iteration) {
       if (!choose_step(at)) return Outcome::failed;
       if (nears_known_summit(x, at)) return Outcome::abandoned;
+      if (!ridged_ && length_ < control_.barely_moved * at.unit && previous < kInfinity &&
+          decrement_ <= tolerance::kSteepFall * previous) {
+        x.head(control_.free) += step_;
+        return Outcome::converged;
+      }
       if (const std::optional<Outcome> end = reason_to_stop(x, at, previous)) {
         if (*end == Outcome::converged && control_.take_last_step) take_last_step(x, at);
         return *end;

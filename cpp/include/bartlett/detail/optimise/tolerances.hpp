@@ -27,6 +27,12 @@ inline constexpr int kIdleSteps = 8;
 
 // Σ ψ Δη² of a last step that leaves the information as it is, to the digits that ε needs.
 inline constexpr double kUnmoved = 1e-15;
+// On this many rows a pass is dear. So a step is the last, too, if its mean square of Δη is this
+// small, and the decrement has just fallen as only Newton's does where every direction is well
+// informed.
+inline constexpr double kManyRows = 1e5;
+inline constexpr double kBarelyMoved = 1e-17;
+inline constexpr double kSteepFall = 1e-8;
 // The squared distance, in standard errors, within which a climb must end on a known maximum.
 inline constexpr double kSameSummit = 0.01;
 
