@@ -44,7 +44,9 @@ def compiled(tmp_path_factory):
     return install(tmp_path_factory.mktemp("compiled"), STRICT)
 
 
-@pytest.mark.parametrize("suite", ["portable", "avx2", "avx512", "numeric", "interface", "threads"])
+@pytest.mark.parametrize(
+    "suite", ["portable", "avx2", "avx512", "numeric", "interface", "panels", "threads"]
+)
 def test_the_core_under_sanitizers(core_tests, suite):
     printed = run(core_tests, suite)
     if printed.startswith("skipped"):

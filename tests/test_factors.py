@@ -1,5 +1,7 @@
 """Coded, sparse and absorbed columns give what the same columns give as a dense matrix."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -219,6 +221,7 @@ def test_a_file_is_surveyed_and_sampled_with_its_levels(tmp_path, monkeypatch):
     assert_same_fit(*fits)
     assert_same_test(*fits, [-1])
     assert len(seen) <= 9
+    assert len(pickle.dumps(fits[0])) < 20_000
 
 
 def test_any_thread_count_gives_the_same_bits():

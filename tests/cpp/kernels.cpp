@@ -45,9 +45,9 @@ void test_products(const Kernels& kernels, Index n, Index p, Layout layout) {
   VectorXd packed = VectorXd::Ones(triangle(p));
   Prefetch ahead;
   kernels.gram(block, p, n, weight, packed.data(), strip, ahead);
-  MatrixXd gram;
-  unpack(packed, p, gram);
-  check_same(gram.array() - 1, product(x.transpose(), MatrixXd(w.asDiagonal() * x)),
+  Symmetric gram;
+  unpack(packed.data(), {}, p, gram);
+  check_same(gram.dense.array() - 1, product(x.transpose(), MatrixXd(w.asDiagonal() * x)),
              "gram" + where);
 
   const MatrixXd upper = normal_matrix(p, p).triangularView<Eigen::Upper>();

@@ -88,6 +88,10 @@ class Preview:
     sample: Block  # evenly spread rows, perhaps none, stored as the rest are
     survey: _core.Reply | None = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickled fit of a file carries none of its rows."""
+        return Preview, (self.sample[:0], self.survey)
+
 
 def _take(values: Any, rows: Any) -> Any:
     if isinstance(values, range) and not isinstance(rows, slice):

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
+from queue import SimpleQueue
+from threading import Thread
 from typing import Any, Generic, Protocol, Self, TypeVar
 
 from bartlett import _core
@@ -88,11 +89,29 @@ def _read_ahead(items: Iterator[P]) -> Generator[P, None, None]:
     if _core.get_threads() == 1:
         yield from items
         return
-    with ThreadPoolExecutor(1, "bartlett-reader") as reader:
-        coming = reader.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = reader.submit(next, items, None)
+    wanted: SimpleQueue[bool] = SimpleQueue()
+    ready: SimpleQueue[P | BaseException | None] = SimpleQueue()
+
+    def read() -> None:
+        while wanted.get():
+            try:
+                ready.put(next(items, None))
+            except BaseException as error:
+                ready.put(error)
+
+    # Not an executor, which refuses work once the main thread has ended.
+    reader = Thread(target=read, name="bartlett-reader", daemon=True)
+    reader.start()
+    try:
+        wanted.put(True)
+        while (item := ready.get()) is not None:
+            if isinstance(item, BaseException):
+                raise item
+            wanted.put(True)
             yield item
+    finally:
+        wanted.put(False)
+        reader.join()
 
 
 class _Derived(Stream[Q]):

@@ -63,7 +63,10 @@ class Model:
 
     def naming(self) -> AbstractContextManager[None]:
         """Names rows and columns in the core's errors. A stream's pieces do so themselves."""
-        return self.blocks.piece.naming() if isinstance(self.blocks, Whole) else nullcontext()
+        if isinstance(self.blocks, Whole):
+            block: Block = self.blocks.piece
+            return block.naming()
+        return self.preview.sample.naming() if self.preview else nullcontext()
 
     def in_memory(self, method: str) -> Self:
         return replace(self, blocks=Whole(in_memory(self.blocks, method)))
