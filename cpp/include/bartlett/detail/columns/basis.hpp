@@ -32,10 +32,10 @@ inline bool contains(const Columns& columns, Index column) {
 }
 
 // The same for each of many.
-inline Positions positions_of(const Columns& wanted, const Columns& columns) {
-  const Index width = columns.empty() ? 0 : *std::max_element(columns.begin(), columns.end()) + 1;
+inline Positions positions_of(const Columns& wanted, const Columns& among) {
+  const Index width = among.empty() ? 0 : *std::max_element(among.begin(), among.end()) + 1;
   Positions by_column(static_cast<std::size_t>(width), -1);
-  for (Index j = 0; j < count(columns); ++j) by_column[columns[j]] = j;
+  for (Index j = 0; j < count(among); ++j) by_column[among[j]] = j;
   Positions found = wanted;
   for (Index& j : found) j = j < width ? by_column[j] : -1;
   return found;
@@ -125,6 +125,13 @@ struct Combination {
   // `all` has a place for every column of X.
   void assign_to(VectorXd& all) const {
     for (Index j = 0; j < count(columns); ++j) all[columns[j]] = coefficients[j];
+  }
+  // The coefficients of other columns, with zero for those that it lacks.
+  [[nodiscard]] VectorXd in(const Columns& others) const {
+    const Positions at = positions_of(others, columns);
+    VectorXd values(count(others));
+    for (Index j = 0; j < values.size(); ++j) values[j] = at[j] < 0 ? 0 : coefficients[at[j]];
+    return values;
   }
   auto fields() { return std::tie(columns, coefficients); }
 };

@@ -94,8 +94,9 @@ class ColumnReader {
         for (Index e = panel.start(begin + i); e < panel.start(begin + i + 1); ++e) {
           // What is not chosen goes to the slack between columns, since a branch would be missed.
           const Index j = source.positions[panel.codes[e] + 1];
-          const Index unwanted = -static_cast<Index>(j < 0);
-          block[(((j * kStride) + i) & ~unwanted) | (kBlockRows & unwanted)] = panel.value(e);
+          const std::size_t unwanted = -static_cast<std::size_t>(j < 0);
+          const auto place = static_cast<std::size_t>((j * kStride) + i);
+          block[(place & ~unwanted) | (std::size_t{kBlockRows} & unwanted)] = panel.value(e);
         }
       }
     }

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
+#include <iterator>
 #include <utility>
 #include <vector>
 
@@ -77,7 +79,10 @@ class Storage {
     const Index free_levels = std::count_if(columns.begin(), free_end, level);
     Levels levels{0, free_levels};
     if (!released) {
-      std::stable_partition(free_end, columns.end(), level);
+      Columns others;
+      std::remove_copy_if(free_end, columns.end(), std::back_inserter(others), level);
+      std::copy(others.begin(), others.end(),
+                std::remove_if(free_end, columns.end(), std::not_fn(level)));
       levels = {count(columns) - held - free_levels, free_levels + held_levels};
     }
     return {std::move(columns), levels, held};

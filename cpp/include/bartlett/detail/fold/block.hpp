@@ -14,7 +14,8 @@ namespace bartlett::detail {
 // Multiply-adds per row for `entries` products, with an allowance for reading it and for its link.
 inline double row_cost(const RowView& view, Index cols, Index entries) {
   const Index transforms = (view.basis.transformed() ? 1 : 0) + (view.whitener.size() > 0 ? 1 : 0);
-  return static_cast<double>(entries + (transforms * cols * cols / 2) + (10 * cols) + 100);
+  const Index cost = entries + (transforms * cols * cols / 2) + (10 * cols) + 100;
+  return static_cast<double>(cost);
 }
 
 // Aligned room for block columns.
@@ -76,7 +77,8 @@ struct Block {
   }
 
   // |u|² over `size` dense columns from `first`, and perhaps the sparse ones.
-  void square_norms(const Kernels& kernels, Index first, Index size, bool with_sparse, Lane& out) {
+  void square_norms(const Kernels& kernels, Index first, Index size, bool with_sparse,
+                    Lane& out) const {
     kernels.square_norms(column(first), size, rows, out.data());
     if (with_sparse && tables != nullptr) sparse.add_square_norms(out.data());
   }

@@ -11,8 +11,9 @@ BARTLETT_INLINE void scatter_tile(SparseRows entries, Index i, const Vec* tile, 
   for (int r = 0; r < kWidth; ++r) {
     for (Index e = entries.starts[i + r], end = entries.starts[i + r + 1]; e < end; ++e) {
       double* sums = table + (entries.index[e] * stride);
-      const Vec value = splat(entries.value[e]);
-      store(sums, fma(First ? (squared ? value * value : value) : value, tile[r], load(sums)));
+      Vec value = splat(entries.value[e]);
+      if constexpr (First) value = squared ? value * value : value;
+      store(sums, fma(value, tile[r], load(sums)));
     }
   }
 }

@@ -51,10 +51,7 @@ BARTLETT_FUNCTION bool FitPoint::shares_frame(const FitPoint& other) const {
 }
 
 BARTLETT_FUNCTION void FitPoint::move_to(const Combination& start) {
-  const Positions at = positions_of(columns(), start.columns);
-  VectorXd values(size());
-  for (Index j = 0; j < size(); ++j) values[j] = at[j] < 0 ? 0 : start.coefficients[at[j]];
-  coordinates = frame.basis.coordinates(values);
+  coordinates = frame.basis.coordinates(start.in(columns()));
 }
 
 BARTLETT_FUNCTION void FitPoint::require_top() const {

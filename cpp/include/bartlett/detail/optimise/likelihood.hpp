@@ -30,7 +30,7 @@ class Likelihood {
       blend.scale(1 - share);
       blend.add(share, at.information);
       if (!is_definite(blend)) continue;
-      at.information = blend;
+      at.information = std::move(blend);
       break;
     }
   }

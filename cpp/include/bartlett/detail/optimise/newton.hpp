@@ -68,17 +68,15 @@ class Newton {
     for (int iteration = 0; iteration < control_.iterations; ++iteration) {
       if (!choose_step(at)) return Outcome::failed;
       if (nears_known_summit(x, at)) return Outcome::abandoned;
-      if (!ridged_ && length_ < control_.barely_moved * at.unit && previous < kInfinity &&
-          decrement_ <= tolerance::kSteepFall * previous) {
+      if (is_plainly_last(at, previous)) {
         x.head(control_.free) += step_;
         return Outcome::converged;
       }
       if (const std::optional<Outcome> end = reason_to_stop(x, at, previous)) {
-        if (*end == Outcome::converged && control_.take_last_step) take_last_step(x, at);
+        if (*end == Outcome::converged) take_last_step(x, at);
         return *end;
       }
-      const bool in_tail = decrement_ < at.unit && decrement_ > tolerance::kTailFall * previous &&
-                           decrement_ < previous && kind_of_rest(at) == Outcome::drifting;
+      const bool in_tail = is_in_tail(at, previous);
       idle = decrement_ < tolerance::kNoLongerFalling * lowest ? 0 : idle + 1;
       if (idle == 0) lowest = decrement_;
       // One that keeps rising is no noise: the climb is on its way back from a tail.
@@ -111,6 +109,16 @@ class Newton {
   }
   static double magnitude(const Evaluation& at) { return std::abs(at.value) + at.unit; }
 
+  // `previous` is the last step's decrement.
+  [[nodiscard]] bool is_plainly_last(const Evaluation& at, double previous) const {
+    return !ridged_ && length_ < control_.barely_moved * at.unit && previous < kInfinity &&
+           decrement_ <= tolerance::kSteepFall * previous;
+  }
+  [[nodiscard]] bool is_in_tail(const Evaluation& at, double previous) const {
+    return decrement_ < at.unit && decrement_ > tolerance::kTailFall * previous &&
+           decrement_ < previous && kind_of_rest(at) == Outcome::drifting;
+  }
+
   bool nears_known_summit(const VectorXd& x, const Evaluation& at) {
     if (control_.known == nullptr || ridged_) return false;
     candidate_ = x;
@@ -123,6 +131,7 @@ class Newton {
   // A step that is tiny in standard errors can still move the η of rows that carry little
   // information.
   void take_last_step(VectorXd& x, Evaluation& at) {
+    if (!control_.take_last_step) return;
     x.head(control_.free) += step_;
     if (length_ > tolerance::kUnmoved * at.unit) evaluate_(x, at);
   }

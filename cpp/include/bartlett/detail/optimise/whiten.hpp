@@ -77,6 +77,12 @@ class Relations {
 
   // As in the rule for aliasing, with room for rounding: whether relation k fails without column j.
   [[nodiscard]] bool needs(Index k, Index j) const { return need(k, j) > 1; }
+  [[nodiscard]] bool any_needs(Index j) const {
+    for (Index k = 0; k < vectors.cols(); ++k) {
+      if (needs(k, j)) return true;
+    }
+    return false;
+  }
   // The columns that are determined by those before them in `order`.
   Positions last_columns(const Positions& order) &&;
 

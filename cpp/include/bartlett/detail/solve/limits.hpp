@@ -74,17 +74,13 @@ inline Combination open_limits(const Model& all, const Model& informative, const
     inside += found.in_space;
   };
   if (m == 0) {
-    const Positions at = positions_of(basis.columns, known.columns);
-    VectorXd along(basis.size());
-    for (Index j = 0; j < along.size(); ++j) along[j] = at[j] < 0 ? 0 : known.coefficients[at[j]];
+    const VectorXd along = known.in(basis.columns);
     note({{}, transpose_times(open.whitened, white.transform.solve(along)).normalized()});
   }
   ConeSearch search(all, space);
   Positions involved = lost_levels;
   for (Index j = 0; j < basis.size(); ++j) {
-    bool needed = false;
-    for (Index k = 0; k < dimensions && !needed; ++k) needed = relations.needs(k, j);
-    if (!needed) continue;
+    if (!relations.any_needs(j)) continue;
     involved.push_back(j);
     for (const double side : {1.0, -1.0}) {
       if ((dimensions == 1 && m == 0) || ways[j].goes(side)) continue;
