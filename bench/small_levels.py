@@ -24,6 +24,7 @@ from common import Array, in_processes, table_lines
 from level_designs import GAMMA_SHAPE, MODELS
 from levels import BRIEF
 
+TESTS = ("score", "LR", "corrected", "clogit", "auto")
 INTRODUCTION = """# Level with many small levels
 
 A factor with a coefficient for every few rows biases the other estimates, however many levels it
@@ -69,6 +70,7 @@ DESIGNS = [
     Design("logit", 50, 10, 0.3, "the factor"),
     Design("logit", 200, 60, 0.3, "the factor"),
     Design("logit", 300, 100, 0.03, "the factor"),
+    Design("logit", 1000, 45, 0.15, "the factor"),
     Design("gamma", 60, 5, 1, "the factor"),
 ]
 
@@ -111,6 +113,7 @@ class Simulation:
         auto = run_auto(fitted, "", self.tested, **BRIEF)
         assert auto is not None
         pvalues = {"LR": test.lr.pvalue, "corrected": test.pvalue, "auto": auto.pvalue}
+        pvalues["score"] = test.score.pvalue
         if self.family.link == "logit" and len(self.tested) == 1:
             pvalues["clogit"] = bt.lrtest(bt.clogit_fit(self.x, y, strata=self.level), 2).pvalue
         codes = {note.code for note in test.diagnostics}
@@ -137,7 +140,7 @@ def study(most: int, design: Design) -> list[str]:
     return [
         str(design),
         f"{100 * math.sqrt(0.05 * 0.95 / count):.1f}",
-        *(f"{share[t]:.1f}" if t in share else "" for t in ("LR", "corrected", "clogit", "auto")),
+        *(f"{share[t]:.1f}" if t in share else "" for t in TESTS),
         ", ".join(name for name, n in Counter(methods).most_common() if n >= count / 10),
         *(f"{share[flag]:.0f}" for flag in ("small-levels", "other flags")),
         f"{100 * np.nanmedian(biases):+.0f}",
@@ -150,7 +153,7 @@ def main() -> None:
     default = Path(__file__).parents[1] / "docs" / "small-levels.md"
     parser.add_argument("--page", type=Path, default=default)
     given = parser.parse_args()
-    header = ["design", "±", "LR", "corrected", "clogit", "auto", "its methods"]
+    header = ["design", "±", *TESTS, "its methods"]
     rows = in_processes(partial(study, given.samples), DESIGNS[::-1])[::-1]
     lines = table_lines([*header, "small-levels", "other flags", "bias"], rows)
     given.page.write_text(INTRODUCTION + "\n".join(lines) + "\n", "utf-8")

@@ -101,9 +101,8 @@ def unpenalised(fitted: Fitted) -> Fitted:
 
 def unmended(fitted: Fitted) -> tuple[Diagnostic, ...]:
     """The fit's diagnostics that hold whichever test is chosen."""
-    return tuple(
-        n for n in fitted.diagnostics if n in fitted.data_notes or n.code == "several-maxima"
-    )
+    lasting = ("several-maxima", "small-levels")
+    return tuple(n for n in fitted.diagnostics if n in fitted.data_notes or n.code in lasting)
 
 
 def run_auto(

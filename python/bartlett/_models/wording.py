@@ -1,5 +1,6 @@
 """The core's findings in words, with the user's names and the remedies that suit the model."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import assert_never
@@ -12,6 +13,12 @@ from bartlett._data.numeric import Floats
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import counted, listing
 from bartlett._models.model import Model
+
+
+def _levels(first: str, last: str) -> str:
+    """A factor, from the names of its first and last columns."""
+    stems = {re.sub(r"\[[^][]*\](?=:|$)", "", name) for name in (first, last)}
+    return f"levels of {stems.pop()!r}" if len(stems) == 1 else f"levels from {first!r} to {last!r}"
 
 
 @dataclass(frozen=True)
@@ -41,11 +48,16 @@ class Wording:
         ]
         can = self.model.can
         finite = " or ".join(["auto_test"] * can.likelihood + ["method='firth'"] * can.firth)
+        moved = [self.names[j] for j in finding.columns]
+        reference = (
+            " If a factor's reference level is the cause, all its coefficients follow; choose"
+            " another, as in C(site, contr.treatment('A'))."
+        ) * ("Intercept" in moved and any("[T." in name for name in moved))
         return (
             f"{'Quasi-complete' if finding.facts['other_rows'] else 'Complete'} separation: the"
             f" model predicts {counted(finding.facts['separated_rows'], 'row')} perfectly, and"
             f" {'; '.join(parts)}. Wald tests of these are invalid. lrtest and profile intervals"
-            f" remain valid{f'; for finite estimates use {finite}' if finite else ''}."
+            f" remain valid{f'; for finite estimates use {finite}' if finite else ''}.{reference}"
         )
 
     def _sparse(self, where: str, facts: dict[str, float]) -> str:
@@ -62,10 +74,10 @@ class Wording:
         if family.takes_trials:
             remedy = "Use clogit with the factor as strata, or merge levels."
         elif (family.name, family.link) == ("gaussian", "identity"):
-            harm, remedy = "the corrected test rejects too often", "Use auto_test, which is exact."
+            harm, remedy = "the corrected test rejects too often", "That of auto_test is exact."
         return (
-            f"The levels from {names[0]!r} to {names[1]!r} hold only {size:.2g} rows each, on"
-            f" average. With so many small levels {harm}. {remedy}"
+            f"The {_levels(*names)} hold only {size:.2g} rows each, on average. With so many small"
+            f" levels {harm}. {remedy}"
         )
 
     def _message(self, finding: "_core.Finding") -> str:
@@ -137,6 +149,13 @@ class Wording:
                 )
             case Cause.small_levels:
                 return self._small_levels(names, facts["size"])
+            case Cause.biased_by_levels:
+                return (
+                    f"The many {_levels(*names[:2])} bias the estimate of {names[2]!r} by"
+                    f" {facts['errors']:.2g} standard errors, so its limits can miss. Tests of zero"
+                    " are little affected. For estimates, use bias_corrected, or clogit with the"
+                    " factor as strata."
+                )
             # Likelihood ratio tests.
             case Cause.aliased_term:
                 return (
@@ -300,10 +319,18 @@ class Wording:
                     " fit's own diagnostic gives."
                 )
             case Cause.no_sound_method:
+                error = (
+                    "As a rule it errs towards large p-values."
+                    if facts["df"] <= 30
+                    else "With so many degrees of freedom its p-value can be far too small or"
+                    " too large; the score test of lrtest is as a rule nearer."
+                )
+                other_link = (
+                    "" if self.model.can.saddlepoint else "; the logit link has more methods"
+                )
                 return (
                     f"No method that applies to {label} is known to hold its level here, so the"
-                    " corrected test is given as a rough guide. As a rule it errs towards large"
-                    " p-values. Merge rare levels or use fewer terms; the logit link has more"
-                    " methods."
+                    f" corrected test is given as a rough guide. {error} Merge rare levels or use"
+                    f" fewer terms{other_link * self.model.family.takes_trials}."
                 )
         assert_never(finding.cause)

@@ -44,9 +44,10 @@ class Coding:
         try:
             rows = self.rows[np.array([self.levels[value] for value in found.values])]
         except KeyError:
-            unseen = listing([value for value in found.values if value not in self.levels])
+            unseen = [value for value in found.values if value not in self.levels]
             raise ValueError(
-                f"{self.factor!r} has the levels {unseen}, which the model has not seen"
+                f"{self.factor!r} has the level{'s' * (len(unseen) > 1)} {listing(unseen)}, which"
+                " the model has not seen"
             ) from None
         if isinstance(rows, Sparse):
             return Sparse(rows.width, np.take(rows.codes, found.codes, mode="clip"))

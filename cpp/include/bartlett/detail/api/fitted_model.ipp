@@ -35,7 +35,7 @@ auto automatically(const Fitted& fitted, const Run& run) {
   const Fitted& plain = refitted ? *refitted : fitted;
   Diagnostics kept = of_data(fitted.fit);
   for (const Diagnostic& note : plain.fit.diagnostics) {
-    if (note.code == "several-maxima") kept.push_back(note);
+    if (note.code == "several-maxima" || note.code == "small-levels") kept.push_back(note);
   }
   return after(std::move(kept), run(plain));
 }

@@ -89,7 +89,8 @@ class Automatic {
     if (by_saddlepoint(kInfinity, why) || by_firth(so)) return;
     by_correction(so);
     out_.reason += " No method that applies is known to hold its level here.";
-    out_.diagnostics.push_back(diagnostic(Cause::no_sound_method, tested_));
+    out_.diagnostics.push_back(
+        diagnostic(Cause::no_sound_method, tested_, {{"df", static_cast<double>(out_.df)}}));
   }
 
   void settle(AutoMethod method, double pvalue, const std::string& how, const std::string& why) {
@@ -168,7 +169,8 @@ class Automatic {
   bool by_firth(const std::string& why) {
     const Correction& cells = compared_.correction;
     const bool lost_a_cell = hypothesis_.null_separated && hypothesis_.df() < count(tested_);
-    if (!fitted_->model().abilities().firth || lost_a_cell || out_.df > kMostForFirth ||
+    // The half events of many thin cells add up, until Firth's test of them all never rejects.
+    if (!fitted_->model().abilities().firth || lost_a_cell || out_.df > kManyDegrees ||
         std::min(cells.smallest_cell.expected.fewest(), cells.effective_events) < kTooFewForFirth)
       return false;
     const SolvedModel& solved = fitted_->solved;

@@ -26,6 +26,7 @@ namespace bartlett::detail {
   CAUSE(overdispersed, "overdispersed", "The counts vary more than the family allows, so tests reject too often") \
   CAUSE(fractional_weights, "fractional-weights", "Weights count rows, but some are not whole numbers") \
   CAUSE(small_levels, "small-levels", "A factor has many small levels, which bias estimates and tests; condition on them, as matched sets") \
+  CAUSE(biased_by_levels, "small-levels", "The levels of a factor bias the estimate of the last of these columns; condition on them, as matched sets") \
   CAUSE(aliased_term, "aliased", "The tested columns are determined by the others") \
   CAUSE(no_information_left, "separation", "The other columns separate the data, and leave no information to test") \
   CAUSE(null_separated, "separation", "The null is separated too, so the test uses only the informative rows") \

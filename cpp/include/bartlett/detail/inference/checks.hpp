@@ -16,6 +16,10 @@ inline constexpr double kSparseTwoGroups =
     13;  // the same with no other term, where LR takes few values
 inline constexpr double kSparseEffective = 2;  // 1 / Σ w u⁴, which sees the cells of an interaction
 inline constexpr double kLargeCorrection = 0.25;
+// √df · (factor − 1)² measures what the expansion leaves out. Over many degrees of freedom that
+// adds up to a shift of about four times as many standard deviations.
+inline constexpr Index kManyDegrees = 30;
+inline constexpr double kNeglectedOfMany = 0.02;
 inline constexpr double kWaldRatio = 4;  // between p-values, the larger being above kWaldMatters
 inline constexpr double kWaldMatters = 0.001;
 
@@ -48,6 +52,14 @@ inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
   }
 }
 
+inline double neglected(const Comparison& result) {
+  return std::sqrt(static_cast<double>(result.df)) * std::pow(result.factor - 1, 2);
+}
+
+inline bool neglect_adds_up(const Comparison& result) {
+  return result.df > kManyDegrees && neglected(result) > kNeglectedOfMany;
+}
+
 inline std::optional<Diagnostic> check_factor(const Columns& tested, const Comparison& result) {
   if (result.no_factor == NoFactor::over_limit) return diagnostic(Cause::factor_over_limit, tested);
   if (result.no_factor == NoFactor::set_by_margin)
@@ -57,7 +69,8 @@ inline std::optional<Diagnostic> check_factor(const Columns& tested, const Compa
   if (!std::isfinite(result.factor) || result.factor <= 0) {
     return diagnostic(Cause::factor_invalid, tested, {{"factor", result.factor}});
   }
-  if (std::abs(result.factor - 1) <= kLargeCorrection) return std::nullopt;
+  if (std::abs(result.factor - 1) <= kLargeCorrection && !neglect_adds_up(result))
+    return std::nullopt;
   return diagnostic(Cause::factor_large, tested, {{"factor", result.factor}});
 }
 

@@ -22,9 +22,7 @@ inline constexpr double kCoarseSteps = 20;
 // With fewer expected outcomes than this, the half event that Firth's penalty adds can reject
 // alone.
 inline constexpr double kTooFewForFirth = 1.5;
-// The half events of many thin cells add up, until Firth's test of them all never rejects.
-inline constexpr Index kMostForFirth = 30;  // degrees of freedom
-// A bound on √df · (factor − 1)², which measures what the expansion leaves out.
+// A bound on what the expansion leaves out, at any degrees of freedom.
 inline constexpr double kNeglected = 0.0625;
 
 // Multiply-adds for a whole bootstrap: about ten seconds of one core.
@@ -58,9 +56,7 @@ inline std::string doubt(const Hypothesis& hypothesis, const FitPoint& null,
   if (null.boundary) return "the null fit had a mean on the edge of its range";
   if (std::isnan(result.corrected()) && !std::isnan(result.lr))
     return "there was no usable Bartlett factor";
-  const double neglected =
-      std::sqrt(static_cast<double>(result.df)) * std::pow(result.factor - 1, 2);
-  if (neglected > kNeglected)
+  if (neglected(result) > kNeglected || neglect_adds_up(result))
     return "the Bartlett factor, " + rounded(result.factor, 3) + ", was too far from 1";
   return {};
 }

@@ -110,8 +110,9 @@ inline void describe(Fitted& fitted) {
     fit.diagnostics.push_back(diagnostic(Cause::wells_too_narrow, {}, {{"share", least}}));
   if (solution.survey.fractional_weights)
     fit.diagnostics.push_back(diagnostic(Cause::fractional_weights));
-  if (const auto note = check_levels(solved.problem, solution.unaliased()))
-    fit.diagnostics.push_back(*note);
+  std::optional<Diagnostic> of_levels = check_levels(solved.problem, solution.unaliased());
+  if (!of_levels) of_levels = check_level_bias(fitted);
+  if (of_levels) fit.diagnostics.push_back(*of_levels);
   if (top.drifting() || has_flat_top(solved.informative, top))
     fit.diagnostics.push_back(diagnostic(Cause::flat_likelihood));
 }

@@ -3,32 +3,77 @@
 // docs/small-levels.md has the study behind the threshold.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <optional>
 #include <vector>
 
 #include "bartlett/detail/inference/causes.hpp"
+#include "bartlett/detail/inference/fitted.hpp"
 #include "bartlett/detail/models/patterns.hpp"
 #include "bartlett/detail/optimise/problem.hpp"
 
 namespace bartlett::detail {
 
-inline std::optional<Diagnostic> check_levels(const Problem& problem, const Columns& columns) {
+// The columns of each factor that has many levels.
+inline std::vector<Columns> large_factors(const Model& model, const Columns& columns) {
   constexpr Index kManyLevels = 10;
-  constexpr double kSmallLevel = 8;  // rows or trials, on average
-  const Distribution& d = problem.distribution();
-  // In these, conditioning on the levels would change nothing.
-  if (adds_exposures(d) || (d.linear && d.canonical && problem.setting().dispersion))
-    return std::nullopt;
-  const std::vector<Panel>& panels = problem.model->storage.panels;
+  const std::vector<Panel>& panels = model.storage.panels;
   std::vector<Columns> factors(panels.size());
   for (const Index j : columns) {
     const Index panel = panel_of(j, panels);
     if (panel >= 0 && panels[panel].kind == Panel::Kind::indicator) factors[panel].push_back(j);
   }
-  for (const Columns& factor : factors) {
-    const double size = problem.survey.units / static_cast<double>(count(factor) + 1);
-    if (count(factor) >= kManyLevels && size < kSmallLevel)
+  const auto few = [](const Columns& factor) { return count(factor) < kManyLevels; };
+  factors.erase(std::remove_if(factors.begin(), factors.end(), few), factors.end());
+  return factors;
+}
+
+// In rows or trials, on average.
+inline double level_size(const Problem& problem, const Columns& factor) {
+  return problem.survey.units / static_cast<double>(count(factor) + 1);
+}
+
+inline std::optional<Diagnostic> check_levels(const Problem& problem, const Columns& columns) {
+  constexpr double kSmallLevel = 8;
+  const Distribution& d = problem.distribution();
+  // In these, conditioning on the levels would change nothing.
+  if (adds_exposures(d) || (d.linear && d.canonical && problem.setting().dispersion))
+    return std::nullopt;
+  for (const Columns& factor : large_factors(*problem.model, columns)) {
+    if (const double size = level_size(problem, factor); size < kSmallLevel)
       return diagnostic(Cause::small_levels, {factor.front(), factor.back()}, {{"size", size}});
+  }
+  return std::nullopt;
+}
+
+// Larger levels leave tests of zero sound, but in a large cohort even a small bias can exceed a
+// standard error. Its size in those is at most about z ÷ the levels' size, which spares most fits
+// the pass that finds it.
+inline std::optional<Diagnostic> check_level_bias(const Fitted& fitted) {
+  constexpr double kMaterial = 0.5;  // a 95% interval then covers 92% of the time
+  const Problem& problem = fitted.solved.problem;
+  if (problem.firth || fitted.fit.boundary || !problem.distribution().uses_trials)
+    return std::nullopt;
+  const VectorXd& coef = fitted.fit.coef;
+  const VectorXd se = fitted.variances.cwiseSqrt();
+  const Columns& columns = fitted.solved.solution.unaliased();
+  for (const Columns& factor : large_factors(*problem.model, columns)) {
+    const double least = kMaterial * level_size(problem, factor);
+    VectorXd bias;
+    Index worst = -1;
+    double errors = kMaterial;
+    for (const Index j : without(columns, factor)) {
+      if (std::isnan(se[j]) || std::abs(coef[j]) <= least * se[j]) continue;
+      if (bias.size() == 0) bias = coef - bias_corrected(fitted);
+      if (std::abs(bias[j]) > errors * se[j]) {
+        worst = j;
+        errors = std::abs(bias[j]) / se[j];
+      }
+    }
+    if (worst < 0) continue;
+    return diagnostic(Cause::biased_by_levels, {factor.front(), factor.back(), worst},
+                      {{"errors", errors}});
   }
   return std::nullopt;
 }
