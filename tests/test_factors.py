@@ -325,8 +325,8 @@ def test_a_bias_of_half_a_standard_error_is_flagged(slope, flagged):
 @pytest.mark.parametrize(("expected", "flagged"), [(7, True), (40, False)])
 def test_a_small_factor_on_thousands_of_degrees_of_freedom(expected, flagged):
     """The mean of LR has a term in 1/expected² a level, which the correction leaves out."""
-    counts = np.random.default_rng(0).poisson(expected / 2, 10_000)
-    frame = pd.DataFrame({"y": counts, "site": np.arange(10_000) // 2})
+    counts = np.random.default_rng(0).poisson(expected / 2, 40_000)
+    frame = pd.DataFrame({"y": counts, "site": np.arange(40_000) // 2})
     fit = bt.glm("y ~ C(site)", frame, family="poisson")
     test = bt.lrtest(fit, "C(site)")
     assert test.factor < 1.03 and ("large-correction" in codes(test)) == flagged
