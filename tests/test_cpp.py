@@ -24,6 +24,7 @@ LAYERS = [
     "optimise",
     "solve",
     "inference",
+    "scan",
     "api",
 ]
 

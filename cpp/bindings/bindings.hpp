@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "archive.hpp"
-#include "bartlett/detail/models/model.hpp"
+#include "bartlett/detail/solve/supremum.hpp"
 #include "bartlett/results.hpp"
 
 namespace bindings {
@@ -20,6 +20,7 @@ namespace py = pybind11;
 namespace core = bartlett::detail;
 using bartlett::Index;
 using Array = py::array_t<double, 0>;
+using Integers = py::array_t<Index, py::array::c_style | py::array::forcecast>;
 
 // Releases the GIL. Unlike pybind11's guard, it survives the interpreter's exit.
 class WithoutGil {
@@ -60,6 +61,22 @@ struct Rows {
   py::object kept;
 };
 
+const core::ResidentModel& resident(const Rows& rows);
+
+struct State {
+  core::Solution solution;
+  bartlett::Fit fit;  // without its diagnostics; with a covariance only if that is another model's
+  Eigen::VectorXd variances;
+  double residual_df = 0;
+  bool overdispersed = false;
+
+  auto fields() {
+    return std::tie(solution, fit.coef, fit.cov, fit.loglik, fit.dispersion, fit.rank,
+                    fit.separated, fit.boundary, variances, residual_df, overdispersed);
+  }
+};
+
+core::Positions positions(const Integers& array);
 Array to_array(const Eigen::VectorXd& vector);
 Array to_array(const Eigen::MatrixXd& matrix);
 py::object record(std::initializer_list<std::pair<const char*, py::object>> fields);
@@ -67,6 +84,7 @@ py::list to_records(const std::vector<bartlett::Diagnostic>& diagnostics);
 
 void register_models(py::module_& m);
 void register_inference(py::module_& m);
+void register_scan(py::module_& m);
 
 // Every class needs a __reduce__: without one, pickle's protocols 0 and 1 abort the process.
 void refuse_pickling(py::handle type);

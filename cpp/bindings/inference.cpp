@@ -16,19 +16,6 @@ using core::Columns;
 using Number = py::float_;
 using ByTest = bartlett::BootstrapTest::ByTest;
 
-struct State {
-  core::Solution solution;
-  bartlett::Fit fit;  // without its diagnostics; with a covariance only if that is another model's
-  Eigen::VectorXd variances;
-  double residual_df = 0;
-  bool overdispersed = false;
-
-  auto fields() {
-    return std::tie(solution, fit.coef, fit.cov, fit.loglik, fit.dispersion, fit.rank,
-                    fit.separated, fit.boundary, variances, residual_df, overdispersed);
-  }
-};
-
 // Runs work(fitted) without the GIL.
 template <class Work>
 auto on_fitted(const Rows& rows, const State& state, const Work& work) {

@@ -10,7 +10,6 @@ namespace {
 
 using bartlett::Family;
 using MaybeArray = std::optional<Array>;
-using Integers = py::array_t<Index, py::array::c_style | py::array::forcecast>;
 
 constexpr py::ssize_t kItem = sizeof(double);
 
@@ -53,10 +52,6 @@ bartlett::MatrixView view(const py::tuple& panels, Index rows) {
   return x;
 }
 
-core::Positions positions(const Integers& array) {
-  return {array.data(), array.data() + array.size()};
-}
-
 Integers to_integers(const core::Positions& values) {
   Integers array(core::count(values));
   std::copy(values.begin(), values.end(), array.mutable_data());
@@ -68,11 +63,6 @@ py::object to_record(const core::Abilities& can) {
                  {"exact", py::bool_(can.exact)},
                  {"likelihood", py::bool_(can.likelihood)},
                  {"saddlepoint", py::bool_(can.saddlepoint)}});
-}
-
-const core::ResidentModel& resident(const Rows& rows) {
-  if (rows.model->resident() == nullptr) throw py::type_error("these rows are not in memory");
-  return *rows.model->resident();
 }
 
 Rows resident_rows(const Family& family, const py::tuple& panels, const Array& y,
@@ -154,6 +144,15 @@ py::list pooled(const Rows& rows) {
 }
 
 }  // namespace
+
+core::Positions positions(const Integers& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+const core::ResidentModel& resident(const Rows& rows) {
+  if (rows.model->resident() == nullptr) throw py::type_error("these rows are not in memory");
+  return *rows.model->resident();
+}
 
 void register_models(py::module_& m) {
   register_family(m);

@@ -80,7 +80,12 @@ void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-v
 void register_runtime(py::module_& m) {
   py::register_local_exception_translator(translate);
   py::list causes;
-  for (const core::CauseEntry& entry : core::kCauses) causes.append(entry.name);
+  py::list codes;
+  for (const core::CauseEntry& entry : core::kCauses) {
+    causes.append(entry.name);
+    codes.append(entry.code);
+  }
+  m.attr("CODES") = codes;
   m.attr("Cause") = py::module_::import("enum").attr("Enum")(
       "Cause", causes, py::arg("module") = m.attr("__name__"));
   m.def("set_threads", [](int threads) { settings().threads = threads; });
@@ -160,6 +165,7 @@ py::list to_records(const std::vector<bartlett::Diagnostic>& diagnostics) {
                 {"code", py::str(note.code)},
                 {"columns", py::cast(note.columns)},
                 {"facts", facts},
+                {"obstacle", py::str(note.evidence.obstacle)},
                 {"describes_data", py::bool_(core::describes_data(cause))}}));
   }
   return records;
@@ -177,4 +183,5 @@ PYBIND11_MODULE(_core, m) {
   bindings::register_runtime(m);
   bindings::register_models(m);
   bindings::register_inference(m);
+  bindings::register_scan(m);
 }

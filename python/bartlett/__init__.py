@@ -26,6 +26,7 @@ if _typing.TYPE_CHECKING:
     from bartlett._inference.lrtest import lrtest as lrtest
     from bartlett._inference.saddlepoint import SaddlepointTest as SaddlepointTest
     from bartlett._inference.saddlepoint import saddlepoint_test as saddlepoint_test
+    from bartlett._inference.scan import scan as scan
     from bartlett._inference.term_tables import add1 as add1
     from bartlett._inference.term_tables import anova as anova
     from bartlett._inference.term_tables import drop1 as drop1
@@ -39,6 +40,7 @@ if _typing.TYPE_CHECKING:
     from bartlett._report.plots import plot_bootstrap as plot_bootstrap
     from bartlett._report.plots import plot_forest as plot_forest
     from bartlett._report.plots import plot_profile as plot_profile
+    from bartlett._report.plots import plot_scan as plot_scan
     from bartlett._runtime import get_include as get_include
     from bartlett._runtime import get_num_threads as get_num_threads
     from bartlett._runtime import set_num_threads as set_num_threads
@@ -60,13 +62,14 @@ else:
             "_inference.intervals": "confint",
             "_inference.lrtest": "LRTest lrtest",
             "_inference.saddlepoint": "SaddlepointTest saddlepoint_test",
+            "_inference.scan": "scan",
             "_inference.term_tables": "add1 anova drop1",
             "_inference.two_by_two": "two_by_two",
             "_models.conditional": "clogit clogit_fit",
             "_models.fit": "Fit",
             "_models.glm": "glm glm_fit",
             "_models.statsmodels": "from_statsmodels",
-            "_report.plots": "plot_bootstrap plot_forest plot_profile",
+            "_report.plots": "plot_bootstrap plot_forest plot_profile plot_scan",
             "_runtime": "get_include get_num_threads set_num_threads",
         }.items()
         for name in names.split()

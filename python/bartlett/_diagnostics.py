@@ -11,35 +11,43 @@ from types import FrameType
 from bartlett._errors import BartlettWarning
 
 # These describe the analysis, and leave its headline numbers safe.
-_QUIET = frozenset(
-    {"aliased", "missing", "uninformative", "modified", "encoding", "wald-disagrees"}
-)
+QUIET = frozenset({"aliased", "missing", "uninformative", "modified", "encoding", "wald-disagrees"})
 
 
 @dataclass(frozen=True)
-class Diagnostic:
+class Diagnostic(str):
     """A stable `code`, and a `message` that says what happened and what to do."""
 
     code: str
     message: str
+
+    # It is also its own text, since pandas cannot write a table whose `attrs` are not JSON.
+    def __new__(cls, code: str, message: str) -> "Diagnostic":
+        return super().__new__(cls, f"[{code}] {message}")
+
+    def __reduce__(self) -> tuple[type["Diagnostic"], tuple[str, str]]:
+        return Diagnostic, (self.code, self.message)
 
     def __str__(self) -> str:
         return f"[{self.code}] {self.message}"
 
 
 def warn(diagnostics: Iterable[Diagnostic]) -> None:
-    """Raises one warning for each unsafe code, attributed to the user's own line."""
+    """Raises one warning for each unsafe code."""
     by_code: dict[str, list[Diagnostic]] = defaultdict(list)
     for diagnostic in dict.fromkeys(diagnostics):
-        if diagnostic.code not in _QUIET:
+        if diagnostic.code not in QUIET:
             by_code[diagnostic.code].append(diagnostic)
-    if not by_code:
-        return
+    for first, *others in by_code.values():
+        more = f" ({len(others)} more like this are in the diagnostics.)" if others else ""
+        warn_of(f"{first}{more}")
+
+
+def warn_of(message: str) -> None:
+    """The warning is attributed to the user's own line."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    for first, *others in by_code.values():
-        more = f" ({len(others)} more like this are in the diagnostics.)" if others else ""
-        warnings.warn(f"{first}{more}", BartlettWarning, stacklevel=level)
+    warnings.warn(message, BartlettWarning, stacklevel=level)

@@ -4,6 +4,7 @@
 #include "bartlett/data.hpp"
 #include "bartlett/epsilon.hpp"
 #include "bartlett/errors.hpp"
+#include "bartlett/exposures.hpp"
 #include "bartlett/family.hpp"
 #include "bartlett/fitted_model.hpp"
 #include "bartlett/glm.hpp"

@@ -9,6 +9,7 @@
 
 #include "bartlett/data.hpp"
 #include "bartlett/detail/config.hpp"
+#include "bartlett/exposures.hpp"
 #include "bartlett/family.hpp"
 #include "bartlett/results.hpp"
 
@@ -57,6 +58,9 @@ class FittedModel {
   /// A seed gives the same result at any thread count.
   [[nodiscard]] BootstrapTest bootstrap_test(const std::vector<Index>& tested,
                                              Index resamples = 9999, std::uint64_t seed = 0) const;
+  /// Tests each exposure against this model, on several threads. Each call prepares the null anew,
+  /// which takes a few passes over its rows, so give it thousands at a time.
+  [[nodiscard]] std::vector<ScanRow> scan(const Exposures& exposures) const;
 
  private:
   explicit FittedModel(detail::Fitted&& fitted);

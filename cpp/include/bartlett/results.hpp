@@ -19,6 +19,7 @@ enum class Cause;
 struct Evidence {
   Cause cause{};
   std::vector<std::pair<const char*, double>> facts;
+  std::string obstacle{};  // the error that left a row of a table empty
 };
 
 }  // namespace detail
@@ -111,6 +112,18 @@ struct Estimate {
   double lower = detail::kNaN;
   double upper = detail::kNaN;
   std::vector<Diagnostic> diagnostics{};
+};
+
+/// One exposure, added alone to a model as its last column.
+struct ScanRow {
+  Index nobs = 0;                        ///< the rows where it is not missing
+  Index exposed = 0;                     ///< those where it is not zero
+  double exposed_events = detail::kNaN;  ///< for a binomial or count response
+  double estimate = detail::kNaN;
+  double se = detail::kNaN;
+  Test test;
+  AutoTest automatic;                ///< empty for a quasi-family
+  double auto_log10 = detail::kNaN;  ///< of its p-value; finite where that underflows
 };
 
 struct BootstrapTest {

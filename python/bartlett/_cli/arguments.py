@@ -12,6 +12,7 @@ _EXAMPLES = """examples:
   bartlett test example:finney "constriction ~ np.log(volume) + np.log(rate)"
   bartlett test cohort.csv "dead ~ age + smoker" --term smoker --auto --intervals
   bartlett test pairs.xlsx "case ~ dose" --strata set --exact --json
+  bartlett scan cohort.parquet "dead ~ age + sex" --exposures "drug_*" --output drugs.csv
 
 The formula is evaluated as Python, so it must come from a trusted source."""
 
@@ -104,7 +105,27 @@ def _add_inference(test: argparse.ArgumentParser) -> None:
         ),
     )
     add("--level", type=float, default=0.95, metavar="X", help="of the limits (default: 0.95)")
-    add("--threads", type=int, metavar="N", help="the most threads to use")
+
+
+def _add_scan(scan: argparse.ArgumentParser) -> None:
+    add = scan.add_argument_group("exposures and output").add_argument
+    add(
+        "--exposures",
+        action="append",
+        required=True,
+        metavar="PATTERN",
+        help=(
+            "the columns of FILE to test, with * and ? as wildcards, less those in the model; may"
+            " be repeated. Or another file, with the same rows and a column for each exposure."
+        ),
+    )
+    add(
+        "-o",
+        "--output",
+        "--out",
+        metavar="PATH",
+        help="a .csv or .parquet file (default: print CSV)",
+    )
 
 
 def _add_file(test: argparse.ArgumentParser) -> None:
@@ -128,21 +149,17 @@ def _add_file(test: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
-def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
-    layout = argparse.RawDescriptionHelpFormatter
-    about = "Bartlett-corrected likelihood ratio tests for generalised linear models."
-    parser = _Parser(prog="bartlett", description=about, epilog=_EXAMPLES, formatter_class=layout)
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    test = parser.add_subparsers(required=True, metavar="COMMAND").add_parser(
-        "test",
-        help="fit a model and test its terms",
-        usage="bartlett test FILE FORMULA [options]",
-        description=about,
+def _command(commands: Any, name: str, summary: str, more: str = "") -> argparse.ArgumentParser:
+    command: argparse.ArgumentParser = commands.add_parser(
+        name,
+        help=summary,
+        usage=f"bartlett {name} FILE FORMULA {more}[options]",
+        description=f"{summary.capitalize()}.",
         epilog=_EXAMPLES,
-        formatter_class=layout,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    test.add_argument(
+    command.add_argument(
         "file",
         metavar="FILE",
         help=(
@@ -150,8 +167,25 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
             " NAME finney, infert, child_deaths or synthetic_ncds"
         ),
     )
-    test.add_argument("formula", metavar="FORMULA", help='such as "dead ~ age + C(site)"')
-    _add_model(test)
+    command.add_argument("formula", metavar="FORMULA", help='such as "dead ~ age + C(site)"')
+    command.add_argument("--threads", type=int, metavar="N", help="the most threads to use")
+    command.set_defaults(command=name)
+    _add_model(command)
+    return command
+
+
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    layout = argparse.RawDescriptionHelpFormatter
+    about = "Bartlett-corrected likelihood ratio tests for generalised linear models."
+    parser = _Parser(prog="bartlett", description=about, epilog=_EXAMPLES, formatter_class=layout)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    test = _command(commands, "test", "fit a model and test its terms")
+    scan = _command(
+        commands, "scan", "test many exposures against one model", "--exposures PATTERN "
+    )
+    _add_scan(scan)
+    _add_file(scan)
     _add_inference(test)
     _add_file(test)
     add = (
@@ -167,7 +201,13 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         for name in GLM_OPTIONS:
             default = test.get_default(name)
             if getattr(arguments, name) not in (default, suited.get(name, default)):
-                test.error(f"--{name} cannot be combined with --strata")
+                commands.choices[arguments.command].error(
+                    f"--{name} cannot be combined with --strata"
+                )
+    if arguments.command == "scan":
+        if arguments.output and not arguments.output.lower().endswith((".csv", ".parquet", ".pq")):
+            scan.error("--output must end in .csv or .parquet")
+        return arguments
     arguments.auto |= arguments.intervals == "auto"
     if arguments.value and (
         arguments.auto or arguments.exact or arguments.saddlepoint or arguments.bootstrap

@@ -30,9 +30,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     arguments = parse_arguments(argv)
     try:
-        from bartlett._cli.run import run
+        if arguments.command == "scan":
+            from bartlett._cli.scan import run_scan
 
-        print(run(arguments, in_flags), flush=True)
+            run_scan(arguments)
+        else:
+            from bartlett._cli.run import run
+
+            print(run(arguments, in_flags), flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -24,10 +24,13 @@ _MENDED = ("sparse", "large-correction", "boundary")
 _QUICK = 4e10  # multiply-adds: at most a few seconds
 
 
-def _fit(given: Namespace) -> bt.Fit:
+def fit_as_given(given: Namespace) -> bt.Fit:
     def options(*names: str) -> dict[str, Any]:
         return {name: getattr(given, name) for name in names}
 
+    warnings.simplefilter("ignore", bt.BartlettWarning)  # the output carries them
+    if given.threads is not None:
+        bt.set_num_threads(given.threads)
     if given.file.startswith("example:"):
         data = bt.datasets.load(given.file.removeprefix("example:"))
     else:
@@ -109,10 +112,7 @@ def _limits(
 
 
 def run(given: Namespace, reword: Callable[[str], str]) -> str:
-    warnings.simplefilter("ignore", bt.BartlettWarning)  # the output carries them
-    if given.threads is not None:
-        bt.set_num_threads(given.threads)
-    fit = _fit(given)
+    fit = fit_as_given(given)
     fitted = checked(fit)
     terms = list(dict.fromkeys(given.term or [term.name for term in droppable(fitted.design)]))
     if not terms:

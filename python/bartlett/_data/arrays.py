@@ -12,7 +12,7 @@ import pandas as pd
 from bartlett._data.block import Block
 from bartlett._data.categories import Categories, set_labels
 from bartlett._data.cluster import array_stream, is_dask
-from bartlett._data.design import Candidate, Design, Recipe, Term
+from bartlett._data.design import Candidate, Design, Origin, Recipe, Term
 from bartlett._data.files.watch import Watch
 from bartlett._data.numeric import check_finite, check_length, floats, unconverted
 from bartlett._data.panels import Panel, finite_rows, from_scipy, is_sparse
@@ -123,7 +123,8 @@ def array_design(x: Any, y: Any, extras: Mapping[str, Any], binary: bool, event:
     if not names:
         raise ValueError("X has no columns")
     terms = tuple(Term(name, (j,), frozenset([name])) for j, name in enumerate(names))
-    recipe = _ArrayRecipe(names, "offset" in vectors)
+    labels = x.index if isinstance(x, pd.DataFrame) else None
+    recipe = _ArrayRecipe(names, "offset" in vectors, labels)
     return Design(
         blocks,
         names,
@@ -136,10 +137,14 @@ def array_design(x: Any, y: Any, extras: Mapping[str, Any], binary: bool, event:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _ArrayRecipe(Recipe):
     names: tuple[str, ...]
     has_offset: bool
+    labels: pd.Index | None
+
+    def origin(self, design: Design) -> Origin:
+        return Origin(np.ones(design.blocks.fold(len), bool), self.labels)
 
     def new_rows(self, data: Any, offset: Any) -> tuple[Block, Any]:
         if isinstance(data, pd.DataFrame) and set(self.names) <= set(map(str, data.columns)):
@@ -162,15 +167,26 @@ class _ArrayRecipe(Recipe):
             terms = np.asarray(terms)[:, None]
         if np.ndim(terms) != 2:
             raise TypeError("for a fit made from arrays, add1 takes the new columns, not names")
-        new = floats("the new columns", terms, 2)
+        new = unconverted("the new columns", terms, 2)
         check_length("the new columns", len(new), design.blocks.fold(len))
         names = _names(terms, new.shape[1], len(self.names))
-        return [(name, partial(_extended, design, name, new[:, j])) for j, name in enumerate(names)]
+        columns = [partial(_column, name, new[:, j]) for j, name in enumerate(names)]
+        return [
+            Candidate(name, partial(_extended, design, column), column)
+            for name, column in zip(names, columns, strict=True)
+        ]
 
 
-def _extended(design: Design, name: str, column: Any) -> Design:
-    column = np.ascontiguousarray(column)
-    check_finite(f"column {name!r}", column)
+def _column(name: str, values: Any) -> tuple[str, Any]:
+    if values.dtype.kind == "f":
+        values = np.ascontiguousarray(values)
+        check_finite(f"column {name!r}", values)
+    return name, values
+
+
+def _extended(design: Design, named_column: Callable[[], tuple[str, Any]]) -> Design:
+    name, values = named_column()
+    column = np.ascontiguousarray(values, float)
     return replace(
         design,
         blocks=design.blocks.map(partial(_appended, name, column)),

@@ -43,6 +43,12 @@ class _Opaque:
         return self.function(*arguments)
 
 
+def _client() -> Any:
+    """None on a local scheduler."""
+    client = getattr(require("dask", "dask").base.get_scheduler(), "__self__", None)
+    return client if hasattr(client, "submit") else None
+
+
 class DaskStream(Stream[P]):
     home = "cluster"
 
@@ -58,9 +64,9 @@ class DaskStream(Stream[P]):
         while len(level) > 1:  # a fixed tree, so that the schedule cannot change the sum
             groups = (level[i : i + _FAN_IN] for i in range(0, len(level), _FAN_IN))
             level = [dask.delayed(_total, pure=False)(*group) for group in groups]
-        client = getattr(dask.base.get_scheduler(), "__self__", None)
+        client = _client()
         with progress("pass over the partitions", "partitions", len(leaves)) as advance:
-            run = partial(_on_cluster, client) if hasattr(client, "submit") else _locally
+            run = partial(_on_cluster, client) if client else _locally
             total: T | ValueError = run(level[0], leaves, advance)
         if isinstance(total, ValueError):
             raise total
@@ -123,4 +129,23 @@ def array_stream(x: Any, vectors: Mapping[str, Any], make: Callable[..., P]) -> 
             build(firsts[i], rows, {name: parts[i] for name, parts in chunks.items()})
             for i, rows in enumerate(x.to_delayed().ravel())
         ]
+    )
+
+
+def _together(*parts: Any) -> tuple[Any, ...]:
+    return parts
+
+
+def column_stream(x: Any, widest: int, shared: Any) -> Stream[tuple[Any, int, Any]]:
+    """Pieces of `shared`, a first column and whole columns. Each worker gets `shared` once."""
+    dask, client = require("dask", "dask"), _client()
+    x = x.rechunk({0: -1, 1: x.chunks[1] if max(x.chunks[1]) <= widest else widest})
+    if client:
+        shared = client.scatter([shared], broadcast=True, hash=False)[0]
+    else:
+        shared = dask.delayed(shared, traverse=False, pure=False)
+    firsts = np.cumsum((0, *x.chunks[1])).tolist()
+    piece = dask.delayed(_together, pure=False)
+    return DaskStream(
+        [piece(shared, firsts[j], block) for j, block in enumerate(x.to_delayed().ravel())]
     )

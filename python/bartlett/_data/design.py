@@ -11,11 +11,31 @@ import pandas as pd
 
 from bartlett._data.block import Block, Preview
 from bartlett._data.stream import Stream
+from bartlett._data.table import Table
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import unknown
 
 Terms = str | int | Iterable[str | int]
-Candidate = tuple[str, Callable[[], "Design"]]  # a term, and how to make the design with it last
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A term for `add1`."""
+
+    name: str
+    build: Callable[[], "Design"]  # with it last
+    # Its column's name and values, if the design gains just that one and loses no row.
+    column: Callable[[], tuple[str, Any] | None]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a design's rows came from."""
+
+    kept: Any  # for each row of the data
+    labels: pd.Index | None
+    table: Table | None = None
+    used: frozenset[str] = frozenset()  # of its columns
 
 
 @dataclass(frozen=True)
@@ -36,6 +56,9 @@ class Recipe(ABC):
     @abstractmethod
     def extensions(self, design: "Design", terms: Any) -> list[Candidate]:
         """The candidates of `add1`."""
+
+    @abstractmethod
+    def origin(self, design: "Design") -> Origin: ...
 
 
 @dataclass(frozen=True, eq=False)

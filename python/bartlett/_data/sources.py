@@ -18,7 +18,8 @@ class _FrameTable(Table):
     def __init__(self, frame: pd.DataFrame) -> None:
         super().__init__(frame.columns)
         self.borrowed = 8 * frame.size > WHOLE_BYTES // 4
-        self.frame = frame.copy(deep=not self.borrowed).set_axis(self.names, axis=1)
+        self.frame = frame.copy(deep=not self.borrowed)
+        self.frame.columns, self.labels = self.names, frame.index
 
     def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
         self.positions(names)

@@ -53,6 +53,8 @@ def whole_frame(frames: Stream[pd.DataFrame]) -> pd.DataFrame:
 class Table(ABC):
     borrowed = False  # the caller could change the rows without our noticing
     notes: tuple[Diagnostic, ...] = ()
+    labels: pd.Index | None = None  # of the rows, where the user has given them
+    columnar = True  # some columns can be read without a pass over the others
     advice = ""  # added to the error for an unknown column
 
     def __init__(self, names: Iterable[object]) -> None:
@@ -81,3 +83,7 @@ class Table(ABC):
     @abstractmethod
     def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
         """Frames that hold at least these columns, indexed by the labels of their rows."""
+
+    def read_once(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
+        """The same, for columns that are not worth keeping."""
+        return self.read(names)

@@ -15,7 +15,7 @@ from bartlett._display import Result, wrapped
 from bartlett._models.fit import Fit, checked, normal_quantile
 from bartlett._models.fitted import Fitted
 
-_METHODS = ("bartlett", "saddlepoint", "exact", "bootstrap", "firth")  # as in the core's AutoMethod
+METHODS = ("bartlett", "saddlepoint", "exact", "bootstrap", "firth")  # as in the core's AutoMethod
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -113,7 +113,7 @@ def run_auto(
     if found is None:
         return None
     notes = tuple(dict.fromkeys([*unmended(fitted), *fitted.worded(found.findings, label)]))
-    method = _METHODS[found.method]
+    method = METHODS[found.method]
     return AutoTest(
         label, found.df, found.pvalue, method, found.reason, notes, fitted, tuple(tested), level
     )

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._errors import ConvergenceError, UnfittableError, WorkLimitError
+from bartlett._models.wording import no_result
 
 
 class _Notes(tuple[Diagnostic, ...]):
@@ -21,7 +22,7 @@ ROW_FAILURES = (ConvergenceError, UnfittableError, WorkLimitError)
 
 def failed_row(label: str, error: ValueError) -> Diagnostic:
     code = "factor-limit" if isinstance(error, WorkLimitError) else "not-converged"
-    return Diagnostic(code, f"There is no result for {label!r}: {error}.")
+    return Diagnostic(code, no_result(label, error))
 
 
 def with_diagnostics(

@@ -1,6 +1,5 @@
 """Tables with one test a term, as in R."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett._data.design import Design, Term
-from bartlett._diagnostics import Diagnostic
+from bartlett._data.design import Candidate, Design, Term
 from bartlett._errors import unknown
 from bartlett._inference.auto import run_auto, unpenalised
+from bartlett._inference.candidates import TermRow, scanned_rows
 from bartlett._inference.frames import ROW_FAILURES, failed_row, with_diagnostics
 from bartlett._inference.lrtest import LRTest, empty_test, run_test
 from bartlett._models.fit import Fit, checked
@@ -59,42 +58,53 @@ def tabulate(tests: Sequence[LRTest]) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.Index([test.term for test in tests], name="term"), _COLUMNS)
 
 
-def _collect(
-    fitted: Fitted, questions: Sequence[tuple[str, Callable[[], _Question]]], test: str | None
-) -> pd.DataFrame:
+def _answer(
+    fitted: Fitted, plain: Fitted | None, label: str, ask: Callable[[], _Question]
+) -> TermRow:
     """A row that fails is left empty, and the others stand."""
+    found = None
+    try:
+        asked = ask()
+        name, columns = asked.term.name, asked.term.columns
+        found = run_test(asked.fitted, name, columns, null=asked.null)
+        if plain is None:
+            return TermRow(found)
+        auto = run_auto(
+            plain if asked.fitted is fitted else unpenalised(asked.fitted), name, columns
+        )
+        assert auto is not None
+        return TermRow(found, auto.pvalue, auto.method, auto.diagnostics)
+    except ROW_FAILURES as error:
+        return TermRow(
+            found or empty_test(fitted, label, error), auto_notes=(failed_row(label, error),)
+        )
+
+
+def _collect(
+    fitted: Fitted,
+    questions: Sequence[tuple[str, Callable[[], _Question]]],
+    test: str | None,
+    candidates: Sequence[Candidate] = (),
+) -> pd.DataFrame:
+    """`candidates` are the questions of `add1`, some of which can be answered together."""
     if test not in (None, "auto"):
         raise unknown("test", test, ["auto"])
-    plain = unpenalised(fitted) if test else fitted
-    tests: list[LRTest] = []
-    autos: list[tuple[float, str | None, tuple[Diagnostic, ...]]] = []
+    plain = unpenalised(fitted) if test else None
     with progress("testing", "terms", len(questions)) as advance:
-        for label, ask in questions:
-            found, auto = None, None
-            notes: tuple[Diagnostic, ...] = ()
-            try:
-                asked = ask()
-                name, columns = asked.term.name, asked.term.columns
-                found = run_test(asked.fitted, name, columns, null=asked.null)
-                if test:
-                    base = plain if asked.fitted is fitted else unpenalised(asked.fitted)
-                    auto = run_auto(base, name, columns)
-            except ROW_FAILURES as error:
-                found = found or empty_test(fitted, label, error)
-                notes = (failed_row(label, error),)
-            tests.append(found)
-            autos.append(
-                (auto.pvalue, auto.method, auto.diagnostics) if auto else (math.nan, None, notes)
-            )
-            advance(1)
-    table = tabulate(tests)
+        known = dict(scanned_rows(fitted, candidates, bool(test), advance)) if candidates else {}
+        for place, (label, ask) in enumerate(questions):
+            if place not in known:
+                known[place] = _answer(fitted, plain, label, ask)
+                advance(1)
+    rows = [known[place] for place in range(len(questions))]
+    table = tabulate([row.test for row in rows])
     if test:
-        table["auto_pvalue"] = np.array([auto[0] for auto in autos])
-        table["auto_method"] = [auto[1] for auto in autos]
-    by_row = [(*row.diagnostics, *auto[2]) for row, auto in zip(tests, autos, strict=True)]
+        table["auto_pvalue"] = np.array([row.auto_pvalue for row in rows])
+        table["auto_method"] = [row.auto_method for row in rows]
+    by_row = [(*row.test.diagnostics, *row.auto_notes) for row in rows]
     table["diagnostics"] = [", ".join(dict.fromkeys(n.code for n in row)) for row in by_row]
     # With the remedy in the table, only what it could not mend needs a warning.
-    unsafe = [note for auto in autos for note in auto[2]] if test else None
+    unsafe = [note for row in rows for note in row.auto_notes] if test else None
     return with_diagnostics(table, (note for row in by_row for note in row), unsafe)
 
 
@@ -145,4 +155,5 @@ def add1(fit: Fit, terms: Any, *, test: str | None = None) -> pd.DataFrame:
         return _Question(larger, design.terms[-1], null)
 
     candidates = fitted.design.recipe.extensions(fitted.design, terms)
-    return _collect(fitted, [(name, partial(ask, build)) for name, build in candidates], test)
+    questions = [(candidate.name, partial(ask, candidate.build)) for candidate in candidates]
+    return _collect(fitted, questions, test, candidates)

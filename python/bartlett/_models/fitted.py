@@ -108,6 +108,10 @@ class Fitted:
         """The same, after the fit's own diagnostics."""
         return tuple(dict.fromkeys([*self.diagnostics, *self.worded(findings, label)]))
 
+    def row_notes(self) -> tuple[Diagnostic, ...]:
+        """What was found while the rows were chosen, which the core cannot find again."""
+        return (*self.design.notes, *(n for n in self.data_notes if n.code == "uninformative"))
+
     def check_unchanged(self) -> None:
         """Large inputs are not copied, so a test first makes sure that they are as they were."""
         if self.design.borrowed:

@@ -33,7 +33,7 @@ class MatchedModel(Model):
         with block.naming():
             sets = block.rows(family).informative_sets(numbers)
         rows = Whole(replace(block[sets.rows], starts=sets.starts))
-        return cls(family, rows, len(design.columns)), sets.findings
+        return cls(family, rows, len(design.columns), chosen=sets.rows), sets.findings
 
     @property
     def title(self) -> str:

@@ -1,5 +1,6 @@
 """A family and its rows, as the core needs them. This is where memory and streams become one."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,7 +11,7 @@ import numpy as np
 from bartlett import _core
 from bartlett._data.block import Block, Preview, in_memory
 from bartlett._data.design import Design
-from bartlett._data.numeric import Floats
+from bartlett._data.numeric import Floats, Integers
 from bartlett._data.stream import Stream, Whole
 
 
@@ -34,6 +35,7 @@ class Model:
     blocks: Stream[Block]
     width: int
     preview: Preview | None = None
+    chosen: Integers | None = None  # its rows among the design's, unless they are the same
 
     # For messages: what a column must do to be estimable, and where columns can be aliased.
     informative_column: ClassVar[str] = "is ever different from zero"
@@ -52,11 +54,11 @@ class Model:
     def can(self) -> "_core.Abilities":
         return self.rows().can
 
-    def rows(self) -> _core.Rows:
+    def rows(self, threads: int = 0) -> _core.Rows:
         """Made for each call, so that it has the present settings."""
         if isinstance(self.blocks, Whole):
             block: Block = self.blocks.piece
-            return block.rows(self.family)
+            return block.rows(self.family, threads)
         known = self.preview or Preview(Block((np.empty((0, self.width)),), (), np.empty(0), ()))
         fold = partial(_fold, self.family, self.blocks)
         return _core.streamed_rows(known.sample.rows(self.family), known.survey, fold)
@@ -68,8 +70,8 @@ class Model:
             return block.naming()
         return self.preview.sample.naming() if self.preview else nullcontext()
 
-    def in_memory(self, method: str) -> Self:
-        return replace(self, blocks=Whole(in_memory(self.blocks, method)))
+    def in_memory(self, method: str, loadable: Sequence[str] = ()) -> Self:
+        return replace(self, blocks=Whole(in_memory(self.blocks, method, loadable)))
 
     def means(self, eta: Floats, drifts: Floats, strata: Any) -> Floats:
         eta = at_supremum(eta, drifts)

@@ -15,6 +15,10 @@ from bartlett._errors import counted, listing
 from bartlett._models.model import Model
 
 
+def no_result(label: str, obstacle: object) -> str:
+    return f"There is no result for {label!r}: {obstacle}."
+
+
 def _levels(first: str, last: str) -> str:
     """A factor, from the names of its first and last columns."""
     stems = {re.sub(r"\[[^][]*\](?=:|$)", "", name) for name in (first, last)}
@@ -313,6 +317,13 @@ class Wording:
                     f"The data do not bound {label} on one side, and its finite estimate only"
                     " stands in for an infinite one. Report the other limit and the counts."
                 )
+            case Cause.exposure_missing:
+                return (
+                    f"Dropped {counted(facts['rows'], 'row')} without {label}, from the null and"
+                    " the full model alike."
+                )
+            case Cause.no_result | Cause.no_result_past_limit:
+                return no_result(self.label, finding.obstacle)
             case Cause.model_contradicted:
                 return (
                     f"No test of {label} holds its level in this model, for the reason that the"

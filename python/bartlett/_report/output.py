@@ -4,7 +4,11 @@ import csv
 import io
 import json
 import math
-from collections.abc import Mapping, Sequence
+import os
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 Record = Mapping[str, Any]
@@ -41,3 +45,28 @@ def as_csv(records: Sequence[Record]) -> str:
     writer.writeheader()
     writer.writerows({key: _cell(value) for key, value in record.items()} for record in records)
     return text.getvalue().rstrip("\n")
+
+
+def write_csv(table: Any, target: Any) -> None:
+    """For a long DataFrame whose first column has the user's names."""
+    names = table.columns[0]
+    table.assign(**{names: table[names].map(_cell)}).to_csv(
+        target, index=False, lineterminator="\n"
+    )
+
+
+@contextmanager
+def whole_or_nothing(path: str) -> Iterator[Path]:
+    """Yields a file to write, which takes the final name only once all has gone well."""
+    final = Path(path)
+    if final.is_dir() or not final.parent.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder, or its folder does not exist")
+    partial = final.with_name(f".{final.name}.{secrets.token_hex(4)}.part")
+    partial.touch(exist_ok=False)
+    try:
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(final)
+    finally:
+        partial.unlink(missing_ok=True)

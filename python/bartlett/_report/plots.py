@@ -9,7 +9,7 @@ import numpy as np
 
 from bartlett import _core
 from bartlett._data.design import Terms
-from bartlett._errors import require
+from bartlett._errors import counted, listing, require
 from bartlett._inference.bootstrap import BootstrapTest
 from bartlett._inference.intervals import confint, default_method
 from bartlett._models.fit import Fit, checked
@@ -201,4 +201,46 @@ def plot_bootstrap(test: BootstrapTest, *, ax: Any = None) -> Any:
         xlabel=f"statistic for {_text(test.term, 70)}",
     )
     ax.legend()
+    return ax
+
+
+def _minus_log10_tail(chi_square: Any) -> Any:
+    from scipy.special import log_ndtr
+
+    return -(math.log(2) + log_ndtr(-np.sqrt(np.asarray(chi_square, float)))) / math.log(10)
+
+
+def plot_scan(table: Any, *, ax: Any = None) -> Any:
+    """The QQ plot of a scan's p-values, with a 95% band for independent continuous tests."""
+    from scipy.special import betaincinv
+
+    needed = ("estimate", "se", "lr", "factor", "statistic", "pvalue", "auto_log10")
+    if not set(needed) <= set(getattr(table, "columns", ())):
+        raise TypeError(f"expected the table that scan returns, with the columns {listing(needed)}")
+    corrected = table["statistic"].where(table["factor"].notna())
+    tests = (
+        ("Wald", "wald", _minus_log10_tail((table["estimate"] / table["se"]) ** 2)),
+        ("LR", "profile", _minus_log10_tail(table["lr"])),
+        ("corrected LR", "bartlett", _minus_log10_tail(corrected)),
+        ("automatic", "auto", -table["auto_log10"].to_numpy(float)),
+    )
+    count = int(table["lr"].notna().sum())
+    if count == 0:
+        raise ValueError("the table has no p-value to plot")
+    # Every one of the smallest p-values is drawn, and fewer of the others, which would overlap.
+    ranks = np.unique(np.r_[1 : min(count, 300) + 1, np.geomspace(1, count, 1500).round()]).astype(
+        int
+    )
+    expected = -np.log10((ranks - 0.5) / count)
+    band = (-np.log10(betaincinv(ranks, count + 1 - ranks, share)) for share in (0.025, 0.975))
+    ax = _axes(ax, 5.5)
+    ax.fill_between(expected, *band, color="#EEEEEE")
+    ax.plot(expected[[0, -1]], expected[[0, -1]], color="black", linewidth=0.8)
+    for name, colour, heights in tests:
+        # A test without a p-value, such as Wald's under separation, has not rejected.
+        if np.isfinite(heights).any():
+            highest = -np.sort(-np.nan_to_num(heights, nan=0))[ranks - 1]
+            ax.plot(expected, highest, ".", markersize=4, color=_COLOURS[colour], label=name)
+    ax.set(xlabel="expected −log₁₀ p", ylabel="observed −log₁₀ p")
+    ax.legend(title=counted(count, "exposure"), frameon=False, markerscale=2)
     return ax

@@ -25,6 +25,8 @@ def reading(path: object, *errors: type[Exception]) -> Iterator[None]:
 
 
 class FileTable(Table):
+    columnar = False
+
     def __init__(self, names: Iterable[object], watch: Watch) -> None:
         super().__init__(names)
         self.watch = watch
@@ -38,8 +40,11 @@ class FileTable(Table):
         self.positions(names)
         if self._stream is None or not set(names) <= set(self._held):
             wanted = list(dict.fromkeys([*self._held, *names]))
-            self.watch.check()
-            stream = self.load(wanted)
-            self.watch.check()
-            self._stream, self._held = stream, wanted
+            self._stream, self._held = self.read_once(wanted), wanted
         return self._stream
+
+    def read_once(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
+        self.watch.check()
+        stream = self.load(names)
+        self.watch.check()
+        return stream

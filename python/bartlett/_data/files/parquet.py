@@ -14,6 +14,8 @@ from bartlett._errors import require
 
 
 class ParquetTable(FileTable):
+    columnar = True
+
     def __init__(self, watch: Watch) -> None:
         arrow, datasets = require("pyarrow", "parquet"), require("pyarrow.dataset", "parquet")
         files = [str(file) for file in data_files(watch.path)]

@@ -11,7 +11,7 @@ import pandas as pd
 from bartlett import _core
 from bartlett._data.block import Block, Preview, joined
 from bartlett._data.categories import Tally
-from bartlett._data.design import Candidate, Design, Recipe, Term
+from bartlett._data.design import Candidate, Design, Origin, Recipe, Term
 from bartlett._data.formula.census import Census, take_census
 from bartlett._data.formula.coding import Product, code_terms
 from bartlett._data.formula.encoder import Encoder
@@ -20,7 +20,7 @@ from bartlett._data.formula.model import Model, describe
 from bartlett._data.formula.parse import Factors, parse_terms, term_name
 from bartlett._data.formula.rowwise import other_rows
 from bartlett._data.formula.values import Numbers, Values
-from bartlett._data.panels import check_size
+from bartlett._data.panels import check_size, dense
 from bartlett._data.response import event_levels
 from bartlett._data.sources import open_table
 from bartlett._data.stream import WHOLE_BYTES, Stream, Whole, split
@@ -175,4 +175,39 @@ class _FormulaRecipe(Recipe):
         def build(term: Factors) -> Design:
             return _build(*model.extended(term, values))
 
-        return [(term_name(term), partial(build, term)) for term in candidates.values()]
+        used = {name for term in design.terms for name in term.factors}
+
+        def column(term: Factors) -> tuple[str, Any] | None:
+            larger, found = model.extended(term, values)
+            if not isinstance(found, Whole) or not isinstance(values, Whole):
+                return None
+            if len(found.piece) < len(values.piece):
+                return None
+            first = found.piece.factors[term[0].text]
+            plain = isinstance(first, Numbers) and not first.fields
+            if plain and len(term) == 1 and term[0].text not in used:
+                return term[0].text, first.matrix[:, 0]
+            wider = _build(larger, found)
+            same = wider.columns[:-1] == design.columns and wider.notes == design.notes
+            if not same or not isinstance(wider.blocks, Whole):
+                return None
+            return wider.columns[-1], dense(wider.blocks.piece.panels[-1])[:, 0]
+
+        return [
+            Candidate(term_name(term), partial(build, term), partial(column, term))
+            for term in candidates.values()
+        ]
+
+    def origin(self, design: Design) -> Origin:
+        model = self.model
+        kept = model.frames(model.expressions()).map(model.evaluator([])).map(_complete).gather()
+        return Origin(
+            np.concatenate(kept),
+            model.table.labels,
+            model.table,
+            frozenset(model.needed(model.expressions())),
+        )
+
+
+def _complete(values: Values) -> Any:
+    return values.complete

@@ -39,11 +39,11 @@ class Model:
         every = [*[self.response][: self.has_response], *factors, *self.extras.values()]
         return list({e.text: e for e in every}.values())
 
-    def _needed(self, expressions: Sequence[Expression]) -> list[str]:
+    def needed(self, expressions: Sequence[Expression]) -> list[str]:
         return list(dict.fromkeys(columns_of(expressions) + ([self.strata] if self.strata else [])))
 
     def frames(self, expressions: Sequence[Expression]) -> Stream[pd.DataFrame]:
-        names = [name for name in self._needed(expressions) if name not in self.arrays]
+        names = [name for name in self.needed(expressions) if name not in self.arrays]
         frames = self.table.read(names or self.table.names[:1])
         if self.arrays and not isinstance(frames, Whole):
             raise ValueError(
@@ -63,7 +63,7 @@ class Model:
         offset = self.extras.get("offset")
         in_terms = offset and any(f.text == offset.text for term in self.terms for f in term)
         lenient = offset.text if offset and not in_terms else None
-        needed = self._needed(self.expressions())
+        needed = self.needed(self.expressions())
         return partial(
             evaluate, expressions, needed, self.strata, may_be_infinite=lenient, checked=checked
         )

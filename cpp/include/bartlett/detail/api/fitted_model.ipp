@@ -9,6 +9,7 @@
 #include "bartlett/detail/inference/intervals.hpp"
 #include "bartlett/detail/inference/lr_test.hpp"
 #include "bartlett/detail/inference/saddlepoint.hpp"
+#include "bartlett/detail/scan/scanner.hpp"
 #include "bartlett/fitted_model.hpp"
 
 namespace bartlett {
@@ -33,19 +34,15 @@ auto automatically(const Fitted& fitted, const Run& run) {
   std::optional<Fitted> refitted;
   if (fitted.solved.problem.firth) refitted = fit_all_columns(fitted.solved.problem.model, false);
   const Fitted& plain = refitted ? *refitted : fitted;
-  Diagnostics kept = of_data(fitted.fit);
-  for (const Diagnostic& note : plain.fit.diagnostics) {
-    if (note.code == "several-maxima" || note.code == "small-levels") kept.push_back(note);
-  }
-  return after(std::move(kept), run(plain));
+  return after(of_data(fitted.fit), after(unmended(plain.fit.diagnostics), run(plain)));
 }
 
 inline Fitted fit_sets(const Data& data, const std::vector<Index>& strata, const Options& options,
                        bool firth) {
   const InformativeSets sets = informative_sets(data, strata);
-  Data sorted(copy_rows(data.x, sets.rows), copy_rows(data.y, sets.rows));
-  sorted.offset = copy_rows(data.offset, sets.rows);
-  Fitted fitted = fit_all_columns(matched_model(options, sorted, sets.starts), firth);
+  Fitted fitted =
+      fit_all_columns(matched_model(options, copy_rows(data, sets.rows), sets.starts), firth);
+  fitted.places = positions_of(first_columns(data.x.rows()), sets.rows);
   if (fitted.fit.rank == 0)
     throw Unfittable("there is nothing to fit: no column varies within an informative set");
   fitted.fit = after(diagnose_sets(sets), std::move(fitted.fit));
@@ -134,6 +131,11 @@ BARTLETT_FUNCTION BootstrapTest FittedModel::bootstrap_test(const std::vector<In
                                                             std::uint64_t seed) const {
   return detail::after(fit().diagnostics,
                        detail::bootstrap_test(unchanged(), tested, resamples, seed));
+}
+
+BARTLETT_FUNCTION std::vector<ScanRow> FittedModel::scan(const Exposures& exposures) const {
+  std::vector<detail::Scanned> rows = detail::Scanner(unchanged(), exposures.cols()).run(exposures);
+  return {std::make_move_iterator(rows.begin()), std::make_move_iterator(rows.end())};
 }
 
 }  // namespace bartlett

@@ -146,6 +146,14 @@ class ColumnReader {
   std::vector<Source> sources_;
 };
 
+// Of a column's largest value.
+inline void check_size(double size, Index row, Index column) {
+  if (size > 1e140 || (size > 0 && size < 1e-140)) {
+    throw DataError(message("values of size ", size, " cannot be squared; rescale the column"), row,
+                    column);
+  }
+}
+
 // Throws at a value that cannot be squared and summed: the first of them in the first such column.
 // A column is searched only if the square of some sum over it is suspect.
 inline void check_columns(const MatrixView& x, const Columns& summed, const VectorXd& squares) {
@@ -170,10 +178,7 @@ inline void check_columns(const MatrixView& x, const Columns& summed, const Vect
           message("X must be finite, but holds ", std::isnan(size) ? "NaN" : "an infinite value"),
           row, columns[j]);
     }
-    if (size > 1e140 || (size > 0 && size < 1e-140)) {
-      throw DataError(message("values of size ", size, " cannot be squared; rescale the column"),
-                      row, columns[j]);
-    }
+    check_size(size, row, columns[j]);
   }
 }
 

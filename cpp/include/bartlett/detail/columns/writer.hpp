@@ -102,4 +102,12 @@ inline VectorView copy_rows(const VectorView& vector, const Positions& rows) {
   return {std::move(copy)};
 }
 
+inline Data copy_rows(const Data& data, const Positions& rows) {
+  Data copy(copy_rows(data.x, rows), copy_rows(data.y, rows));
+  copy.trials = copy_rows(data.trials, rows);
+  copy.weights = copy_rows(data.weights, rows);
+  copy.offset = copy_rows(data.offset, rows);
+  return copy;
+}
+
 }  // namespace bartlett::detail

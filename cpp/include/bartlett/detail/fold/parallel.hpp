@@ -12,7 +12,7 @@ namespace bartlett::detail {
 
 int thread_count(const Options& options);
 
-// Calls the user's poll, unless this is one of our own threads.
+// Calls the user's poll. On one of our own threads, it throws once that has.
 void poll(const Options& options);
 
 // How [0, items) is cut into chunks, where one item costs about `cost` multiply-adds. The cuts
@@ -21,12 +21,13 @@ struct Schedule {
   Schedule(Index item_count, double cost, std::size_t result_bytes, const Options& options);
 
   // Room for two results a thread lets fast threads run ahead of a slow one.
-  [[nodiscard]] Index slots() const { return 2 * threads; }
+  [[nodiscard]] Index slots() const { return lead * threads; }
 
   Index items;
   Index step;
   Index chunks = 1;
   Index threads = 1;
+  Index lead = 2;
 };
 
 // Calls work(begin, end, slot) for each chunk, and merge(slot) strictly in chunk order: that is
@@ -58,6 +59,9 @@ inline void parallel_for(Index items, double cost, const std::function<void(Inde
   parallel_fold(
       items, cost, 0, [&](Index begin, Index end, int& /*unused*/) { work(begin, end); }, options);
 }
+
+// For items whose costs are large and unknown. No thread waits for another's.
+void parallel_each(Index items, const std::function<void(Index)>& work, const Options& options);
 
 }  // namespace bartlett::detail
 

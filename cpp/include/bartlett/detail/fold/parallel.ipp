@@ -1,12 +1,16 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
+#include <chrono>
 #include <condition_variable>
 #include <cstdlib>
 #include <exception>
 #include <mutex>
+#include <stdexcept>
 #include <system_error>
 #include <thread>
+#include <utility>
 
 #include "bartlett/detail/fold/parallel.hpp"
 
@@ -30,13 +34,30 @@ BARTLETT_FUNCTION int thread_count(const Options& options) {
   return static_cast<int>(std::max(cores, 1L));
 }
 
-inline bool& is_helper_thread() {
-  static thread_local bool helper = false;
-  return helper;
+// A thread's part in the outermost fold that it serves.
+struct Role {
+  bool helper = false;
+  std::atomic<bool>* interrupted = nullptr;  // the user's poll has thrown
+};
+
+inline Role& role() {
+  static thread_local Role own;
+  return own;
 }
 
 BARTLETT_FUNCTION void poll(const Options& options) {
-  if (options.poll && !is_helper_thread()) options.poll();
+  Role& own = role();
+  if (own.helper && *own.interrupted) throw std::runtime_error("interrupted");
+  if (own.helper || !options.poll) return;
+  const Role outer = std::exchange(own, {});  // the poll may start a fold of its own
+  try {
+    options.poll();
+  } catch (...) {
+    own = outer;
+    if (own.interrupted != nullptr) *own.interrupted = true;
+    throw;
+  }
+  own = outer;
 }
 
 BARTLETT_FUNCTION Schedule::Schedule(Index item_count, double cost, std::size_t result_bytes,
@@ -68,13 +89,17 @@ class ChunkQueue {
   void drain(const Options& options) noexcept {
     Index chunk = 0;
     try {
-      while ((chunk = claim()) < schedule_.chunks) {
+      while ((chunk = claim(options)) < schedule_.chunks) {
         const Index begin = chunk * schedule_.step;
         (*work_)(begin, std::min(schedule_.items, begin + schedule_.step), slot(chunk));
         finish(chunk);
         poll(options);
       }
+      std::unique_lock<std::mutex> lock(mutex_);
+      wait(lock, options,
+           [this] { return role().helper || error_ || merged_ == schedule_.chunks; });
     } catch (...) {
+      if (!role().helper && *role().interrupted) chunk = -1;
       // Every earlier chunk has been claimed, and will run to its end or to its own error.
       const std::scoped_lock lock(mutex_);
       if (!error_ || chunk < failed_chunk_) {
@@ -92,10 +117,20 @@ class ChunkQueue {
  private:
   [[nodiscard]] Index slot(Index chunk) const { return chunk % schedule_.slots(); }
 
-  Index claim() {
+  // Another thread's chunk may be long, and Ctrl-C must not wait for it.
+  void wait(std::unique_lock<std::mutex>& lock, const Options& options,
+            const std::function<bool()>& ready) {
+    while (!changed_.wait_for(lock, std::chrono::milliseconds(50), ready)) {
+      lock.unlock();
+      poll(options);
+      lock.lock();
+    }
+  }
+
+  Index claim(const Options& options) {
     std::unique_lock<std::mutex> lock(mutex_);
     const auto over = [this] { return error_ || claimed_ == schedule_.chunks; };
-    changed_.wait(lock, [&] { return over() || claimed_ - merged_ < schedule_.slots(); });
+    wait(lock, options, [&] { return over() || claimed_ - merged_ < schedule_.slots(); });
     return over() ? schedule_.chunks : claimed_++;
   }
 
@@ -126,21 +161,38 @@ BARTLETT_FUNCTION void run_in_order(const Schedule& schedule,
                                     const std::function<void(Index)>& merge,
                                     const Options& options) {
   ChunkQueue queue(schedule, work, merge);
+  std::atomic<bool> own_flag{false};
+  const Role outer = role();
+  std::atomic<bool>* interrupted = outer.interrupted != nullptr ? outer.interrupted : &own_flag;
   std::vector<std::thread> helpers;
   helpers.reserve(static_cast<std::size_t>(schedule.threads));
   for (Index i = 1; i < schedule.threads; ++i) {
     try {
       helpers.emplace_back([&] {
-        is_helper_thread() = true;
+        role() = {true, interrupted};
         queue.drain(options);
       });
     } catch (const std::system_error&) {
       break;  // the threads that did start give the same answer
     }
   }
+  role().interrupted = interrupted;
   queue.drain(options);
+  role() = outer;
   for (std::thread& helper : helpers) helper.join();
   queue.rethrow();
+}
+
+BARTLETT_FUNCTION void parallel_each(Index items, const std::function<void(Index)>& work,
+                                     const Options& options) {
+  if (items == 0) return;
+  Schedule schedule(items, 0, 0, options);
+  schedule.step = 1;
+  schedule.chunks = schedule.lead = items;
+  schedule.threads = std::min<Index>(thread_count(options), items);
+  run_in_order(
+      schedule, [&](Index item, Index /*end*/, Index /*slot*/) { work(item); },
+      [](Index /*slot*/) {}, options);
 }
 
 }  // namespace bartlett::detail

@@ -70,6 +70,9 @@ struct CountRequest {
     double highest = -kInfinity;
 
     void add(double value, double side) { *this += {1, side, value, value}; }
+    // Whether the rows all have one outcome, and whether the column can then move them all its way.
+    [[nodiscard]] bool is_empty() const { return rows > 0 && std::abs(pull) == rows; }
+    [[nodiscard]] bool separates() const { return is_empty() && (lowest > 0 || highest < 0); }
     Count& operator+=(const Count& other) {
       rows += other.rows;
       pull += other.pull;

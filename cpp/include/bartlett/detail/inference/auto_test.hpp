@@ -2,8 +2,10 @@
 #pragma once
 
 #include <optional>
+#include <utility>
 
 #include "bartlett/detail/inference/fitted.hpp"
+#include "bartlett/detail/inference/hypothesis.hpp"
 
 namespace bartlett::detail {
 
@@ -16,6 +18,10 @@ struct Effort {
 // `fitted` must be by maximum likelihood. There is no test if it would outlast the patience.
 std::optional<AutoTest> auto_test(const Fitted& fitted, const Columns& tested,
                                   const Effort& effort = {});
+
+// The same for one column, from the corrected test's fits; and the log of its p-value, which cannot
+// underflow.
+std::pair<AutoTest, double> auto_test(const Fitted& fitted, Index column, const NestedFits& fits);
 
 // The limits leave out zero just when that test rejects at 1 − level.
 Estimate auto_estimate(const Fitted& fitted, Index column, double level);

@@ -19,11 +19,13 @@ namespace bartlett::detail {
 // Tries the methods in order of preference. The one that applies keeps what its limits need.
 class Automatic {
  public:
-  Automatic(const Fitted& fitted, const Columns& tested, const Effort& effort)
+  Automatic(const Fitted& fitted, Columns tested, const NestedFits& fits, const Effort& effort = {})
       : fitted_(&fitted),
-        tested_(tested),
+        tested_(std::move(tested)),
         effort_(effort),
-        hypothesis_(fitted.solved, all_zero(tested)) {}
+        hypothesis_(fits.hypothesis),
+        null_(fits.null),
+        compared_(fits.compared) {}
   Automatic(const Automatic&) = delete;
   Automatic& operator=(const Automatic&) = delete;
   ~Automatic() = default;
@@ -36,8 +38,6 @@ class Automatic {
       out_.diagnostics = {nothing_to_test(hypothesis_)};
       return out_;
     }
-    null_ = hypothesis_.null_fit();
-    compared_ = hypothesis_.compare(null_, Wanted::factor_and_cells);
     out_.diagnostics = diagnose_fits(hypothesis_, null_, compared_);
     if (std::isnan(compared_.lr)) {
       out_.reason = "There is no p-value, because the full model's highest maximum was not found.";
@@ -54,7 +54,11 @@ class Automatic {
     return out_;
   }
 
-  // After test().
+  // These follow test(), and are for one column.
+  [[nodiscard]] double log_pvalue() const {
+    return out_.pvalue < 1e-290 ? far_tail_ : std::log(out_.pvalue);
+  }
+
   Estimate estimate(double level) try {
     if (std::isnan(out_.pvalue)) return {};
     Estimate found = lattice_test_ ? lattice_test_->estimate(level) : by_profile(level);
@@ -100,7 +104,12 @@ class Automatic {
                   ", because " + why + ".";
   }
 
+  static double log_tail_of_one(double chi_square) {
+    return std::log(2.0) + log_normal_tail(std::sqrt(chi_square));
+  }
+
   void by_correction(const std::string& why) {
+    far_tail_ = log_tail_of_one(compared_.corrected());
     settle(AutoMethod::bartlett, chi_square_tail(compared_.corrected(), out_.df),
            "from the Bartlett-corrected likelihood ratio test", why);
     if (compared_.boundary) out_.diagnostics.push_back(diagnostic(Cause::boundary));
@@ -115,7 +124,8 @@ class Automatic {
     const auto k = static_cast<double>(out_.df);
     const double f =
         std::expm1(compared_.lr / hypothesis_.problem.survey.weight) * residual_df() / k;
-    settle(AutoMethod::exact, f_tail(f, k, residual_df()),
+    far_tail_ = log_f_tail(f, k, residual_df());
+    settle(AutoMethod::exact, std::exp(far_tail_),
            "from the F test, which is exact for a Gaussian linear model", why);
     return true;
   }
@@ -128,6 +138,7 @@ class Automatic {
     const double step = std::exchange(*lattice_, {}).step();  // it is tried only once
     LatticeTest test(hypothesis_, null_, step, fitted_->fit.coef[hypothesis_.tested.front()]);
     if (test.degenerate()) return false;
+    far_tail_ = test.log_mid_pvalue;
     settle(AutoMethod::saddlepoint, test.mid_pvalue,
            "the conditional mid-p value, by Skovgaard's continuity-corrected saddlepoint "
            "approximation",
@@ -177,6 +188,7 @@ class Automatic {
     const Fitted& firth =
         firth_.emplace(fit_model(solved.problem.model, true, solved.solution.columns));
     const Test test = lr_test(firth, all_zero(tested_));
+    far_tail_ = log_tail_of_one(test.lr.statistic);
     settle(AutoMethod::firth, test.lr.pvalue, "from Firth's penalised likelihood ratio test", why);
     out_.diagnostics.clear();
     for (const Diagnostics* notes : {&firth.fit.diagnostics, &test.diagnostics}) {
@@ -234,10 +246,11 @@ class Automatic {
   const Fitted* fitted_;
   Columns tested_;
   Effort effort_;
-  Hypothesis hypothesis_;
-  FitPoint null_;
-  Comparison compared_;
+  const Hypothesis& hypothesis_;
+  const FitPoint& null_;
+  const Comparison& compared_;
   AutoTest out_;
+  double far_tail_ = kNaN;  // the log of the p-value
   bool out_of_patience_ = false;
   std::optional<Lattice> lattice_;
   std::optional<LatticeTest> lattice_test_;
@@ -265,13 +278,21 @@ BARTLETT_FUNCTION std::optional<AutoTest> auto_test(const Fitted& fitted, const 
                                 fitted.solved.solution.on_all_rows().frame.basis) >
       effort.patience)
     return std::nullopt;
-  return Automatic(fitted, tested, effort).test();
+  return Automatic(fitted, tested, fits_to_test(fitted, all_zero(tested)), effort).test();
+}
+
+BARTLETT_FUNCTION std::pair<AutoTest, double> auto_test(const Fitted& fitted, Index column,
+                                                        const NestedFits& fits) {
+  Automatic automatic(fitted, {column}, fits);
+  AutoTest test = automatic.test().value_or(AutoTest{});
+  return {std::move(test), automatic.log_pvalue()};
 }
 
 BARTLETT_FUNCTION Estimate auto_estimate(const Fitted& fitted, Index column, double level) {
   check_automatic(fitted, {column});
   normal_quantile(level);
-  Automatic automatic(fitted, {column}, {});
+  const NestedFits fits = fits_to_test(fitted, all_zero({column}));
+  Automatic automatic(fitted, {column}, fits);
   const Diagnostics of_test = automatic.test().value_or(AutoTest{}).diagnostics;
   return after(of_test, automatic.estimate(level));
 }

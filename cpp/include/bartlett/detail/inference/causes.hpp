@@ -59,6 +59,9 @@ namespace bartlett::detail {
   CAUSE(bootstrap_floor, "imprecise", "No resample was as extreme as the data, so the p-value is only an upper bound") \
   CAUSE(level_beyond_bootstrap, "imprecise", "The resamples cannot place limits at this level, so they are given as infinite") \
   CAUSE(estimate_stands_in, "separation", "The maximum likelihood estimate is infinite, and this one only stands in for it") \
+  CAUSE(exposure_missing, "missing", "Rows that lack the exposure were dropped, from the null too") \
+  CAUSE(no_result, "not-converged", "There is no result") \
+  CAUSE(no_result_past_limit, "factor-limit", "There is no result") \
   CAUSE(model_contradicted, "no-sound-method", "The data contradict the model, so no test of it holds its level") \
   CAUSE(no_sound_method, "no-sound-method", "No method that applies is known to hold its level here")
 // clang-format on
@@ -84,7 +87,19 @@ using Diagnostics = std::vector<Diagnostic>;
 // Whether a fit's diagnostic still holds for a method that uses none of its estimates.
 inline bool describes_data(Cause cause) {
   return cause == Cause::aliased_columns || cause == Cause::uninformative_sets ||
-         cause == Cause::overdispersed || cause == Cause::fractional_weights;
+         cause == Cause::overdispersed || cause == Cause::fractional_weights ||
+         cause == Cause::exposure_missing;
+}
+
+// Of a maximum likelihood fit's diagnostics, those that hold whichever test is chosen.
+inline Diagnostics unmended(const Diagnostics& of_fit) {
+  Diagnostics kept;
+  for (const Diagnostic& note : of_fit) {
+    if (describes_data(note.evidence.cause) || note.code == "several-maxima" ||
+        note.code == "small-levels")
+      kept.push_back(note);
+  }
+  return kept;
 }
 
 inline Diagnostic diagnostic(Cause cause, std::vector<Index> columns = {},

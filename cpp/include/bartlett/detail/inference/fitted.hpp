@@ -13,6 +13,7 @@ struct Fitted {
   VectorXd variances;         // of the coefficients
   double residual_df = kNaN;  // of a quasi-family's dispersion
   bool overdispersed = false;
+  Positions places{};  // of the caller's rows among the model's, or −1; empty if they are the same
 
   [[nodiscard]] const Model& model() const { return *solved.problem.model; }
   [[nodiscard]] bool quasi() const { return model().setting.quasi; }
@@ -23,6 +24,8 @@ struct Fitted {
 // Columns of X outside `columns` get NaN. `start`, if it has columns, is a guess at the answer.
 Fitted fit_model(ModelPointer model, bool firth, const Columns& columns,
                  const Combination& start = {});
+
+Fitted described(SolvedModel solved);
 
 // With a row and a column for every column of X.
 MatrixXd covariance(const Solution& solution, const Fit& fit);

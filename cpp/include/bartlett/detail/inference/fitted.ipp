@@ -120,14 +120,15 @@ inline void describe(Fitted& fitted) {
 BARTLETT_FUNCTION Fitted fit_model(ModelPointer model, bool firth, const Columns& columns,
                                    const Combination& start) {
   const Problem problem = checked_problem(std::move(model), firth);
+  if (start.columns.empty() || !problem.concave()) return described(solve(problem, columns));
+  FitPoint point = central_point(problem, problem.model->storage.arranged(columns));
+  point.move_to(start);
+  return described(solve_from(problem, columns, std::move(point)));
+}
+
+BARTLETT_FUNCTION Fitted described(SolvedModel solved) {
   Fitted out;
-  if (start.columns.empty() || !problem.concave()) {
-    out.solved = solve(problem, columns);
-  } else {
-    FitPoint point = central_point(problem, problem.model->storage.arranged(columns));
-    point.move_to(start);
-    out.solved = solve_from(problem, columns, std::move(point));
-  }
+  out.solved = std::move(solved);
   describe(out);
   return out;
 }

@@ -43,9 +43,14 @@ class Hypothesis {
   Hypothesis(const SolvedModel& solved, const Columns& columns, const Combination& null);
   Hypothesis(const SolvedModel& solved, const Combination& null)
       : Hypothesis(solved, solved.solution.columns, null) {}
-  // Only to compare a full fit with a null fit in the same frame, both already made.
-  Hypothesis(Problem rows, FitPoint top, bool is_separated)
-      : problem(std::move(rows)), full(std::move(top)), separated(is_separated) {}
+  // Only to compare a full fit with a null fit in the same frame, both already made. `wider`
+  // is a point in the null's frame, if the full fit has lost columns of it.
+  Hypothesis(Problem rows, FitPoint top, bool is_separated,
+             std::optional<FitPoint> wider = std::nullopt)
+      : problem(std::move(rows)),
+        full(std::move(top)),
+        separated(is_separated),
+        wider_(std::move(wider)) {}
 
   [[nodiscard]] Index df() const { return count(tested); }
   // On the problem's rows: the null's columns, then the tested ones.
@@ -73,6 +78,21 @@ class Hypothesis {
   std::optional<FitPoint> wider_;  // where the null has rows or columns that the full fit has lost
   Combination null_guess_;
 };
+
+// What a test is worked out from. Without degrees of freedom there is only the hypothesis.
+struct NestedFits {
+  Hypothesis hypothesis;
+  FitPoint null{};
+  Comparison compared{};
+};
+
+inline NestedFits nested_fits(Hypothesis hypothesis, Wanted wanted, const Combination& guess = {}) {
+  NestedFits out{std::move(hypothesis)};
+  if (out.hypothesis.df() == 0) return out;
+  out.null = out.hypothesis.null_fit(guess);
+  out.compared = out.hypothesis.compare(out.null, wanted);
+  return out;
+}
 
 inline Combination all_zero(const Columns& tested) {
   return {tested, VectorXd::Zero(count(tested))};

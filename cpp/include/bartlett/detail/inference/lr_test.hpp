@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bartlett/detail/inference/fitted.hpp"
+#include "bartlett/detail/inference/hypothesis.hpp"
 
 namespace bartlett::detail {
 
@@ -9,6 +10,11 @@ namespace bartlett::detail {
 // Firth's penalty, there is no factor. `null_guess` is the null's fit, where that is known.
 Test lr_test(const Fitted& fitted, const Combination& null, bool correct = true,
              const Combination& null_guess = {});
+
+// The same in two steps, so that another test can share the fits.
+NestedFits fits_to_test(const Fitted& fitted, const Combination& null, bool correct = true,
+                        const Combination& null_guess = {});
+Test lr_test(const Fitted& fitted, const NestedFits& fits, bool correct = true);
 
 }  // namespace bartlett::detail
 

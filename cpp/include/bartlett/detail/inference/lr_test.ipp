@@ -7,12 +7,24 @@ namespace bartlett::detail {
 
 BARTLETT_FUNCTION Test lr_test(const Fitted& fitted, const Combination& null, bool correct,
                                const Combination& null_guess) {
+  return lr_test(fitted, fits_to_test(fitted, null, correct, null_guess), correct);
+}
+
+BARTLETT_FUNCTION NestedFits fits_to_test(const Fitted& fitted, const Combination& null,
+                                          bool correct, const Combination& null_guess) {
   check_tested(fitted.model(), null.columns);
   if (null.coefficients.size() != count(null.columns) || !null.coefficients.allFinite()) {
     throw std::invalid_argument(message("there must be a finite value for each of the ",
                                         null.columns.size(), " tested columns"));
   }
-  const Hypothesis hypothesis(fitted.solved, null);
+  const bool cells = fitted.quasi() || (correct && !fitted.solved.problem.firth);
+  return nested_fits({fitted.solved, null}, cells ? Wanted::factor_and_cells : Wanted::uncorrected,
+                     null_guess);
+}
+
+BARTLETT_FUNCTION Test lr_test(const Fitted& fitted, const NestedFits& fits, bool correct) {
+  const Hypothesis& hypothesis = fits.hypothesis;
+  const Comparison& result = fits.compared;
   const bool firth = hypothesis.problem.firth;
   const bool quasi = fitted.quasi();
   correct = correct && !firth && !quasi;
@@ -22,9 +34,6 @@ BARTLETT_FUNCTION Test lr_test(const Fitted& fitted, const Combination& null, bo
     test.diagnostics = {nothing_to_test(hypothesis)};
     return test;
   }
-  const FitPoint null_fit = hypothesis.null_fit(null_guess);
-  const Comparison result = hypothesis.compare(
-      null_fit, correct || quasi ? Wanted::factor_and_cells : Wanted::uncorrected);
   const auto referred = [&](double x) {
     x /= fitted.quasi_dispersion();
     return Statistic{x, chi_square_tail(x, result.df)};
@@ -42,7 +51,7 @@ BARTLETT_FUNCTION Test lr_test(const Fitted& fitted, const Combination& null, bo
   if (hypothesis.full.boundary) test.wald.pvalue = kNaN;
   test.smallest_cell = result.correction.smallest_cell.expected.fewest();
   test.boundary = result.boundary;
-  test.diagnostics = diagnose(hypothesis, null_fit, result, test, correct);
+  test.diagnostics = diagnose(hypothesis, fits.null, result, test, correct);
   return test;
 }
 

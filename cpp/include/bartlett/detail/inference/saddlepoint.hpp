@@ -62,6 +62,7 @@ class LatticeTest {
   Estimate estimate(double level);
 
   double mid_pvalue = kNaN;
+  double log_mid_pvalue = kNaN;
   double conservative_pvalue = kNaN;
 
  private:

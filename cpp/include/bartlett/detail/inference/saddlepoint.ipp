@@ -118,6 +118,8 @@ BARTLETT_FUNCTION LatticeTest::LatticeTest(const Hypothesis& hypothesis, const F
   const auto [from, beyond] = roots(null);
   mid_pvalue =
       std::min(normal_tail(from) + normal_tail(beyond), normal_tail(-from) + normal_tail(-beyond));
+  log_mid_pvalue = std::min(log_add(log_normal_tail(from), log_normal_tail(beyond)),
+                            log_add(log_normal_tail(-from), log_normal_tail(-beyond)));
   conservative_pvalue =
       std::clamp(2 * std::min(normal_tail(from), normal_tail(-beyond)), mid_pvalue, 1.0);
 }

@@ -62,6 +62,14 @@ inline double log_add(double a, double b) {
 
 inline double normal_tail(double z) { return std::erfc(z / std::sqrt(2.0)) / 2; }
 
+// Past the reach of erfc, by the asymptotic series of the Mills ratio.
+inline double log_normal_tail(double z) {
+  if (std::isnan(z) || z < 35) return std::log(normal_tail(z));
+  const double r = 1 / (z * z);
+  return (-z * z / 2) - std::log(z) - kLogRootTwoPi +
+         std::log1p(-r * (1 - (3 * r * (1 - (5 * r)))));
+}
+
 // P(χ² > x), by the finite sum that holds for whole degrees of freedom.
 inline double chi_square_tail(double x, long df) {
   if (std::isnan(x) || df < 1) return kNaN;
@@ -74,8 +82,8 @@ inline double chi_square_tail(double x, long df) {
   return std::min(tail, 1.0);
 }
 
-// The regularised incomplete beta function at x = 1 − y, by its continued fraction.
-inline double incomplete_beta(double a, double b, double x, double y) {
+// The log of the regularised incomplete beta function at x = 1 − y, by its continued fraction.
+inline double log_incomplete_beta(double a, double b, double x, double y) {
   const bool swapped = x > (a + 1) / (a + b + 2);  // the fraction converges on the other side
   if (swapped) {
     std::swap(a, b);
@@ -102,16 +110,20 @@ inline double incomplete_beta(double a, double b, double x, double y) {
   const double log_front = (a * log_ratio(x, a, gap)) + (b * log_ratio(y, b, -gap)) +
                            (std::log(a * b / n) / 2) - kLogRootTwoPi + stirling(n, 0) -
                            stirling(a, 0) - stirling(b, 0);
-  const double value = std::exp(log_front) / (a * fraction);
-  return swapped ? 1 - value : value;
+  const double value = log_front - std::log(a * fraction);
+  return swapped ? std::log1p(-std::exp(value)) : value;
 }
 
 // P(F > x) on k and `residual` degrees of freedom.
-inline double f_tail(double x, double k, double residual) {
+inline double log_f_tail(double x, double k, double residual) {
   if (std::isnan(x)) return kNaN;
-  if (x <= 0 || x == kInfinity) return x <= 0 ? 1 : 0;
-  return incomplete_beta(residual / 2, k / 2, residual / (residual + (k * x)),
-                         k * x / (residual + (k * x)));
+  if (x <= 0 || x == kInfinity) return x <= 0 ? 0 : -kInfinity;
+  return log_incomplete_beta(residual / 2, k / 2, residual / (residual + (k * x)),
+                             k * x / (residual + (k * x)));
+}
+
+inline double f_tail(double x, double k, double residual) {
+  return std::exp(log_f_tail(x, k, residual));
 }
 
 inline double expit(double eta) { return 1 / (1 + std::exp(-eta)); }

@@ -24,7 +24,7 @@ class EmptyCells {
     Combination constant;
     for (Index j = 0; j < count(columns_); ++j) {
       const CountRequest::Count& own = counts.columns[j];
-      if (is_empty(own) && (own.lowest > 0 || own.highest < 0)) {
+      if (own.separates()) {
         const double nearest = own.lowest > 0 ? own.lowest : own.highest;
         cells_.push_back({{j}, false, {{j}, VectorXd::Constant(1, weight(own) / nearest)}});
       }
@@ -40,7 +40,7 @@ class EmptyCells {
     }
     for (const Positions& factor : factors) {
       const CountRequest::Count reference = outside(factor, counts);
-      if (factor.empty() || constant.columns.empty() || !is_empty(reference)) continue;
+      if (factor.empty() || constant.columns.empty() || !reference.is_empty()) continue;
       Combination way{joined(constant.columns, factor), {}};
       way.coefficients.setConstant(count(way.columns), -1);
       way.coefficients.head(count(constant.columns)) = constant.coefficients;
@@ -113,9 +113,6 @@ class EmptyCells {
     Combination way;  // by positions among the columns
   };
 
-  static bool is_empty(const CountRequest::Count& count) {
-    return count.rows > 0 && std::abs(count.pull) == count.rows;
-  }
   // Unequal, so that they do not cancel in a new row that falls in cells of both kinds.
   static double weight(const CountRequest::Count& count) {
     return count.pull < 0 ? -1 : 1.0 / 1024;

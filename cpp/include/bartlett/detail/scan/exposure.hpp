@@ -1,0 +1,131 @@
+// One exposure, as the rows where it is not at its usual value.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <map>
+#include <utility>
+#include <vector>
+
+#include "bartlett/detail/models/resident.hpp"
+#include "bartlett/exposures.hpp"
+
+namespace bartlett::detail {
+
+struct Exposure {
+  Positions rows;              // of the model; ascending, except in matched sets
+  std::vector<double> values;  // NaN where it is missing
+  double usual = 0;            // in the other rows
+  Index missing = 0;
+
+  [[nodiscard]] Index entries() const { return count(rows); }
+
+  [[nodiscard]] VectorXd column(Index size) const {
+    VectorXd all = VectorXd::Constant(size, usual);
+    for (Index e = 0; e < entries(); ++e) all[rows[e]] = values[e];
+    return all;
+  }
+
+  // Adds those of `size` values, from row `begin` on, that are not usual.
+  void extend(Index begin, const double* all, Index size) {
+    std::array<Index, kBlockRows> found;
+    std::array<double, kBlockRows> own;
+    Index kept = 0;
+    for (Index i = 0; i < size; ++i) {  // without a branch, which genotypes would often miss
+      found[kept] = begin + i;
+      own[kept] = all[i];
+      kept += all[i] != usual ? 1 : 0;
+    }
+    rows.insert(rows.end(), found.begin(), found.begin() + kept);
+    values.insert(values.end(), own.begin(), own.begin() + kept);
+  }
+
+  // Beside an intercept the origin does not matter, so the commonest value may serve. Where no
+  // value has a majority, Boyer and Moore's vote still leaves one of them, which conditions the
+  // column.
+  void recentre(Index size) {
+    if (2 * (entries() - missing) <= size) return;
+    double leader = 0;
+    Index lead = 0;
+    for (const double value : values) {
+      if (std::isnan(value)) continue;
+      if (lead == 0) leader = value;
+      lead += value == leader ? 1 : -1;
+    }
+    const VectorXd all = column(size);
+    double spread = 0;
+    for (const double value : all) spread = std::max(spread, std::abs(value - leader));
+    if (spread > 0 && spread < 1e-8 * std::abs(leader)) return;  // it may be constant to rounding
+    rows.clear();
+    values.clear();
+    usual = leader;
+    for (Index begin = 0; begin < size; begin += kBlockRows)
+      extend(begin, all.data() + begin, std::min(kBlockRows, size - begin));
+  }
+};
+
+inline void read_sparse(const StoredExposure& stored, Index size, Index column, Exposure& out) {
+  std::vector<double> rows(static_cast<std::size_t>(stored.count));
+  out.values.resize(rows.size());
+  stored.rows.read(0, stored.count, rows.data());
+  stored.values.read(0, stored.count, out.values.data());
+  for (const double row : rows) {
+    if (row < 0 || row >= static_cast<double>(size)) {
+      throw std::invalid_argument(
+          message("sparse exposure ", column, " names row ", row, ", but there are ", size));
+    }
+    out.rows.push_back(static_cast<Index>(row));
+  }
+  if (std::adjacent_find(rows.begin(), rows.end(), std::greater_equal<>()) == rows.end()) return;
+  std::map<Index, double> totals;
+  for (Index e = 0; e < out.entries(); ++e) totals[out.rows[e]] += out.values[e];
+  out = {};
+  for (const auto& [row, value] : totals) out.extend(row, &value, 1);
+}
+
+// Moves the entries to the model's rows, and checks those that have one.
+inline void place(Exposure& exposure, const Positions& places, Index column) {
+  double largest = 0;
+  Index largest_row = 0;
+  Index kept = 0;
+  for (Index e = 0; e < exposure.entries(); ++e) {
+    const Index row = exposure.rows[e];
+    const double value = exposure.values[e];
+    const Index own = places.empty() ? row : places[row];
+    if (own < 0 || value == 0) continue;
+    exposure.missing += std::isnan(value) ? 1 : 0;
+    if (std::abs(value) > largest) {
+      largest = std::abs(value);
+      largest_row = row;
+    }
+    exposure.rows[kept] = own;
+    exposure.values[kept++] = value;
+  }
+  exposure.rows.resize(static_cast<std::size_t>(kept));
+  exposure.values.resize(exposure.rows.size());
+  if (std::isinf(largest)) throw DataError("an exposure is infinite", largest_row, column);
+  check_size(largest, largest_row, column);
+}
+
+// Exposures from `first` on. Dense ones are read side by side, since they may be stored by row.
+inline void read_exposures(const Exposures& from, Index first, const Positions& places,
+                           std::vector<Exposure>& out) {
+  Positions dense;
+  for (Index k = 0; k < static_cast<Index>(out.size()); ++k) {
+    const StoredExposure& stored = from.stored(first + k);
+    if (stored.sparse) read_sparse(stored, from.rows(), first + k, out[k]);
+    if (!stored.sparse) dense.push_back(k);
+  }
+  Lane values;
+  for (Index begin = 0; begin < from.rows() && !dense.empty(); begin += kBlockRows) {
+    const Index size = std::min(kBlockRows, from.rows() - begin);
+    for (const Index k : dense) {
+      from.stored(first + k).values.read(begin, size, values.data());
+      out[k].extend(begin, values.data(), size);
+    }
+  }
+  for (Index k = 0; k < static_cast<Index>(out.size()); ++k) place(out[k], places, first + k);
+}
+
+}  // namespace bartlett::detail

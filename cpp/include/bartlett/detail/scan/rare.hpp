@@ -1,0 +1,165 @@
+// The fits of a rare exposure: the null's expansion, and the exact change on the exposure's rows.
+#pragma once
+
+#include <algorithm>
+#include <deque>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "bartlett/detail/inference/checks.hpp"
+#include "bartlett/detail/optimise/maximise.hpp"
+#include "bartlett/detail/scan/shortcut.hpp"
+
+namespace bartlett::detail {
+
+// One thread's, for one exposure at a time.
+class RareFits {
+ public:
+  static constexpr double kLoglikError = 1e-7;  // two fits then leave LR within 4e-7
+  static constexpr double kEpsilonError = 3e-6;
+
+  explicit RareFits(const Baseline& baseline) : baseline_(&baseline) {}
+
+  // Past an eighth of the rows, its steps cost more than a few passes over them all.
+  [[nodiscard]] bool suits(Index entries) const {
+    return baseline_->expansion && 8 * entries <= baseline_->rows;
+  }
+
+  // They refer to this object and to the exposure. It may throw NeedsAllRows.
+  NestedFits of(const Exposure& exposure, double squares, bool separates) {
+    const Problem problem = load(exposure, kLoglikError);
+    FitPoint null = null_point(*baseline_, squares);
+    climb(problem, null);
+    FitPoint full = null;
+    if (separates) {
+      const Index q = baseline_->q;
+      full.coordinates = null.coordinates.head(q);
+      full.frame = {null.frame.basis.only(first_columns(q)), null.frame.metric.leading(q),
+                    VectorXd::Zero(q)};
+    } else {
+      full.free = full.size();
+      full.coordinates = first_step(null);
+    }
+    climb(problem, full);
+    return {{problem, std::move(full), separates, separates ? std::optional(null) : std::nullopt},
+            std::move(null)};
+  }
+
+  // Nearly the null's coordinates without the rows where an exposure is missing.
+  VectorXd null_guess(const Exposure& exposure) {
+    FitPoint null = null_point(*baseline_, 1);
+    if (exposure.missing == 0 || !suits(exposure.missing)) return null.coordinates;
+    Exposure gaps{{}, std::vector<double>(exposure.missing, kNaN), 0, exposure.missing};
+    for (Index e = 0; e < exposure.entries(); ++e) {
+      if (std::isnan(exposure.values[e])) gaps.rows.push_back(exposure.rows[e]);
+    }
+    try {
+      climb(load(gaps, 0.1), null);
+    } catch (const NeedsAllRows&) {
+      null.coordinates.setZero();
+    }
+    return null.coordinates;
+  }
+
+ private:
+  static void climb(const Problem& problem, FitPoint& point) {
+    maximise(problem, point);
+    if (!point.converged() || point.hardly_informed(tolerance::kHardlyInformed))
+      throw NeedsAllRows();
+  }
+
+  // Newton's step is linear in the rare rows' expected events, which grow exponentially with γ.
+  [[nodiscard]] VectorXd first_step(const FitPoint& null) const {
+    const Factor factor(null.information);
+    if (!factor.succeeded()) throw NeedsAllRows();
+    VectorXd step = factor.solve(null.score);
+    double total = 0;
+    double squares = 0;
+    for (const double value : exposure_->values) {
+      if (std::isnan(value)) continue;
+      total += value - exposure_->usual;
+      squares += (value - exposure_->usual) * (value - exposure_->usual);
+    }
+    const double change = step[baseline_->q] * squares / total;  // in a typical η
+    const bool one_sign =
+        total * total >= 0.1 * squares * static_cast<double>(exposure_->entries());
+    if (one_sign && change > -0.99 && change != 0)
+      step[baseline_->q] *= std::log1p(change) / change;
+    return null.coordinates + step;
+  }
+
+  Problem load(const Exposure& exposure, double most_error) {
+    const Index width = baseline_->q + kFields;
+    exposure_ = &exposure;
+    used_ = 0;
+    for (Index first = 0; first < exposure.entries(); first += kBlockRows) {
+      const Index last = std::min(first + kBlockRows, exposure.entries());
+      staged_.resize(static_cast<std::size_t>((last - first) * width));
+      for (Index e = first; e < last; ++e) {
+        const double* ahead = baseline_->record(exposure.rows[std::min(e + 8, last - 1)]);
+        for (Index j = 0; j < width; j += 8) __builtin_prefetch(ahead + j);
+        std::copy_n(baseline_->record(exposure.rows[e]), width, &staged_[(e - first) * width]);
+      }
+      if (used_ == tiles_.size()) tiles_.emplace_back(baseline_->setting(), baseline_->q);
+      Tile& tile = tiles_[used_++];
+      tile.load(staged_.data(), last - first);
+      tile.set_exposure(exposure, first, last, [&](Index e) { return e - first; });
+    }
+    return shortcut_problem(
+        *baseline_, exposure,
+        [this, most_error](const VectorXd& at) { return likelihood(at, most_error); },
+        [this](const RowView& view) { return moments(view); });
+  }
+
+  [[nodiscard]] const Expansion& expansion() const {
+    if (!baseline_->expansion) throw NeedsAllRows();
+    return *baseline_->expansion;
+  }
+
+  LikelihoodRequest::Sums likelihood(const VectorXd& at, double most_error) {
+    const Index q = baseline_->q;
+    if (const double error = expansion().error(at.head(q)); std::isnan(error) || error > most_error)
+      throw NeedsAllRows();
+    LikelihoodRequest::Sums sums = expansion().likelihood(at.head(q));
+    for (std::size_t t = 0; t < used_; ++t) {
+      if (at.size() > q && at.isZero(0) && exposure_->missing == 0) {
+        tiles_[t].null_likelihood();
+        tiles_[t].add_border(sums.derivatives);
+      } else {
+        tiles_[t].add_likelihood(at, true, sums);
+      }
+    }
+    sums.derivatives.linear.conservativeResize(at.size());
+    sums.derivatives.packed.conservativeResize(triangle(at.size()));
+    return sums;
+  }
+
+  MomentsRequest::Sums moments(const RowView& view) {
+    const Index q = baseline_->q;
+    const MatrixXd& whitener = view.whitener.dense;
+    VectorXd delta = view.coordinates.head(q);
+    if (exposure_->missing == 0) delta.setZero();  // but for rounding
+    AddedMoments sums(q);
+    sums.whole_sample = baseline_->whole_sample;
+    expansion().add_moments(delta, whitener, sums);
+    for (std::size_t t = 0; t < used_; ++t) tiles_[t].add_moments(delta, whitener, true, sums);
+    MomentsRequest::Sums out = finished(sums, view.whitener, exposure_->usual);
+    const auto c = whitener.col(q).head(q);
+    const double pull = (out.skew.head(q) - out.nested_skew).norm();
+    // The other rows' kurtosis is not known, so it must not be able to change a diagnostic.
+    const double most = sums.kurtosis + expansion().most_kurtosis(c);
+    if (expansion().epsilon_error(delta, c, pull) > kEpsilonError ||
+        (sums.kurtosis * kSparseEffective <= 1 && most * kSparseEffective > 1))
+      throw NeedsAllRows();
+    return out;
+  }
+
+  const Baseline* baseline_;
+  const Exposure* exposure_ = nullptr;
+  std::deque<Tile> tiles_;
+  std::size_t used_ = 0;
+  std::vector<double> staged_;
+};
+
+}  // namespace bartlett::detail

@@ -1,0 +1,221 @@
+// A block of the null's whitened rows u, packed once and then used for many exposures or many
+// steps. An exposure g is its last column, and coordinates (δ, γ) give η = η₀ + uᵀδ + gγ.
+//
+// Where a sum over all the rows without g is known already, a tile that is `replacing` adds only
+// the change that g makes to its own rows.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "bartlett/detail/fold/block.hpp"
+#include "bartlett/detail/models/setting.hpp"
+#include "bartlett/detail/scan/exposure.hpp"
+
+namespace bartlett::detail {
+
+// A row of the null is stored as u, and then these.
+enum Field : Index { kEta, kResponse, kTrials, kWeight, kNorm, kFields };
+
+// What an exposure adds to ε. With x = (u, g), its whitened coordinate is v, and d is the null's.
+struct AddedMoments {
+  VectorXd slice;        // Σ f v x xᵀ, packed
+  VectorXd nested_skew;  // Σ f d u
+  VectorXd bend;         // Σ h v³ x, unless replacing
+  double quartic = 0;    // Σ h v²(2d + v²)
+  double kurtosis = 0;   // Σ w v⁴
+  ColumnCells cells;     // of the entries that are not zero
+  double entries = 0;    // that have weight, zero or not
+  Expected in_entries;
+  Expected whole_sample;
+
+  explicit AddedMoments(Index q = 0)
+      : slice(VectorXd::Zero(triangle(q + 1))),
+        nested_skew(VectorXd::Zero(q)),
+        bend(VectorXd::Zero(q + 1)) {}
+};
+
+class Tile : public Block {
+ public:
+  Tile(const Setting& setting, Index q) : setting_(&setting), q_(q) {
+    cols = q + 1;
+    x = buffer.reserve(q + kFields);
+  }
+  Tile(const Tile&) = delete;
+  Tile& operator=(const Tile&) = delete;
+  ~Tile() = default;
+
+  void load(const double* records, Index size) {
+    rows = size;
+    sources_.clear();
+    for (Index j = 0; j < q_ + kFields; ++j) sources_.push_back({records + j, q_ + kFields});
+    kernels().pack(sources_.data(), q_ + kFields, 0, rows, x);
+    view(null_eta_) = field(kEta);
+    view(lanes.y) = field(kResponse);
+    view(lanes.trials) = field(kTrials);
+    holds_ = Holds::nothing;
+  }
+
+  // Entries [first, last), where row_of(entry) is the row here.
+  template <class RowOf>
+  void set_exposure(const Exposure& exposure, Index first, Index last, const RowOf& row_of) {
+    double* g = column(q_);
+    view(g).setZero();
+    exposure_ = &exposure;
+    first_ = first;
+    entries_ = last - first;
+    for (Index e = first; e < last; ++e) {
+      const Index i = entry_rows_[e - first] = row_of(e);
+      g[i] = exposure.values[e] - exposure.usual;
+    }
+    if (exposure.missing == 0) return;
+    for (Index i = 0; i < padded(rows); ++i) {
+      present_[i] = std::isnan(g[i]) ? 0 : 1;
+      g[i] = std::isnan(g[i]) ? 0 : g[i];
+    }
+  }
+
+  // These fill the lanes at η₀, unless they hold that already.
+  double null_likelihood() {
+    if (holds_ != Holds::likelihood) {
+      start_at({});
+      null_loglik_ = form_likelihood();
+    }
+    holds_ = Holds::likelihood;
+    return null_loglik_;
+  }
+  void null_moments() {
+    if (holds_ != Holds::moments) form_moments({});
+    holds_ = Holds::moments;
+  }
+
+  // Without γ among the coordinates, the rows lose their weight: g predicts them perfectly.
+  void add_likelihood(const VectorXd& at, bool replacing, LikelihoodRequest::Sums& sums) {
+    CrossProducts& out = sums.derivatives;
+    start_at(at);
+    if (replacing) {
+      sums.loglik -= form_likelihood();
+      view(full_norm) = view(lanes.score);
+      view(nested_norm) = view(lanes.expected);
+    }
+    if (at.size() > q_) {
+      kernels().combine(column(q_), 1, rows, &at[q_], lanes.eta.data());
+      if (exposure_->missing > 0) view(lanes.weight) *= view(present_);
+    } else {
+      view(lanes.weight).setZero();
+    }
+    sums.loglik += form_likelihood();
+    if (!replacing) {
+      add_products(kernels(), lanes.expected, out);
+      return;
+    }
+    if (at.size() > q_) add_border(out);
+    view(lanes.score) -= view(full_norm);
+    view(lanes.expected) -= view(nested_norm);
+    kernels().project(x, q_, rows, lanes.score.data(), out.linear.data());
+    add_gram(kernels(), q_, lanes.expected, out.packed.data());
+  }
+
+  // The exposure's score and its row of the information, from the lanes.
+  void add_border(CrossProducts& out) {
+    kernels().project(column(q_), 1, rows, lanes.score.data(), &out.linear[q_]);
+    view(scratch) = view(lanes.expected) * view(column(q_));
+    kernels().project(x, cols, rows, scratch.data(), &out.packed[triangle(q_)]);
+  }
+
+  // At a null fit, whose information `whitener` whitens. With nothing missing that fit is η₀.
+  void add_moments(const VectorXd& at, const MatrixXd& whitener, bool replacing,
+                   AddedMoments& sums) {
+    const bool complete = exposure_->missing == 0;
+    if (complete) {
+      null_moments();
+    } else {
+      form_moments(at);
+      form_norms(whitener);
+      view(scratch) = view(lanes.f) * view(norm_) * (view(present_) - (replacing ? 1 : 0));
+      add_projection(kernels(), sums.nested_skew);
+    }
+    const auto d = complete ? field(kNorm) : view(norm_);
+    auto v = view(full_norm);
+    auto unexposed = view(nested_norm);  // v, had the row no exposure
+    const double* last = &whitener(0, q_);
+    v.setZero();
+    kernels().combine(x, q_, rows, last, v.data());
+    if (replacing) unexposed = v;
+    kernels().combine(column(q_), 1, rows, last + q_, v.data());
+    if (!complete) v *= view(present_);
+    const auto h = view(lanes.h);
+    sums.quartic += (h * v.square() * ((2 * d) + v.square())).sum();
+    sums.kurtosis += (view(lanes.expected) * v.square().square()).sum();
+    if (replacing) {
+      sums.quartic -= (h * unexposed.square() * ((2 * d) + unexposed.square())).sum();
+      view(scratch) = view(lanes.f) * v * view(column(q_));
+      kernels().project(x, cols, rows, scratch.data(), &sums.slice[triangle(q_)]);
+      view(scratch) = view(lanes.f) * (v - unexposed);
+    } else {
+      view(scratch) = h * v.cube();
+      add_projection(kernels(), sums.bend);
+      view(scratch) = view(lanes.f) * v;
+    }
+    add_gram(kernels(), replacing ? q_ : cols, scratch, sums.slice.data());
+    count_cells(replacing, sums);
+  }
+
+  [[nodiscard]] LaneMap field(Field which) const { return view(column(q_ + which)); }
+  [[nodiscard]] const Kernels& kernels() const { return *setting_->kernels; }
+
+ private:
+  enum class Holds { nothing, likelihood, moments };
+
+  void start_at(const VectorXd& at) {
+    holds_ = Holds::nothing;
+    view(lanes.eta) = view(null_eta_);
+    view(lanes.weight) = field(kWeight);
+    kernels().combine(x, std::min(q_, at.size()), rows, at.data(), lanes.eta.data());
+  }
+  double form_likelihood() {
+    return setting_->distribution->likelihood(lanes, padded(rows), 0, ahead).loglik;
+  }
+  void form_moments(const VectorXd& at) {
+    start_at(at);
+    setting_->distribution->moments(lanes, padded(rows), 0, ahead);
+  }
+  void form_norms(const MatrixXd& whitener) {
+    double* copy = inner_products.reserve(cols);
+    std::copy_n(x, cols * kStride, copy);
+    kernels().transform(copy, cols, rows, whitener.data());
+    kernels().square_norms(copy, q_, rows, norm_.data());
+  }
+
+  void count_cells(bool replacing, AddedMoments& sums) {
+    for (Index e = 0; e < entries_; ++e) {
+      const Expected own{lanes.events[entry_rows_[e]], lanes.non_events[entry_rows_[e]]};
+      const double value = exposure_->values[first_ + e];
+      if (std::isnan(value) || !own.occupied()) continue;
+      sums.entries += 1;
+      if (exposure_->usual != 0) sums.in_entries += own;
+      if (value != 0) sums.cells.add(value, own);
+    }
+    if (exposure_->missing == 0) return;
+    const auto change = view(present_) - (replacing ? 1 : 0);
+    const bool trials = setting_->distribution->uses_trials;
+    sums.whole_sample += {(view(lanes.events) * change).sum(),
+                          trials ? (view(lanes.non_events) * change).sum() : kInfinity};
+  }
+
+  alignas(64) Lane null_eta_{};
+  Lane present_{};  // 0 where the exposure is missing, and otherwise 1
+  Lane norm_{};     // d at a null that has lost rows
+  std::array<Index, kBlockRows> entry_rows_{};
+  const Setting* setting_;
+  Index q_;
+  std::vector<DenseColumn> sources_;
+  const Exposure* exposure_ = nullptr;
+  Index first_ = 0;
+  Index entries_ = 0;
+  Holds holds_ = Holds::nothing;
+  double null_loglik_ = 0;
+};
+
+}  // namespace bartlett::detail

@@ -1,0 +1,1 @@
+#include "bartlett/detail/scan/scanner.ipp"

@@ -1,0 +1,218 @@
+"""The exposures of a scan, in batches of columns that the core reads in their own types."""
+
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett._data.cluster import is_dask
+from bartlett._data.files.options import DataFile
+from bartlett._data.files.watch import Watch
+from bartlett._data.numeric import unconverted
+from bartlett._data.panels import is_sparse
+from bartlett._data.sources import open_table
+from bartlett._data.stream import WHOLE_BYTES, Stream, Whole
+from bartlett._data.table import Table, canonical, whole_frame
+
+MOST_IN_BATCH = 4096
+_BATCH_BYTES = WHOLE_BYTES // 2
+_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+
+# Neighbouring exposures: a matrix, or the values, rows and starts of compressed columns.
+Part = Any
+
+
+@dataclass(frozen=True)
+class Exposures:
+    names: pd.Index
+    batches: Callable[[], Iterable[tuple[int, list[Part]]]]  # each with its number of rows
+    labels: pd.Index | None = None  # of the rows
+    on_dask: Any = None  # an array, in place of the batches
+
+
+def batch_width(rows: int, itemsize: int = 8) -> int:
+    return min(max(_BATCH_BYTES // (itemsize * max(rows, 1)), 8), MOST_IN_BATCH)
+
+
+def readable(values: Any) -> Any:
+    """An array of a type that the core reads. As a rule it is the same memory."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(float), np.nan)
+    array = unconverted("exposures", values, np.ndim(values))
+    if array.dtype.kind == "b":
+        return array.view(np.uint8)
+    usual = array.dtype.isnative and (array.dtype.kind != "f" or array.itemsize in (4, 8))
+    return array if usual and array.flags.aligned else array.astype(float)
+
+
+def _dense_batches(x: Any) -> Iterator[tuple[int, list[Part]]]:
+    """Touching a page that a memory map's file has lost would kill the process."""
+    watch = Watch(str(x.filename)) if isinstance(x, np.memmap) and x.filename else None
+    in_place = isinstance(x, np.ndarray) and np.shares_memory(readable(x[:1, :1]), x[:1, :1])
+    width = MOST_IN_BATCH if in_place else batch_width(x.shape[0])
+    for first in range(0, x.shape[1], width):
+        yield x.shape[0], [readable(x[:, first : first + width])]
+        if watch:
+            watch.check()
+
+
+def sparse_part(x: Any) -> Part:
+    x = x.tocsc()
+    if (
+        (np.diff(x.indptr) < 0).any()
+        or x.indptr[0]
+        or x.indptr[-1] > min(len(x.data), len(x.indices))
+    ):
+        raise ValueError("the sparse exposures' indptr does not describe their entries")
+    return readable(np.ascontiguousarray(x.data)), np.ascontiguousarray(x.indices), x.indptr
+
+
+def _sparse_batches(x: Any) -> Iterator[tuple[int, list[Part]]]:
+    """To take columns from any format but CSC is to visit all its entries, so many go at once."""
+    x = x if x.format in ("csc", "csr", "coo") else x.tocsc()
+    rows, count = x.shape
+    bulk = max(WHOLE_BYTES // 16 * count // max(x.nnz, 1), 1)
+    if x.format == "csc":
+        bulk = count
+    for first in range(0, count, max(bulk, 1)):
+        end = min(first + bulk, count)
+        if x.format == "coo":
+            own = (x.col >= first) & (x.col < end)
+            some = type(x)((x.data[own], (x.row[own], x.col[own] - first)), (rows, end - first))
+        else:
+            some = x if end - first == count else x[:, first:end]
+        values, numbers, starts = sparse_part(some)
+        for j in range(0, end - first, MOST_IN_BATCH):
+            yield rows, [(values, numbers, starts[j : j + MOST_IN_BATCH + 1])]
+
+
+def _numbers(name: str, column: pd.Series) -> Any:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return readable(column.to_numpy())
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    if column.dtype.kind in "biuf" and not categorical:
+        return column.to_numpy(float, na_value=np.nan)
+    values = column.to_numpy(object, na_value=np.nan)
+    present = pd.Series(values, column.index, object).dropna()
+    if not categorical and (present.empty or pd.api.types.infer_dtype(present) in _NUMBERS):
+        return values.astype(float)
+    words = present[pd.to_numeric(present.astype(str), errors="coerce").isna()]
+    holds = f"row {words.index[0]} holds {words.iloc[0]!r}" if len(words) else f"is {column.dtype}"
+    raise ValueError(
+        f"the exposure {name!r} must be numeric or boolean, but {holds}; code it as numbers, leave"
+        " it out, or test a factor with add1"
+    )
+
+
+def _column_part(name: str, column: pd.Series) -> Part:
+    if isinstance(column.dtype, pd.SparseDtype) and column.dtype.fill_value == 0:
+        rows = column.array.sp_index.to_int_index().indices
+        return readable(np.ascontiguousarray(column.array.sp_values)), rows, np.r_[0, len(rows)]
+    return _numbers(name, column)[:, None]
+
+
+def _frame_batch(frame: pd.DataFrame, names: Sequence[str]) -> tuple[int, list[Part]]:
+    return len(frame), [_column_part(name, frame[name]) for name in names]
+
+
+def _transposed(
+    frames: Stream[pd.DataFrame], names: Sequence[str]
+) -> Iterator[tuple[int, list[Part]]]:
+    """A file that gives rows is written out by column once, so that no batch reads it all again."""
+    with tempfile.TemporaryFile() as file:
+
+        def write(frame: pd.DataFrame) -> list[int]:
+            for name in names:
+                file.write(_numbers(name, frame[name]).astype(float).tobytes())
+            return [len(frame)]
+
+        starts = np.cumsum([0, *frames.fold(write)]).tolist()
+        width = batch_width(starts[-1])
+        for first in range(0, len(names), width):
+            batch = np.empty((min(width, len(names) - first), starts[-1]))
+            for start, end in pairwise(starts):
+                file.seek(8 * (start * len(names) + first * (end - start)))
+                piece = file.read(8 * len(batch) * (end - start))
+                batch[:, start:end] = np.frombuffer(piece).reshape(len(batch), -1)
+            yield starts[-1], [batch.T]
+
+
+def _table_batches(
+    table: Table, names: Sequence[str], rows: int
+) -> Iterator[tuple[int, list[Part]]]:
+    frames = None if table.columnar or not names else table.read_once(names)
+    if frames is not None and not isinstance(frames, Whole):
+        yield from _transposed(frames, names)
+        return
+    width = batch_width(rows)
+    for first in range(0, len(names), width):
+        some = names[first : first + width]
+        yield _frame_batch(whole_frame(frames or table.read_once(some)), some)
+
+
+def _checked_names(names: Iterable[Any] | None, count: int) -> pd.Index:
+    if names is None:
+        return pd.RangeIndex(count)
+    index = pd.Index([names] if isinstance(names, str) else list(names), tupleize_cols=False)
+    if len(index) != count:
+        raise ValueError(f"there are {len(index):,} names for {count:,} exposures")
+    return index
+
+
+def _of_table(table: Table, chosen: Iterable[Any], names: Any, rows: int, labels: Any) -> Exposures:
+    columns = list(dict.fromkeys(map(canonical, chosen)))
+    table.positions(columns)
+    index = _checked_names(columns if names is None else names, len(columns))
+    return Exposures(index, partial(_table_batches, table, columns, rows), labels)
+
+
+def _given_names(given: Any, own: Table | None) -> list[str] | None:
+    if isinstance(given, str):
+        is_path = os.path.exists(given) or own is None or re.search(r"[/\\]|\.\w+$", given)
+        return [given] if (own is not None and canonical(given) in own) or not is_path else None
+    listed = isinstance(given, list | tuple | pd.Index) or (
+        isinstance(given, np.ndarray | pd.Series) and given.ndim == 1 and given.dtype.kind in "OU"
+    )
+    return list(given) if listed and all(isinstance(name, str) for name in given) else None
+
+
+def open_exposures(given: Any, names: Any, own: Table | None, rows: int) -> Exposures:
+    """`own` is the fit's table, if it has one, and `rows` is about its length."""
+    if isinstance(given, Iterator | set | frozenset | type({}.keys())):
+        given = sorted(given) if isinstance(given, set | frozenset) else list(given)
+    if (chosen := _given_names(given, own)) is not None:
+        if own is None:
+            raise TypeError("for a fit made from arrays, scan takes the exposures, not their names")
+        return _of_table(own, chosen, names, rows, None)
+    given = given.to_frame() if hasattr(given, "to_frame") else given
+    tabular = isinstance(given, str | os.PathLike | DataFile | Mapping) or any(
+        hasattr(type(given), name) for name in ("columns", "column_names")
+    )
+    if tabular or (isinstance(given, np.ndarray) and given.dtype.names):
+        table = open_table(given)
+        columns = [name for name in table.names if not re.fullmatch(r"__index_level_\d+__", name)]
+        names = [names] if isinstance(names, str) else None if names is None else list(names)
+        if names is not None and (
+            len(names) != len(columns) or any(canonical(n) in table for n in names)
+        ):
+            columns, names = names, None
+        return _of_table(table, columns, names, rows, table.labels)
+    x = given if hasattr(given, "shape") and hasattr(given, "dtype") else readable(given)
+    x = x.reshape((-1, 1)) if len(x.shape) == 1 else x
+    if len(x.shape) != 2:
+        raise ValueError(f"exposures must have a column for each, but have shape {x.shape}")
+    if is_dask(x):
+        if np.isnan(sum(x.shape)):
+            raise ValueError(
+                "the exposures have chunks of unknown size; call compute_chunk_sizes()"
+            )
+        return Exposures(_checked_names(names, x.shape[1]), list, on_dask=x)
+    batches = partial(_sparse_batches if is_sparse(x) else _dense_batches, x)
+    return Exposures(_checked_names(names, x.shape[1]), batches)

@@ -1,0 +1,93 @@
+"""The rows of `add1` for candidates of one column, which the scan's engine tests."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bartlett import _core
+from bartlett._data.design import Candidate
+from bartlett._data.exposures import batch_width, readable
+from bartlett._data.stream import Whole
+from bartlett._diagnostics import Diagnostic
+from bartlett._errors import RowError
+from bartlett._inference.auto import METHODS
+from bartlett._inference.frames import ROW_FAILURES
+from bartlett._inference.lrtest import LRTest, Statistic
+from bartlett._inference.scanner import Scanner
+from bartlett._models.fitted import Fitted
+from bartlett._models.wording import Wording
+
+
+@dataclass(frozen=True)
+class TermRow:
+    test: LRTest
+    auto_pvalue: float = math.nan
+    auto_method: str | None = None
+    auto_notes: tuple[Diagnostic, ...] = ()
+
+
+def scanned_rows(
+    fitted: Fitted,
+    candidates: Sequence[Candidate],
+    automatic: bool,
+    advance: Callable[[int], object],
+) -> Iterator[tuple[int, TermRow]]:
+    """Each with its candidate's place. The other candidates need a fit of their own."""
+    blocks = fitted.design.blocks
+    if fitted.method == "dm" or not isinstance(blocks, Whole):
+        return
+    labels = blocks.piece.labels
+    scanner = Scanner.of(fitted, np.ones(len(labels), bool), len(candidates), automatic)
+    width = batch_width(len(labels))
+    for first in range(0, len(candidates), width):
+        batch = enumerate(candidates[first : first + width], first)
+        columns = [(place, *found) for place, candidate in batch if (found := _column(candidate))]
+        if not columns:
+            continue
+        parts = [readable(values)[:, None] for _, _, values in columns]
+        try:
+            numbers, details = scanner.run(parts, len(labels), advance, findings=True)
+        except RowError as error:
+            reason, row, j = error.args
+            raise ValueError(f"{reason} in row {labels[row]} of column {columns[j][1]!r}") from None
+        for j, (place, name, _) in enumerate(columns):
+            own = {key: float(values[j]) for key, values in numbers.items()}
+            yield place, _row(fitted, candidates[place].name, name, own, details[j], automatic)
+
+
+def _column(candidate: Candidate) -> tuple[str, Any] | None:
+    try:
+        return candidate.column()
+    except ROW_FAILURES:
+        return None
+
+
+def _row(
+    fitted: Fitted,
+    label: str,
+    column: str,
+    found: dict[str, float],
+    details: "_core.Scanned",
+    automatic: bool,
+) -> TermRow:
+    wording = Wording(fitted.model, (*fitted.design.columns, column), details.coef, label)
+    shared = fitted.row_notes()
+    lr, score, wald = (Statistic(found[s], found[f"{s}_pvalue"]) for s in ("lr", "score", "wald"))
+    test = LRTest(
+        label,
+        int(found["df"]),
+        found["statistic"],
+        found["pvalue"],
+        found["factor"],
+        lr,
+        score,
+        wald,
+        (*shared, *wording.of(details.test)),
+        (),
+    )
+    method = (*METHODS, None)[int(found["auto_method"])]
+    notes = (*(shared if automatic else ()), *wording.of(details.auto))
+    return TermRow(test, found["auto_pvalue"], method, notes)

@@ -1,0 +1,181 @@
+"""Many exposures against one fitted model."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett import _core
+from bartlett._data.cluster import column_stream
+from bartlett._data.design import Origin
+from bartlett._data.exposures import (
+    Exposures,
+    Part,
+    batch_width,
+    open_exposures,
+    readable,
+    sparse_part,
+)
+from bartlett._data.numeric import Floats
+from bartlett._data.panels import is_sparse
+from bartlett._diagnostics import QUIET, Diagnostic, warn_of
+from bartlett._errors import RowError, counted
+from bartlett._inference.auto import METHODS
+from bartlett._inference.frames import with_diagnostics
+from bartlett._inference.scanner import Numbers, Scanner
+from bartlett._models.fit import Fit, checked
+from bartlett._models.fitted import Fitted
+from bartlett._progress import progress
+
+_NUMBERS = (
+    "nobs",
+    "exposed",
+    "exposed_events",
+    "estimate",
+    "se",
+    "lr",
+    "factor",
+    "statistic",
+    "pvalue",
+    "auto_pvalue",
+    "auto_log10",
+)
+_KEPT = (*_NUMBERS, "auto_method", "causes")
+
+
+def scan(fit: Fit, exposures: Any, *, names: Any = None) -> pd.DataFrame:
+    """Tests each exposure by adding it alone to the model, as `lrtest` and `auto_test` would.
+
+    `exposures` has a column for each, and a row for each row of the fit's data. It is an array, a
+    memory map, a SciPy sparse matrix, a Dask array, a table or a file; or the names of columns in
+    the fit's own data. NaN is a missing value. `names` labels them, or picks a table's columns.
+
+    Report `auto_pvalue`. `auto_log10` is its logarithm, and `fdr` its Benjamini–Hochberg value.
+    Rows are taken as independent, so this is no substitute for a mixed model among relatives.
+    """
+    fitted = checked(fit)
+    if fitted.method == "dm":
+        raise ValueError("scan needs a fit by method='ml' or method='firth', not method='dm'")
+    origin = fitted.design.recipe.origin(fitted.design)
+    source = open_exposures(exposures, names, origin.table, len(origin.kept))
+    run = _here if source.on_dask is None else _on_dask
+    columns = {name: np.empty(len(source.names)) for name in _KEPT}
+    first = 0
+    try:
+        for found in run(fitted, origin, source) if len(source.names) else ():
+            for name, column in columns.items():
+                column[first : first + len(found[name])] = found[name]
+            first += len(found["nobs"])
+    except RowError as error:
+        reason, row, column = error.args
+        row = row if source.labels is None else source.labels[row]
+        name = source.names[column : column + 1].tolist()[0]
+        raise ValueError(f"{reason} in row {row} of exposure {name!r}") from None
+    return _table(fitted, source.names, columns)
+
+
+def _lined_up(origin: Origin, rows: int, labels: pd.Index | None) -> Any:
+    """Which of the exposures' rows the fit has. They may come without those that it dropped."""
+    kept, own = origin.kept, origin.labels
+    if rows != len(kept) and rows == kept.sum():
+        kept, own = kept[kept], None if own is None else own[kept]
+    if rows != len(kept):
+        used = f", of which it uses {kept.sum():,}" * (not kept.all())
+        raise ValueError(
+            f"the exposures have {counted(rows, 'row')}, but the fit's data have"
+            f" {len(kept):,}{used}; give a column for each exposure, with a value for each row"
+        )
+    if labels is None or own is None or labels.equals(own):
+        return kept
+    unlabelled = any(index.equals(pd.RangeIndex(rows)) for index in (labels, own))
+    if not unlabelled or labels.isin(own).all():
+        raise ValueError(
+            "the exposures' index differs from that of the fit's data, in its labels or their"
+            " order; align them, or pass exposures.to_numpy() to pair rows by position"
+        )
+    return kept
+
+
+def _batch(
+    scanner: Scanner,
+    first: int,
+    parts: list[Part],
+    rows: int,
+    advance: Callable[[int], object] = int,
+) -> Numbers:
+    try:
+        found = scanner.run(parts, rows, advance)[0]
+    except RowError as error:
+        reason, row, column = error.args
+        raise RowError(reason, row, first + column) from None
+    return {name: found[name] for name in _KEPT}
+
+
+def _here(fitted: Fitted, origin: Origin, source: Exposures) -> Iterator[Numbers]:
+    scanner, first = None, 0
+    with progress("scanning", "exposures", len(source.names)) as advance:
+        for rows, parts in source.batches():
+            if scanner is None:
+                kept = _lined_up(origin, rows, source.labels)
+                scanner = Scanner.of(fitted, kept, len(source.names))
+            found = _batch(scanner, first, parts, rows, advance)
+            first += len(found["nobs"])
+            yield found
+
+
+def _on_dask(fitted: Fitted, origin: Origin, source: Exposures) -> Iterable[Numbers]:
+    x = source.on_dask
+    kept = _lined_up(origin, x.shape[0], None)
+    scanner = Scanner.of(fitted, kept, x.shape[1], threads=1)  # Dask already runs one task a core
+    widest = max(batch_width(x.shape[0], x.dtype.itemsize), 1)
+    found: list[Numbers] = column_stream(x, widest, scanner).fold(_dask_batch)
+    return found
+
+
+def _dask_batch(piece: tuple[Scanner, int, Any]) -> list[Numbers]:
+    scanner, first, block = piece
+    part = sparse_part(block) if is_sparse(block) else readable(block)
+    return [_batch(scanner, first, [part], block.shape[0])]
+
+
+def _benjamini_hochberg(pvalues: Floats) -> Floats:
+    """Exposures without a p-value do not count as tests."""
+    tests = int(np.isfinite(pvalues).sum())
+    order = np.argsort(pvalues)[:tests][::-1]
+    adjusted = np.full(len(pvalues), np.nan)
+    adjusted[order] = np.minimum.accumulate(pvalues[order] * tests / np.arange(tests, 0, -1))
+    return adjusted
+
+
+def _table(fitted: Fitted, names: pd.Index, columns: Numbers) -> pd.DataFrame:
+    kinds, kind_of, counts = np.unique(columns["causes"], return_inverse=True, return_counts=True)
+    shared = [note.code for note in fitted.row_notes()]
+    codes = [
+        dict.fromkeys(
+            [*shared, *(code for j, code in enumerate(_core.CODES) if int(bits) >> j & 1)]
+        )
+        for bits in kinds
+    ]
+    table: dict[str, Any] = {name: columns[name] for name in _NUMBERS}
+    table |= {name: columns[name].astype(np.int64) for name in ("nobs", "exposed")}
+    table["auto_method"] = np.array([*METHODS, None], object)[columns["auto_method"].astype(int)]
+    table["fdr"] = _benjamini_hochberg(columns["auto_pvalue"])
+    table["diagnostics"] = np.array([", ".join(own) for own in codes], object)[kind_of]
+
+    totals: dict[str, int] = {}
+    for own, count in zip(codes, counts.tolist(), strict=True):
+        totals |= {code: totals.get(code, 0) + count for code in own}
+    whole = counted(len(names), "exposure")
+    notes = [Diagnostic(code, f"This holds for {n:,} of {whole}.") for code, n in totals.items()]
+    remarks = [f"{n:,} [{code}]" for code, n in totals.items() if code not in QUIET]
+    if untested := int(np.isnan(columns["lr"]).sum()):
+        remarks.append(f"{untested:,} with no test")
+    if remarks:
+        remedy = " Report auto_pvalue, which allows for sparse data and separation."
+        warn_of(
+            f"Of {whole}: {', '.join(remarks)}. The diagnostics column says which."
+            + remedy * fitted.model.family.can.likelihood
+        )
+    frame = pd.DataFrame(table, names.rename("exposure"), copy=False)
+    return with_diagnostics(frame, (*fitted.diagnostics, *notes), unsafe=())

@@ -1,0 +1,65 @@
+"""A null model, ready to have exposures tested against it. `scan` and `add1` share it."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bartlett import _core
+from bartlett._data.exposures import Part
+from bartlett._data.numeric import Floats, Integers
+from bartlett._models.fitted import Fitted
+from bartlett._models.model import Model
+
+_PREPARING = threading.Lock()
+
+Numbers = dict[str, Floats]
+
+
+@dataclass(eq=False)
+class Scanner:
+    """It can be pickled. A process prepares its copy once, at the first batch."""
+
+    model: Model
+    state: _core.State
+    places: Integers  # of the exposures' rows among the model's, or −1; empty if they are the same
+    exposures: int
+    automatic: bool
+    threads: int
+    _prepared: _core.Scanner | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(
+        cls, fitted: Fitted, kept: Any, exposures: int, automatic: bool = True, threads: int = 0
+    ) -> "Scanner":
+        """`kept` marks the design's rows among the exposures'."""
+        model = fitted.model.in_memory("scan", loadable=["file", "cluster"])
+        rows = np.flatnonzero(kept)[slice(None) if model.chosen is None else model.chosen]
+        places = np.empty(0, np.int64)
+        if model.chosen is not None or len(rows) < len(kept):
+            places = np.full(len(kept), -1)
+            places[rows] = np.arange(len(rows))
+        return cls(model, fitted.state, places, exposures, automatic, threads)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_prepared": None}
+
+    def run(
+        self,
+        parts: list[Part],
+        rows: int,
+        advance: Callable[[int], object] = int,
+        findings: bool = False,
+    ) -> tuple[Numbers, list["_core.Scanned"]]:
+        with _PREPARING:
+            if self._prepared is None:
+                self._prepared = _core.Scanner(
+                    self.model.rows(self.threads),
+                    self.state,
+                    self.places,
+                    self.exposures,
+                    self.automatic,
+                )
+        return self._prepared.run(parts, rows, findings, advance)
