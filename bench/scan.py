@@ -136,8 +136,8 @@ def million(count: int, plot: str) -> None:
     table = bt.scan(fit, exposures)
     taken, peak = time.perf_counter() - start, peak_megabytes() - before
     print(
-        f"{count:,} rare exposures take {seconds(taken)}, and {peak:.0f} MB beyond the input, result"
-        " included (target: under 1 GB).\n"
+        f"{count:,} rare exposures take {seconds(taken)}, and {peak:.0f} MB beyond the input,"
+        " result included (target: under 1 GB).\n"
     )
     pvalues = {
         "Wald": stats.chi2.sf((table["estimate"] / table["se"]) ** 2, 1),

@@ -2,9 +2,12 @@
 // too much work throws WorkLimitError.
 #pragma once
 
+#include <array>
+#include <charconv>
 #include <sstream>
 #include <stdexcept>
 #include <string>
+#include <type_traits>
 
 #include "bartlett/options.hpp"
 
@@ -56,12 +59,36 @@ class OffGrid : public DataError {
   using DataError::DataError;
 };
 
+// As %g would give it, in any locale. A stream would take a tenth of a scan's time.
+inline std::string rounded(double value, int digits = 2) {
+#ifdef __cpp_lib_to_chars
+  std::array<char, 32> text{};
+  return {text.data(), std::to_chars(text.data(), text.data() + text.size(), value,
+                                     std::chars_format::general, digits)
+                           .ptr};
+#else
+  std::ostringstream text;
+  text.precision(digits);
+  text << value;
+  return text.str();
+#endif
+}
+
 template <class... Parts>
 std::string message(const Parts&... parts) {
-  std::ostringstream text;
-  text.precision(12);
-  (text << ... << parts);
-  return text.str();
+  std::string text;
+  const auto append = [&](const auto& part) {
+    using Part = std::decay_t<decltype(part)>;
+    if constexpr (std::is_floating_point_v<Part>) {
+      text += rounded(part, 12);
+    } else if constexpr (std::is_integral_v<Part> && !std::is_same_v<Part, char>) {
+      text += std::to_string(part);
+    } else {
+      text += part;
+    }
+  };
+  (append(parts), ...);
+  return text;
 }
 
 }  // namespace detail

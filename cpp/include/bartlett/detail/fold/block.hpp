@@ -26,6 +26,9 @@ class Buffer {
     if (storage_.size() < size) storage_.resize(size);
     return reinterpret_cast<double*>(storage_.data());
   }
+  [[nodiscard]] const double* data() const {
+    return reinterpret_cast<const double*>(storage_.data());
+  }
 
  private:
   struct alignas(64) Column {

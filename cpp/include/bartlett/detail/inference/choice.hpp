@@ -3,7 +3,6 @@
 #pragma once
 
 #include <cmath>
-#include <sstream>
 #include <string>
 #include <utility>
 
@@ -28,13 +27,6 @@ inline constexpr double kNeglected = 0.0625;
 // Multiply-adds for a whole bootstrap: about ten seconds of one core.
 inline constexpr double kAffordable = 1.4e11;
 inline constexpr Index kFewestResamples = 1999;
-
-inline std::string rounded(double value, int digits = 2) {
-  std::ostringstream text;
-  text.precision(digits);
-  text << value;
-  return text.str();
-}
 
 inline std::string expected_outcomes(const Cell& cell) {
   const Expected& expected = cell.expected;

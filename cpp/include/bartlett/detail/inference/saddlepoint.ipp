@@ -98,15 +98,52 @@ BARTLETT_FUNCTION bool is_lumpy(const Lattice& lattice, const FitPoint& null) {
   return gap > 2.5 * lattice.step() && gap * std::sqrt(null.variances()[last]) > 0.5;
 }
 
+// Near the maxima of ℓ + cβ. Where events are rare the information on β is exponential in it, at a
+// rate that the null and the full fit show.
+class TiltedStarts {
+ public:
+  TiltedStarts(const FitPoint& full, const FitPoint& null) : full_(&full) {
+    const Index last = full.size() - 1;
+    const Factor at_full(full.information);
+    const Factor at_null(null.information);
+    if (!at_full.succeeded() || !at_null.succeeded() || !full.shares_frame(null)) return;
+    const Basis& basis = full.frame.basis;
+    way_ = at_full.solve((basis.transformed() ? basis.transform.at(last) : 1) *
+                         VectorXd::Unit(last + 1, last));
+    variance_ = std::pow(basis.stretch(last) / at_full.pivot(last), 2);
+    const double gap = full.coordinates[last] - null.coordinates[last];
+    if (std::abs(gap) * at_full.pivot(last) > 1e-4)
+      rate_ = 2 * std::log(at_full.pivot(last) / at_null.pivot(last)) / gap;
+  }
+
+  [[nodiscard]] FitPoint at(double tilt) const {
+    FitPoint start = *full_;
+    if (way_.size() == 0) return start;
+    const double change = rate_ * tilt * way_[way_.size() - 1];
+    // A step of several standard errors is left to the climb's own safeguards.
+    if (std::abs(change) > 0.7 || tilt * tilt * variance_ > 1) return start;
+    start.coordinates += (change == 0 ? tilt : tilt * std::log1p(change) / change) * way_;
+    return start;
+  }
+
+ private:
+  const FitPoint* full_;
+  VectorXd way_;
+  double variance_ = 0;  // of β
+  double rate_ = 0;
+};
+
 BARTLETT_FUNCTION LatticeTest::LatticeTest(const Hypothesis& hypothesis, const FitPoint& null,
                                            double step, double estimate) {
   if (null.drifting() || hypothesis.full.drifting()) throw too_flat();
   const bool finite = hypothesis.full.columns() == null.columns();
+  std::optional<TiltedStarts> starts;
+  if (finite) starts.emplace(hypothesis.full, null);
   const auto tilted = [&](double side) -> std::optional<Saddlepoint> {
     if (!finite && estimate == side * kInfinity) return std::nullopt;
     // To gain this much, the odds ratio between neighbouring values of S would have to pass e⁶⁰.
     constexpr double kEndlessGain = 30;
-    FitPoint top = finite ? hypothesis.full : null;
+    FitPoint top = starts ? starts->at(side * step / 2) : null;
     maximise_tilted(hypothesis.problem, top, side * step / 2,
                     hypothesis.full.loglik + kEndlessGain);
     top.require_top();

@@ -50,16 +50,27 @@ BARTLETT_FUNCTION MatrixXd take(const MatrixXd& a, const Positions& rows, const 
 }
 
 // Up to this size, setting up Eigen's blocked loops costs more than the arithmetic.
-inline constexpr Index kSmallMatrix = 8;
+inline constexpr Index kSmallMatrix = 20;
 
-inline bool factorise_small(MatrixXd& a) {
-  for (Index j = 0; j < a.cols(); ++j) {
-    for (Index i = j; i < a.rows(); ++i) {
-      double rest = a(i, j);
-      for (Index k = 0; k < j; ++k) rest -= a(i, k) * a(j, k);
-      if (i == j && rest <= 0) return false;
-      a(i, j) = i == j ? std::sqrt(rest) : rest / a(j, j);
+// Four rows at a time stay in registers. At the bottom, the last row stands in for those past it.
+inline bool factorise_small(MatrixXd& matrix) {
+  const Index p = matrix.rows();
+  double* a = matrix.data();
+  for (Index j = 0; j < p; ++j) {
+    double* own = a + (j * p);
+    double pivot = 0;
+    for (Index i = j; i < p; i += 4) {
+      const std::array rows{i, std::min(i + 1, p - 1), std::min(i + 2, p - 1),
+                            std::min(i + 3, p - 1)};
+      std::array rest{own[rows[0]], own[rows[1]], own[rows[2]], own[rows[3]]};
+      for (const double* earlier = a; earlier < own; earlier += p) {
+        for (std::size_t r = 0; r < 4; ++r) rest[r] -= earlier[rows[r]] * earlier[j];
+      }
+      if (i == j && rest[0] <= 0) return false;
+      if (i == j) pivot = std::sqrt(rest[0]);
+      for (std::size_t r = 0; r < 4; ++r) own[rows[r]] = rest[r] / pivot;
     }
+    own[j] = pivot;
   }
   return true;
 }

@@ -14,6 +14,8 @@ namespace bartlett::detail {
 inline Control control_for(const Problem& problem, const FitPoint& point) {
   Control control;
   control.free = point.free;
+  control.tolerance *= problem.slack;
+  control.unmoved *= problem.slack;
   if (problem.distribution().separable) control.metric = &point.frame.metric;
   control.mass = problem.survey.units;
   control.take_last_step = problem.distribution().separable && !problem.setting().limits_eta();

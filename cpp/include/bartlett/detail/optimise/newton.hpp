@@ -37,6 +37,7 @@ struct Control {
   const Symmetric* metric = nullptr;  // stepᵀ·metric·step = Σ ψ Δη², where separation is possible
   double mass = 0;                    // Σ ψ
   double tolerance = tolerance::kConverged;
+  double unmoved = tolerance::kUnmoved;
   bool stop_at_drift = true;
   bool can_drift = true;     // false where a penalty keeps the maximum finite
   bool may_be_flat = false;  // without a metric, whether a singular information is acceptable
@@ -133,7 +134,7 @@ class Newton {
   void take_last_step(VectorXd& x, Evaluation& at) {
     if (!control_.take_last_step) return;
     x.head(control_.free) += step_;
-    if (length_ > tolerance::kUnmoved * at.unit) evaluate_(x, at);
+    if (length_ > control_.unmoved * at.unit) evaluate_(x, at);
   }
 
   // What it would mean to stop here.

@@ -15,6 +15,7 @@ struct Problem {
   bool firth = false;
   // Until it is, Newton stops at a drift and leaves the question to the test for separation.
   bool separation_ruled_out = false;
+  double slack = 1;  // on the tolerances for convergence, for a likelihood that has fewer digits
 
   [[nodiscard]] const Setting& setting() const { return model->setting; }
   [[nodiscard]] const Distribution& distribution() const { return *model->setting.distribution; }

@@ -34,10 +34,12 @@ class CommonFits {
   // The tile holds the rows from `begin`. Each comes once a pass, in order.
   void add(Tile& tile, Index begin) {
     const Positions& rows = exposure_->rows;
-    const auto from = rows.begin() + next_;
-    const Index last =
-        std::lower_bound(from, from + std::min(tile.rows, count(rows) - next_), begin + tile.rows) -
-        rows.begin();
+    Index last = next_;
+    while (last < count(rows) && rows[last] < begin + tile.rows) ++last;
+    for (Index e = last; e < std::min((2 * last) - next_, count(rows)); e += 8) {
+      __builtin_prefetch(&rows[e]);
+      __builtin_prefetch(&exposure_->values[e]);
+    }
     tile.set_exposure(*exposure_, std::exchange(next_, last), last,
                       [&](Index e) { return rows[e] - begin; });
     if (stage_ == Stage::moments) {
@@ -89,9 +91,7 @@ class CommonFits {
   bool step(FitPoint& point) {
     constexpr int kMostSteps = 10;
     const bool fell = sums_.loglik < point.loglik - 1e-6;
-    point.loglik = point.plain_loglik = sums_.loglik;
-    point.score = sums_.derivatives.linear;
-    point.information = sums_.derivatives.matrix();
+    describe(point, sums_);
     const Factor factor(point.information.leading(point.free));
     if (fell || !std::isfinite(point.loglik) || !factor.succeeded() || ++steps_ > kMostSteps)
       throw NeedsAllRows();

@@ -37,6 +37,48 @@ inline VectorXd packed_times(const VectorXd& packed, const VectorRef& v) {
   return out;
 }
 
+// A matrix in the kernels' layout.
+class BlockMatrix {
+ public:
+  BlockMatrix(const Kernels& kernels, Index rows, Index cols)
+      : kernels_(&kernels), rows_(rows), cols_(cols) {
+    blocks_.reserve(cols * ((rows + kBlockRows - 1) / kBlockRows));
+  }
+
+  double& operator()(Index i, Index j) {
+    return blocks_.reserve(0)[place(i) + (j * kStride) + (i % kBlockRows)];
+  }
+
+  [[nodiscard]] VectorXd times(const VectorRef& v) const {
+    VectorXd out = VectorXd::Zero(padded(rows_));
+    for (Index i = 0; i < rows_; i += kBlockRows) {
+      kernels_->combine(blocks_.data() + place(i), cols_, std::min(kBlockRows, rows_ - i), v.data(),
+                        &out[i]);
+    }
+    out.conservativeResize(rows_);
+    return out;
+  }
+
+  [[nodiscard]] VectorXd transpose_times(VectorXd v) const {
+    v.conservativeResizeLike(VectorXd::Zero(padded(rows_)));
+    VectorXd out = VectorXd::Zero(cols_);
+    for (Index i = 0; i < rows_; i += kBlockRows) {
+      kernels_->project(blocks_.data() + place(i), cols_, std::min(kBlockRows, rows_ - i), &v[i],
+                        out.data());
+    }
+    return out;
+  }
+
+ private:
+  // Of the block that has this row.
+  [[nodiscard]] Index place(Index i) const { return i / kBlockRows * cols_ * kStride; }
+
+  const Kernels* kernels_;
+  Index rows_;
+  Index cols_;
+  Buffer blocks_;
+};
+
 class Expansion {
  public:
   struct Sums {
@@ -82,11 +124,11 @@ class Expansion {
 
   // `at_null` has ℓ₀, s and H, with a place for the exposure.
   Expansion(const Kernels& kernels, LikelihoodRequest::Sums at_null, const Sums& sums)
-      : kernels_(&kernels),
-        at_null_(std::move(at_null)),
+      : at_null_(std::move(at_null)),
         q_(sums.slope.size()),
         pairs_(triangle(q_)),
-        cubic_(pairs_, q_),
+        cubic_(kernels, pairs_, q_),
+        quartic_(kernels, pairs_, pairs_),
         tail_(sums.tail),
         slope_(sums.slope),
         widest_(sums.widest) {
@@ -95,8 +137,6 @@ class Expansion {
       for (Index b = 0; b <= a; ++b) pairs.push_back({a, b});
     }
     const auto within = [](const auto& i) { return tetrahedron(i[2]) + triangle(i[1]) + i[0]; };
-    double* quartic = quartic_.reserve(pairs_ * ((pairs_ + kBlockRows - 1) / kBlockRows));
-    quartic_data_ = quartic;
     for (Index row = 0; row < pairs_; ++row) {
       const auto [a, b] = pairs[row];
       for (Index c = 0; c < q_; ++c) {
@@ -107,15 +147,10 @@ class Expansion {
       for (Index column = 0; column < pairs_; ++column) {
         std::array four{a, b, pairs[column][0], pairs[column][1]};
         std::sort(four.begin(), four.end());
-        quartic[(((row / kBlockRows * pairs_) + column) * kStride) + (row % kBlockRows)] =
-            sums.quartic[four[3]][within(four)];
+        quartic_(row, column) = sums.quartic[four[3]][within(four)];
       }
     }
   }
-  Expansion(const Expansion&) = delete;
-  Expansion& operator=(const Expansion&) = delete;
-  ~Expansion() = default;
-
   // The bound on |R|.
   [[nodiscard]] double error(const VectorRef& delta) const {
     const double length = delta.norm();
@@ -126,8 +161,8 @@ class Expansion {
     LikelihoodRequest::Sums out = at_null_;
     if (delta.isZero(0)) return out;
     const VectorXd weights = pair_weights(delta, delta);
-    const VectorXd third = times(cubic_, delta);
-    const VectorXd fourth = quartic_by(weights);
+    const VectorXd third = cubic_.times(delta);
+    const VectorXd fourth = quartic_.times(weights);
     auto score = out.derivatives.linear.head(q_);
     auto information = out.derivatives.packed.head(pairs_);
     out.loglik += score.dot(delta) - weights.dot((information / 2) + (third / 6) + (fourth / 24));
@@ -141,16 +176,19 @@ class Expansion {
   void add_moments(const VectorRef& delta, const MatrixXd& whitener, AddedMoments& sums) const {
     const VectorXd c = whitener.col(q_).head(q_);
     const VectorXd squared = pair_weights(c, c);
-    VectorXd inverse = VectorXd::Zero(pairs_);  // of the information, as pair weights
-    for (Index j = 0; j < q_; ++j) {
-      const auto column = whitener.col(j).head(j + 1);
-      inverse.head(triangle(j + 1)) += pair_weights(column, column);
+    VectorXd inverse(pairs_);  // of the information, as pair weights
+    for (Index j = 0, at = 0; j < q_; ++j) {
+      for (Index k = 0; k <= j; ++k) {
+        double total = 0;
+        for (Index i = j; i < q_; ++i) total += whitener(j, i) * whitener(k, i);
+        inverse[at++] = k == j ? total : 2 * total;
+      }
     }
-    sums.slice.head(pairs_) += times(cubic_, c);
-    sums.quartic -= quartic_by(squared).dot((2 * inverse) + squared);
-    if (!delta.isZero(0)) sums.slice.head(pairs_) += quartic_by(pair_weights(c, delta));
-    sums.nested_skew += transpose_times(cubic_, inverse);
-    if (!delta.isZero(0)) sums.nested_skew += packed_times(quartic_by(inverse), delta);
+    sums.slice.head(pairs_) += cubic_.times(c);
+    sums.quartic -= quartic_.times(squared).dot((2 * inverse) + squared);
+    if (!delta.isZero(0)) sums.slice.head(pairs_) += quartic_.times(pair_weights(c, delta));
+    sums.nested_skew += cubic_.transpose_times(inverse);
+    if (!delta.isZero(0)) sums.nested_skew += packed_times(quartic_.times(inverse), delta);
     sums.whole_sample += {slope_.dot(delta), -slope_.dot(delta)};
   }
 
@@ -166,25 +204,15 @@ class Expansion {
   }
 
  private:
-  [[nodiscard]] double tail(const VectorRef& v) const { return tail_.dot(pair_weights(v, v)); }
-
-  [[nodiscard]] VectorXd quartic_by(const VectorXd& weights) const {
-    VectorXd out = VectorXd::Zero(padded(pairs_));
-    for (Index row = 0; row < pairs_; row += kBlockRows) {
-      kernels_->combine(quartic_data_ + (row / kBlockRows * pairs_ * kStride), pairs_,
-                        std::min(kBlockRows, pairs_ - row), weights.data(), &out[row]);
-    }
-    out.conservativeResize(pairs_);
-    return out;
+  [[nodiscard]] double tail(const VectorRef& v) const {
+    return v.isZero(0) ? 0 : tail_.dot(pair_weights(v, v));
   }
 
-  const Kernels* kernels_;
   LikelihoodRequest::Sums at_null_;
   Index q_;
   Index pairs_;
-  MatrixXd cubic_;  // pairs × q
-  Buffer quartic_;  // pairs × pairs, in blocks of rows
-  const double* quartic_data_ = nullptr;
+  BlockMatrix cubic_;    // pairs × q
+  BlockMatrix quartic_;  // pairs × pairs
   VectorXd tail_;
   VectorXd slope_;
   double widest_;

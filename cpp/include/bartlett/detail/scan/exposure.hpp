@@ -123,6 +123,10 @@ inline void read_exposures(const Exposures& from, Index first, const Positions& 
     for (const Index k : dense) {
       from.stored(first + k).values.read(begin, size, values.data());
       out[k].extend(begin, values.data(), size);
+      if (begin != 8 * kBlockRows) continue;
+      const Index expected = std::min(from.rows(), out[k].entries() * from.rows() / begin);
+      out[k].rows.reserve(static_cast<std::size_t>(expected));
+      out[k].values.reserve(static_cast<std::size_t>(expected));
     }
   }
   for (Index k = 0; k < static_cast<Index>(out.size()); ++k) place(out[k], places, first + k);

@@ -30,7 +30,12 @@ class RareFits {
   NestedFits of(const Exposure& exposure, double squares, bool separates) {
     const Problem problem = load(exposure, kLoglikError);
     FitPoint null = null_point(*baseline_, squares);
-    climb(problem, null);
+    if (exposure.missing > 0) {
+      climb(problem, null);
+    } else {
+      describe(null, likelihood(null.coordinates, 0));
+      null.outcome = Outcome::converged;
+    }
     FitPoint full = null;
     if (separates) {
       const Index q = baseline_->q;
@@ -93,17 +98,20 @@ class RareFits {
     const Index width = baseline_->q + kFields;
     exposure_ = &exposure;
     used_ = 0;
+    for (Index e = 0; e < std::min(kBlockRows, exposure.entries()); ++e) {
+      for (Index j = 0; j < width; j += 8)
+        __builtin_prefetch(baseline_->record(exposure.rows[e]) + j, 0, 2);
+    }
     for (Index first = 0; first < exposure.entries(); first += kBlockRows) {
       const Index last = std::min(first + kBlockRows, exposure.entries());
       staged_.resize(static_cast<std::size_t>((last - first) * width));
       for (Index e = first; e < last; ++e) {
-        const double* ahead = baseline_->record(exposure.rows[std::min(e + 8, last - 1)]);
-        for (Index j = 0; j < width; j += 8) __builtin_prefetch(ahead + j);
         std::copy_n(baseline_->record(exposure.rows[e]), width, &staged_[(e - first) * width]);
       }
       if (used_ == tiles_.size()) tiles_.emplace_back(baseline_->setting(), baseline_->q);
       Tile& tile = tiles_[used_++];
       tile.load(staged_.data(), last - first);
+      tile.keep_derivatives();
       tile.set_exposure(exposure, first, last, [&](Index e) { return e - first; });
     }
     return shortcut_problem(

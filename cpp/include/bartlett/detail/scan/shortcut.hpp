@@ -73,8 +73,9 @@ class Shortcut final : public Model {
 
 inline Problem shortcut_problem(const Baseline& baseline, const Exposure& exposure,
                                 Shortcut::LikelihoodAt likelihood, Shortcut::MomentsAt moments) {
+  constexpr double kSlack = 1e3;  // a last step of 3e-8 standard errors then goes unchecked
   return {std::make_shared<Shortcut>(baseline, exposure, std::move(likelihood), std::move(moments)),
-          baseline.problem.survey};
+          baseline.problem.survey, false, false, kSlack};
 }
 
 // At the baseline, with the exposure held at zero. `squares` is Σ ψ g². The metric only steers the
@@ -86,6 +87,12 @@ inline FitPoint null_point(const Baseline& baseline, double squares) {
   point.frame.metric.dense(baseline.q, baseline.q) = squares;
   point.free = baseline.q;
   return point;
+}
+
+inline void describe(FitPoint& point, const LikelihoodRequest::Sums& sums) {
+  point.loglik = point.plain_loglik = sums.loglik;
+  point.score = sums.derivatives.linear;
+  sums.derivatives.unpack_to(point.information);
 }
 
 // In whitened coordinates, as the correction takes them.

@@ -63,7 +63,7 @@ class Tile : public Block {
     double* g = column(q_);
     view(g).setZero();
     exposure_ = &exposure;
-    first_ = first;
+    first_entry_ = first;
     entries_ = last - first;
     for (Index e = first; e < last; ++e) {
       const Index i = entry_rows_[e - first] = row_of(e);
@@ -90,15 +90,21 @@ class Tile : public Block {
     holds_ = Holds::moments;
   }
 
+  // Before it is used for replacing.
+  void keep_derivatives() {
+    null_moments();
+    view(third_) = view(lanes.f);
+    view(fourth_) = view(lanes.h);
+    null_likelihood();
+    view(first_) = view(lanes.score);
+    view(second_) = view(lanes.expected);
+  }
+
   // Without γ among the coordinates, the rows lose their weight: g predicts them perfectly.
   void add_likelihood(const VectorXd& at, bool replacing, LikelihoodRequest::Sums& sums) {
     CrossProducts& out = sums.derivatives;
     start_at(at);
-    if (replacing) {
-      sums.loglik -= form_likelihood();
-      view(full_norm) = view(lanes.score);
-      view(nested_norm) = view(lanes.expected);
-    }
+    if (replacing) sums.loglik -= expanded_likelihood();
     if (at.size() > q_) {
       kernels().combine(column(q_), 1, rows, &at[q_], lanes.eta.data());
       if (exposure_->missing > 0) view(lanes.weight) *= view(present_);
@@ -177,6 +183,18 @@ class Tile : public Block {
   double form_likelihood() {
     return setting_->distribution->likelihood(lanes, padded(rows), 0, ahead).loglik;
   }
+  // These rows' part in the expansion. It leaves their score and weight in the two norms' lanes.
+  double expanded_likelihood() {
+    for (Index i = 0; i < padded(rows); ++i) {
+      const double a = lanes.eta[i] - null_eta_[i];
+      const double f = a * third_[i];
+      const double h = a * a * fourth_[i];
+      nested_norm[i] = second_[i] + f - (h / 2);
+      full_norm[i] = first_[i] - (a * (second_[i] + (f / 2) - (h * (1.0 / 6))));
+      scratch[i] = a * (first_[i] - (a * ((second_[i] / 2) + (f * (1.0 / 6)) - (h * (1.0 / 24)))));
+    }
+    return null_loglik_ + view(scratch).sum();
+  }
   void form_moments(const VectorXd& at) {
     start_at(at);
     setting_->distribution->moments(lanes, padded(rows), 0, ahead);
@@ -191,7 +209,7 @@ class Tile : public Block {
   void count_cells(bool replacing, AddedMoments& sums) {
     for (Index e = 0; e < entries_; ++e) {
       const Expected own{lanes.events[entry_rows_[e]], lanes.non_events[entry_rows_[e]]};
-      const double value = exposure_->values[first_ + e];
+      const double value = exposure_->values[first_entry_ + e];
       if (std::isnan(value) || !own.occupied()) continue;
       sums.entries += 1;
       if (exposure_->usual != 0) sums.in_entries += own;
@@ -205,6 +223,7 @@ class Tile : public Block {
   }
 
   alignas(64) Lane null_eta_{};
+  Lane first_{}, second_{}, third_{}, fourth_{};  // the score, w, f and h there
   Lane present_{};  // 0 where the exposure is missing, and otherwise 1
   Lane norm_{};     // d at a null that has lost rows
   std::array<Index, kBlockRows> entry_rows_{};
@@ -212,7 +231,7 @@ class Tile : public Block {
   Index q_;
   std::vector<DenseColumn> sources_;
   const Exposure* exposure_ = nullptr;
-  Index first_ = 0;
+  Index first_entry_ = 0;
   Index entries_ = 0;
   Holds holds_ = Holds::nothing;
   double null_loglik_ = 0;
