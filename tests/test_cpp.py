@@ -46,7 +46,7 @@ def compiled(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "suite", ["portable", "avx2", "avx512", "numeric", "interface", "panels", "threads"]
+    "suite", ["portable", "avx2", "avx512", "numeric", "interface", "panels", "scan", "threads"]
 )
 def test_the_core_under_sanitizers(core_tests, suite):
     printed = run(core_tests, suite)

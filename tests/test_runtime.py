@@ -159,27 +159,37 @@ def test_the_first_bad_row_is_named_at_any_thread_count():
             bt.glm_fit(x, y)
 
 
-def test_a_long_run_shows_progress_on_a_terminal_and_stops_at_ctrl_c():
+SLOW_SCAN = """
+import sys, numpy as np, bartlett as bt
+rng = np.random.default_rng(0)
+fit = bt.glm_fit(rng.normal(size=(20_000, 5)), rng.random(20_000) < 0.5, link="probit")
+try:
+    bt.scan(fit, np.broadcast_to(rng.normal(size=(20_000, 1)), (20_000, 1_000_000)))
+except KeyboardInterrupt:
+    sys.exit(130)"""
+SLOW_TEST = ["test", "example:synthetic_ncds", "death ~ smoker", "--bootstrap", "9000000"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "task", "unit"),
+    [
+        (["-m", "bartlett", *SLOW_TEST], b"bootstrap", b"resamples"),
+        (["-c", SLOW_SCAN], b"scanning", b"exposures"),
+    ],
+    ids=["bootstrap", "scan"],
+)
+def test_a_long_run_shows_progress_on_a_terminal_and_stops_at_ctrl_c(arguments, task, unit):
     ours, theirs = pty.openpty()
-    command = [
-        sys.executable,
-        "-m",
-        "bartlett",
-        "test",
-        "example:synthetic_ncds",
-        "death ~ smoker",
-        "--bootstrap",
-        "9000000",
-    ]
+    command = [sys.executable, *arguments]
     with subprocess.Popen(
         command, stderr=theirs, env=os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
     ) as process:
         try:
             shown = b""
-            while b"resamples" not in shown and select.select([ours], [], [], 60)[0]:
+            while unit not in shown and select.select([ours], [], [], 60)[0]:
                 shown += os.read(ours, 1000)
             process.send_signal(signal.SIGINT)
-            assert b"bootstrap" in shown and process.wait(30) == 130
+            assert task in shown and process.wait(30) == 130
         finally:
             process.kill()
             os.close(ours)

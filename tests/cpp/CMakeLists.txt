@@ -9,7 +9,8 @@ foreach(target bartlett::bartlett bartlett::compiled)
   endif()
 endforeach()
 
-add_executable(core_tests main.cpp interface.cpp kernels.cpp numeric.cpp panels.cpp threads.cpp)
+add_executable(core_tests main.cpp interface.cpp kernels.cpp numeric.cpp panels.cpp scan.cpp
+  threads.cpp)
 target_link_libraries(core_tests PRIVATE bartlett::compiled)
-add_executable(thread_tests main.cpp threads.cpp)
+add_executable(thread_tests main.cpp scan.cpp threads.cpp)
 target_link_libraries(thread_tests PRIVATE bartlett::compiled)

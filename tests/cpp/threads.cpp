@@ -97,7 +97,25 @@ void test_a_poll_may_call_the_core() {
         "a fold inside a fold");
 }
 
+void test_an_interrupt_reaches_a_long_job_on_another_thread() {
+  Options options;
+  options.threads = 2;
+  std::atomic<bool> started{false};
+  options.poll = [&] {
+    if (started) throw std::invalid_argument("the poll's own error");
+  };
+  const std::thread::id caller = std::this_thread::get_id();
+  const auto work = [&](Index /*item*/) {
+    while (std::this_thread::get_id() == caller && !started) std::this_thread::yield();
+    if (std::this_thread::get_id() == caller) return;
+    started = true;
+    while (true) detail::poll(options);
+  };
+  check_refused([&] { detail::parallel_each(2, work, options); }, "the poll's own error");
+}
+
 void test_threads() {
+  test_an_interrupt_reaches_a_long_job_on_another_thread();
   test_folds();
   test_one_model_on_several_threads();
   test_fresh_sums_do_not_poll();

@@ -13,7 +13,7 @@ from bartlett._data.numeric import Floats, Integers
 from bartlett._models.fitted import Fitted
 from bartlett._models.model import Model
 
-_PREPARING = threading.Lock()
+_PREPARING = threading.RLock()
 
 Numbers = dict[str, Floats]
 

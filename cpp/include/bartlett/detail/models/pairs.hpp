@@ -12,12 +12,12 @@
 namespace bartlett::detail {
 
 // p whitened columns, then f, then g.
-struct Tile {
+struct PairTile {
   const double* u;
   Index rows;
 };
 
-inline double tile_pair(const Kernels& kernels, Index p, Index q, Tile left, Tile right,
+inline double tile_pair(const Kernels& kernels, Index p, Index q, PairTile left, PairTile right,
                         Buffer& buffer) {
   constexpr Index kBatch = 48;  // rows of `right` at a time, so that z stays in cache
   double* nested = buffer.reserve(2 * kBatch);
@@ -71,8 +71,8 @@ inline double cubic_by_pairs(const Setting& setting, const MatrixView& x, const 
       const Workspace block(x, columns);
       double* passing = block->buffer.reserve(p + 2);
       for (Index t = begin; t < end; ++t) {
-        const Tile tile =
-            t < count ? Tile{panel + (t * size), rows[t]} : Tile{passing, load(t, passing, *block)};
+        const PairTile tile = t < count ? PairTile{panel + (t * size), rows[t]}
+                                        : PairTile{passing, load(t, passing, *block)};
         for (Index s = 0; s < std::min(t + 1, count); ++s) {
           sum += (s == t ? 1 : 2) * tile_pair(*setting.kernels, p, q, {panel + (s * size), rows[s]},
                                               tile, block->inner_products);
