@@ -71,6 +71,7 @@ def separately(x, y, g, fit=bt.glm_fit, automatic=True, **options):
     larger = fit(np.c_[x, g][rows], y[rows], **own)
     test = bt.lrtest(larger, -1)
     auto = bt.auto_test(larger, -1) if automatic else None
+    found = codes(test) | codes(auto or test) | (set() if rows.all() else {"missing"})
     return {
         "nobs": larger.nobs,
         "estimate": larger.coef.iloc[-1],
@@ -81,7 +82,7 @@ def separately(x, y, g, fit=bt.glm_fit, automatic=True, **options):
         "pvalue": test.pvalue,
         "auto_pvalue": auto.pvalue if auto else math.nan,
         "auto_method": auto.method if auto else None,
-        "diagnostics": codes(test) | codes(auto or test) | (set() if rows.all() else {"missing"}),
+        "diagnostics": found - {"aliased"} if test.df else found,
     }
 
 

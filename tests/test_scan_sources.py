@@ -66,7 +66,7 @@ CONTAINERS = {
     "lists": lambda x: x.to_numpy().tolist(),
     **{
         kind: lambda x, k=kind: sparse.coo_array(x).asformat(k)
-        for kind in ("csc", "csr", "coo", "lil")
+        for kind in ("csc", "csr", "coo", "lil", "dok")
     },
     "untidy csc": lambda x: unsorted_with_repeats(x.to_numpy()),
     "pandas": lambda x: x,
@@ -77,6 +77,7 @@ CONTAINERS = {
     "polars": lambda x: pl.from_pandas(x).lazy(),
     "arrow": pa.Table.from_pandas,
     "names": lambda x: x.columns,
+    "array of names": lambda x: x.columns.array,
     "without the dropped rows": lambda x: x[x.index % 7 > 0],
 }
 
@@ -86,7 +87,8 @@ def test_each_container(kind, data, fit, expected):
     given = CONTAINERS[kind](data[NAMES])
     before = pickle.dumps(given)
     assert_scan(bt.scan(fit, given), expected)
-    assert kind in ("polars", "csr") or pickle.dumps(given) == before
+    if isinstance(given, np.ndarray) or kind == "untidy csc":  # these are read in place
+        assert pickle.dumps(given) == before
 
 
 def test_booleans_and_missing_values(data, fit):
@@ -149,6 +151,30 @@ def test_rows_that_do_not_line_up(data, fit):
     with pytest.raises(ValueError, match="index differs"):
         bt.scan(labelled, x.set_axis(x.index + 6))
     assert len(bt.scan(labelled, x)) == 20
+
+
+def test_an_index_or_identifier_in_another_order(data, fit, expected, tmp_path):
+    import dask.dataframe as dd
+
+    shuffled = data[NAMES].sample(frac=1, random_state=0)
+    shuffled.to_parquet(tmp_path / "drugs.parquet")
+    for given in (
+        tmp_path / "drugs.parquet",
+        pa.table(shuffled),
+        dd.from_pandas(shuffled, 2, sort=False),
+    ):
+        with pytest.raises(ValueError, match="index differs"):
+            bt.scan(fit, given)
+    named = data.assign(person_id=[f"p{i}" for i in range(900)])
+    fit, drugs = bt.glm(FORMULA, named), named[[*NAMES, "person_id"]]
+    assert_scan(bt.scan(fit, drugs), expected)
+    with pytest.raises(ValueError, match="'person_id' of the fit's data in another order"):
+        bt.scan(fit, drugs[::-1].reset_index(drop=True))
+    from_arrays = bt.glm_fit(data[["dose", "smoker"]], data["y"])
+    with pytest.raises(ValueError, match="another order"):
+        bt.add1(from_arrays, shuffled)
+    tables = (bt.add1(from_arrays, x) for x in (sparse.csr_array(data[NAMES]), data[NAMES]))
+    np.testing.assert_array_equal(*(table["statistic"] for table in tables))
 
 
 def test_bad_exposures(data, fit):

@@ -287,7 +287,14 @@ def client():
 
 
 def test_dask_on_a_cluster(client):
-    assert_same(partitioned())
+    """Passes are dear here, so it is enough that each kind of request makes the journey."""
+
+    def numbers(data):
+        fit, separated = bt.glm(FORMULA, data), bt.glm("y ~ age + rare", data, link="probit")
+        firth = bt.glm("y ~ age + rare", data, method="firth")
+        return [*fit.coef, *statistics(bt.lrtest(fit, "site:smoker")), *separated.coef, *firth.coef]
+
+    assert_close(numbers(partitioned()), numbers(FRAME), 1e-9, 1e-11)
     x, y = logistic_sample(2, 3000, 5)
     fit = bt.glm_fit(
         da.from_array(x, chunks=(700, 2)), da.from_array(y, chunks=1000), weights=np.full(3000, 2)

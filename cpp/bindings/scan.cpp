@@ -53,13 +53,16 @@ bartlett::Exposures view(const py::list& parts, Index rows) {
   return exposures;
 }
 
-// A bit for each Cause.
+// A bit for each Cause. An aliased covariate gets none, or it would be taken for the exposure.
 double causes(const core::Scanned& row) {
   static_assert(core::kCauses.size() <= 53);
   std::uint64_t bits = 0;
   for (const core::Diagnostics* notes : {&row.test.diagnostics, &row.automatic.diagnostics}) {
-    for (const bartlett::Diagnostic& note : *notes)
-      bits |= std::uint64_t{1} << static_cast<unsigned>(note.evidence.cause);
+    for (const bartlett::Diagnostic& note : *notes) {
+      const core::Cause cause = note.evidence.cause;
+      if (cause != core::Cause::aliased_columns || row.test.df == 0)
+        bits |= std::uint64_t{1} << static_cast<unsigned>(cause);
+    }
   }
   return static_cast<double>(bits);
 }

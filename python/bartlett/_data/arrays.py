@@ -165,19 +165,22 @@ class _ArrayRecipe(Recipe):
             terms = pd.DataFrame(terms)
         elif np.ndim(terms) == 1 and np.asarray(terms).dtype.kind in "biuf":
             terms = np.asarray(terms)[:, None]
+        if self.labels is not None:
+            check_aligned("terms", terms, pd.DataFrame(index=self.labels))
         if np.ndim(terms) != 2:
             raise TypeError("for a fit made from arrays, add1 takes the new columns, not names")
-        new = unconverted("the new columns", terms, 2)
-        check_length("the new columns", len(new), design.blocks.fold(len))
+        new = terms.tocsc() if is_sparse(terms) else unconverted("the new columns", terms, 2)
+        check_length("the new columns", new.shape[0], design.blocks.fold(len))
         names = _names(terms, new.shape[1], len(self.names))
-        columns = [partial(_column, name, new[:, j]) for j, name in enumerate(names)]
+        columns = [partial(_column, name, new, j) for j, name in enumerate(names)]
         return [
             Candidate(name, partial(_extended, design, column), column)
             for name, column in zip(names, columns, strict=True)
         ]
 
 
-def _column(name: str, values: Any) -> tuple[str, Any]:
+def _column(name: str, matrix: Any, j: int) -> tuple[str, Any]:
+    values = matrix[:, [j]].toarray()[:, 0] if is_sparse(matrix) else matrix[:, j]
     if values.dtype.kind == "f":
         values = np.ascontiguousarray(values)
         check_finite(f"column {name!r}", values)

@@ -177,10 +177,32 @@ def _given_names(given: Any, own: Table | None) -> list[str] | None:
     if isinstance(given, str):
         is_path = os.path.exists(given) or own is None or re.search(r"[/\\]|\.\w+$", given)
         return [given] if (own is not None and canonical(given) in own) or not is_path else None
-    listed = isinstance(given, list | tuple | pd.Index) or (
-        isinstance(given, np.ndarray | pd.Series) and given.ndim == 1 and given.dtype.kind in "OU"
-    )
+    textual = getattr(getattr(given, "dtype", None), "kind", "") in ("O", "U")
+    in_memory = textual and not is_dask(given) and np.ndim(given) == 1
+    listed = isinstance(given, list | tuple | pd.Index) or in_memory
     return list(given) if listed and all(isinstance(name, str) for name in given) else None
+
+
+def _identifiers(table: Table, own: Table | None) -> list[str]:
+    """Columns that name the rows in both tables. They must agree, and are no exposures."""
+    shared = [name for name in table.names if own is not None and name in own]
+    likely = [name for name in shared if name == shared[0] or name.lower().endswith("id")][:3]
+    if own is None or not likely:
+        return []
+    theirs, ours = (whole_frame(source.read_once(likely)) for source in (table, own))
+    found = []
+    for name in likely:
+        values, known = pd.Index(theirs[name]), pd.Index(ours[name])
+        if values.dtype.kind == "f" or not known.is_unique or not values.is_unique:
+            continue
+        places = known.get_indexer(values)
+        if (places >= 0).all() and (np.diff(places) < 0).any():
+            raise ValueError(
+                f"the exposures have the column {name!r} of the fit's data in another order; sort"
+                " them alike, since rows are paired by position"
+            )
+        found += [name] * bool((places >= 0).all())
+    return found
 
 
 def open_exposures(given: Any, names: Any, own: Table | None, rows: int) -> Exposures:
@@ -195,15 +217,16 @@ def open_exposures(given: Any, names: Any, own: Table | None, rows: int) -> Expo
     tabular = isinstance(given, str | os.PathLike | DataFile | Mapping) or any(
         hasattr(type(given), name) for name in ("columns", "column_names")
     )
-    if tabular or (isinstance(given, np.ndarray) and given.dtype.names):
+    if (tabular and not is_sparse(given)) or (isinstance(given, np.ndarray) and given.dtype.names):
         table = open_table(given)
-        columns = [name for name in table.names if not re.fullmatch(r"__index_level_\d+__", name)]
+        others = {*table.index_columns, *_identifiers(table, own)}
+        columns = [name for name in table.names if name not in others]
         names = [names] if isinstance(names, str) else None if names is None else list(names)
         if names is not None and (
             len(names) != len(columns) or any(canonical(n) in table for n in names)
         ):
             columns, names = names, None
-        return _of_table(table, columns, names, rows, table.labels)
+        return _of_table(table, columns, names, rows, table.labels())
     x = given if hasattr(given, "shape") and hasattr(given, "dtype") else readable(given)
     x = x.reshape((-1, 1)) if len(x.shape) == 1 else x
     if len(x.shape) != 2:

@@ -11,7 +11,7 @@ from bartlett._data.cluster import DaskStream, is_dask
 from bartlett._data.files.formats import open_file
 from bartlett._data.files.options import DataFile
 from bartlett._data.stream import WHOLE_BYTES, Stream, Whole
-from bartlett._data.table import Table
+from bartlett._data.table import Table, stored_index
 
 
 class _FrameTable(Table):
@@ -19,7 +19,10 @@ class _FrameTable(Table):
         super().__init__(frame.columns)
         self.borrowed = 8 * frame.size > WHOLE_BYTES // 4
         self.frame = frame.copy(deep=not self.borrowed)
-        self.frame.columns, self.labels = self.names, frame.index
+        self.frame.columns = self.names
+
+    def labels(self) -> pd.Index:
+        return self.frame.index
 
     def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
         self.positions(names)
@@ -30,6 +33,7 @@ class _ArrowTable(Table):
     def __init__(self, table: Any) -> None:
         super().__init__(table.column_names)
         self.table = table
+        self.index_columns = stored_index(table.schema)
 
     def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
         chosen = self.table.select(self.positions(names))
@@ -68,6 +72,11 @@ class _DaskTable(Table):
     def __init__(self, frame: Any) -> None:
         super().__init__(frame.columns)
         self.frame = frame.copy()
+
+    def labels(self) -> pd.Index | None:
+        """Row numbers that start again in each partition are no labels."""
+        index = self.frame.index.compute()
+        return index if index.is_unique else None
 
     def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
         chosen = self.frame[[self.frame.columns[j] for j in self.positions(names)]]

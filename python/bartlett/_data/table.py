@@ -3,6 +3,7 @@
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,12 @@ from bartlett._errors import unknown
 def canonical(name: object) -> str:
     """One spelling for each accented letter, whatever system wrote it."""
     return unicodedata.normalize("NFC", str(name))
+
+
+def stored_index(schema: Any) -> tuple[str, ...]:
+    """The columns in which pandas has left its index, by an Arrow schema."""
+    stored = (schema.pandas_metadata or {}).get("index_columns", ())
+    return tuple(canonical(name) for name in stored if name in schema.names)
 
 
 class Batch(ABC):
@@ -53,7 +60,7 @@ def whole_frame(frames: Stream[pd.DataFrame]) -> pd.DataFrame:
 class Table(ABC):
     borrowed = False  # the caller could change the rows without our noticing
     notes: tuple[Diagnostic, ...] = ()
-    labels: pd.Index | None = None  # of the rows, where the user has given them
+    index_columns: tuple[str, ...] = ()  # that hold a stored index
     columnar = True  # some columns can be read without a pass over the others
     advice = ""  # added to the error for an unknown column
 
@@ -83,6 +90,13 @@ class Table(ABC):
     @abstractmethod
     def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
         """Frames that hold at least these columns, indexed by the labels of their rows."""
+
+    def labels(self) -> pd.Index | None:
+        """Of the rows, where the user has given them."""
+        if len(self.index_columns) != 1:
+            return None
+        index = pd.Index(whole_frame(self.read_once(self.index_columns))[self.index_columns[0]])
+        return index if index.is_unique else None
 
     def read_once(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
         """The same, for columns that are not worth keeping."""

@@ -128,8 +128,11 @@ def _on_dask(fitted: Fitted, origin: Origin, source: Exposures) -> Iterable[Numb
     x = source.on_dask
     kept = _lined_up(origin, x.shape[0], None)
     scanner = Scanner.of(fitted, kept, x.shape[1], threads=1)  # Dask already runs one task a core
-    widest = max(batch_width(x.shape[0], x.dtype.itemsize), 1)
-    found: list[Numbers] = column_stream(x, widest, scanner).fold(_dask_batch)
+    widest = batch_width(x.shape[0], x.dtype.itemsize)
+    try:
+        found: list[Numbers] = column_stream(x, widest, scanner).fold(_dask_batch)
+    finally:
+        scanner.abandoned = True
     return found
 
 

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,6 +29,7 @@ class Scanner:
     exposures: int
     automatic: bool
     threads: int
+    abandoned: bool = False  # Ctrl-C does not reach Dask's threads, so they look at this
     _prepared: _core.Scanner | None = field(default=None, repr=False)
 
     @classmethod
@@ -62,4 +64,10 @@ class Scanner:
                     self.exposures,
                     self.automatic,
                 )
-        return self._prepared.run(parts, rows, findings, advance)
+
+        def report(done: int) -> None:
+            if self.abandoned:
+                raise CancelledError
+            advance(done)
+
+        return self._prepared.run(parts, rows, findings, report)

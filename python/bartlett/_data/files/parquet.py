@@ -9,7 +9,7 @@ from bartlett._data.files.base import FileTable, reading
 from bartlett._data.files.watch import Watch, data_files
 from bartlett._data.numeric import Floats
 from bartlett._data.stream import BLOCK_BYTES, WHOLE_BYTES, FileStream, Stream, Whole
-from bartlett._data.table import Batch, whole_frame
+from bartlett._data.table import Batch, stored_index, whole_frame
 from bartlett._errors import require
 
 
@@ -37,6 +37,7 @@ class ParquetTable(FileTable):
         }
         self.given = dataset.schema.names
         super().__init__(self.given, watch)
+        self.index_columns = stored_index(dataset.schema)
 
     def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
         # Streaming costs nothing to set up, so a large file is asked for these columns alone.

@@ -203,7 +203,7 @@ class _FormulaRecipe(Recipe):
         kept = model.frames(model.expressions()).map(model.evaluator([])).map(_complete).gather()
         return Origin(
             np.concatenate(kept),
-            model.table.labels,
+            model.table.labels(),
             model.table,
             frozenset(model.needed(model.expressions())),
         )

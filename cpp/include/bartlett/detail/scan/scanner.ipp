@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <utility>
 #include <vector>
 
@@ -179,26 +180,32 @@ BARTLETT_FUNCTION std::vector<Scanned> Scanner::run(
   const Index groups = (total + size - 1) / size;
 
   std::vector<Scanned> rows(static_cast<std::size_t>(total));
+  using Clock = std::chrono::steady_clock;
+  Clock::time_point next_report;
   std::atomic<Index> unreported{0};
+  Options options = model.setting.options;
   const auto work = [&](Index group) {
     const Index first = group * size;
+    Options inner = options;
+    inner.threads = groups > 1 ? 1 : threads;
     std::vector<Exposure> own(static_cast<std::size_t>(std::min(size, total - first)));
     read_exposures(exposures, first, null_.places, own);
     for (std::size_t k = 0; k < own.size(); ++k) record_counts(model, own[k], rows[first + k]);
     if (baseline_) QuickRows(null_, *baseline_, automatic_).fill(own, &rows[first]);
     for (std::size_t k = 0; k < own.size(); ++k) {
       if (rows[first + k].route == ScanRoute::general)
-        SeparateFit(null_, own[k], groups > 1 ? 1 : threads, rows[first + k]).run(automatic_);
+        SeparateFit(null_, own[k], inner, rows[first + k]).run(automatic_);
       unreported += 1;
     }
   };
-  Options options = model.setting.options;
   options.poll = [&] {
     if (model.setting.options.poll) model.setting.options.poll();
-    if (advance && unreported > 0) advance(unreported.exchange(0));
+    if (!advance || Clock::now() < next_report) return;
+    next_report = Clock::now() + std::chrono::milliseconds(50);
+    advance(unreported.exchange(0));
   };
   parallel_each(groups, work, options);
-  options.poll();
+  if (advance) advance(unreported);
   return rows;
 }
 

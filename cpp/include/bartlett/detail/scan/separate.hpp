@@ -49,9 +49,9 @@ inline void record_counts(const ResidentModel& model, const Exposure& exposure, 
 
 class SeparateFit {
  public:
-  SeparateFit(const Fitted& null, const Exposure& exposure, int threads, Scanned& row)
+  SeparateFit(const Fitted& null, const Exposure& exposure, const Options& options, Scanned& row)
       : null_(&null), exposure_(&exposure), row_(&row), setting_(null.model().setting) {
-    setting_.options.threads = threads;
+    setting_.options = options;
     for (const Diagnostic& note : null.fit.diagnostics) {
       if (note.evidence.cause == Cause::uninformative_sets) of_rows_.push_back(note);
     }
