@@ -201,7 +201,8 @@ def _identifiers(table: Table, own: Table | None) -> list[str]:
                 f"the exposures have the column {name!r} of the fit's data in another order; sort"
                 " them alike, since rows are paired by position"
             )
-        found += [name] * bool((places >= 0).all())
+        if (places >= 0).all() and (values.dtype.kind not in "iu" or name.lower().endswith("id")):
+            found.append(name)
     return found
 
 
