@@ -48,22 +48,21 @@ def small_blocks(monkeypatch):
 
 
 def analysis(data):
-    fit, firth = bt.glm(FORMULA, data), bt.glm("y ~ age + rare", data, method="firth")
+    fit = bt.glm(FORMULA, data)
     separated = bt.glm("y ~ age + rare", data, link="probit")
     assert separated.coef["rare"] == -np.inf and codes(fit) == {"missing"}
     tables = pd.concat([bt.drop1(fit), bt.anova(separated), bt.add1(fit, ["extra", "rare"])])
-    numbers = [
-        *fit.coef,
-        *fit.se,
-        fit.loglik,
-        fit.nobs,
-        *firth.coef,
-        bt.lrtest(firth, "rare").statistic,
-    ]
+    numbers = [*fit.coef, *fit.se, fit.loglik, fit.nobs]
     return (
         list(fit.coef.index),
         np.r_[numbers, tables[["statistic", "factor", "score"]].to_numpy().ravel()],
     )
+
+
+def by_firth(data):
+    """Its search takes hundreds of passes, so each kind of stream does it just once."""
+    fit = bt.glm("y ~ age + rare", data, method="firth")
+    return [*fit.coef, bt.lrtest(fit, "rare").statistic]
 
 
 EXPECTED = analysis(FRAME)
@@ -286,12 +285,20 @@ def client():
         yield client
 
 
+@pytest.mark.parametrize("home", ["file", "dask"])
+def test_firth(home, small_blocks, tmp_path):
+    FRAME.to_parquet(tmp_path / "cohort.parquet")
+    data = tmp_path / "cohort.parquet" if home == "file" else partitioned()
+    assert_close(by_firth(data), by_firth(FRAME), 1e-9, 1e-11)
+
+
 def test_dask_on_a_cluster(client):
     """Passes are dear here, so it is enough that each kind of request makes the journey."""
 
     def numbers(data):
         fit, separated = bt.glm(FORMULA, data), bt.glm("y ~ age + rare", data, link="probit")
-        firth = bt.glm("y ~ age + rare", data, method="firth")
+        few = data.repartition(npartitions=2) if data is not FRAME else data
+        firth = bt.glm("y ~ age + rare", few, method="firth")
         return [*fit.coef, *statistics(bt.lrtest(fit, "site:smoker")), *separated.coef, *firth.coef]
 
     assert_close(numbers(partitioned()), numbers(FRAME), 1e-9, 1e-11)

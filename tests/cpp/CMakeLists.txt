@@ -11,6 +11,8 @@ endforeach()
 
 add_executable(core_tests main.cpp interface.cpp kernels.cpp numeric.cpp panels.cpp scan.cpp
   threads.cpp)
-target_link_libraries(core_tests PRIVATE bartlett::compiled)
+target_link_libraries(core_tests PRIVATE bartlett::bartlett)
 add_executable(thread_tests main.cpp scan.cpp threads.cpp)
-target_link_libraries(thread_tests PRIVATE bartlett::compiled)
+target_link_libraries(thread_tests PRIVATE bartlett::bartlett)
+# As one file each, Eigen's code is instrumented once.
+set_target_properties(core_tests thread_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

@@ -127,7 +127,9 @@ class Baseline {
         sums.add(*tile);
       }
     };
-    Sums zero{{}, VectorXd::Zero(triangle(q + 1)), VectorXd::Zero(q), {}, {}};
+    Sums zero;
+    zero.metric.setZero(triangle(q + 1));
+    zero.skew.setZero(q);
     zero.at_null.derivatives = CrossProducts(q + 1);
     if (expanded) zero.tensors = Expansion::Sums(q);
     const Index entries = (4 * triangle(q)) + (expanded ? tetrahedron(q) * (q + 7) / 4 : 0);

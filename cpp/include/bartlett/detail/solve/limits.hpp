@@ -75,7 +75,9 @@ inline Combination open_limits(const Model& all, const Model& informative, const
   };
   if (m == 0) {
     const VectorXd along = known.in(basis.columns);
-    note({{}, transpose_times(open.whitened, white.transform.solve(along)).normalized()});
+    Separation given;
+    given.in_space = transpose_times(open.whitened, white.transform.solve(along)).normalized();
+    note(given);
   }
   ConeSearch search(all, space);
   Positions involved = lost_levels;
