@@ -13,7 +13,7 @@ from scipy.special import expit
 
 import bartlett as bt
 from bartlett._data import panels
-from bartlett._data.files import parquet
+from bartlett._data.files import columnar
 from bartlett._data.formula import build
 from bartlett._data.stream import FileStream
 from bartlett._models import model as core_model
@@ -198,8 +198,8 @@ def test_files_and_dask(method, tmp_path, monkeypatch):
     frame = table(6, 4000, 42, 0.4).sort_values("a")  # so that no piece has every level
     frame.loc[frame["a"] == "a005", "y"] = 0 if method == "ml" else frame["y"]
     frame.to_parquet(tmp_path / "cohort.parquet", row_group_size=1500)
-    monkeypatch.setattr(parquet, "WHOLE_BYTES", 0)
-    monkeypatch.setattr(parquet, "BLOCK_BYTES", 60_000)
+    monkeypatch.setattr(columnar, "WHOLE_BYTES", 0)
+    monkeypatch.setattr(columnar, "BLOCK_BYTES", 60_000)
 
     def results(data):
         fit = bt.glm("y ~ a + b * x", data, method=method)
@@ -214,7 +214,7 @@ def test_files_and_dask(method, tmp_path, monkeypatch):
 def test_a_file_is_surveyed_and_sampled_with_its_levels(tmp_path, monkeypatch):
     frame = table(7, 120_000, 4, 0.2).sort_values("x")
     frame.to_parquet(tmp_path / "cohort.parquet")
-    monkeypatch.setattr(parquet, "WHOLE_BYTES", 0)
+    monkeypatch.setattr(columnar, "WHOLE_BYTES", 0)
     seen, fold = [], FileStream.fold
     monkeypatch.setattr(FileStream, "fold", lambda *given: seen.append(1) or fold(*given))
     fits = [bt.glm("y ~ a + x + e", data) for data in (tmp_path / "cohort.parquet", frame)]

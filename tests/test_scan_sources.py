@@ -13,7 +13,7 @@ from scipy import sparse
 import bartlett as bt
 from bartlett._cli.main import main
 from bartlett._data import exposures as reader
-from bartlett._data.files import parquet, records, text
+from bartlett._data.files import body, columnar, text
 from bartlett._inference.scanner import Scanner
 from helpers import cohort
 
@@ -114,9 +114,9 @@ def test_booleans_and_missing_values(data, fit):
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_files(suffix, streamed, data, fit, expected, tmp_path, monkeypatch):
     if streamed:
-        for module in (text, parquet):
+        for module in (text, columnar):
             monkeypatch.setattr(module, "WHOLE_BYTES", 0)
-        monkeypatch.setattr(records, "PIECE_CHARACTERS", 9000)
+        monkeypatch.setattr(body, "PIECE_CHARACTERS", 9000)
     getattr(data, f"to_{suffix}")(path := tmp_path / f"cohort.{suffix}", index=False)
     table = bt.scan(fit, path, names=NAMES)
     assert_scan(table, expected)

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 
 import bartlett as bt
 from bartlett._data import arrays, stream
-from bartlett._data.files import parquet, records, text
+from bartlett._data.files import body, columnar, text
 from bartlett._data.formula import build
 from helpers import assert_close, codes, cohort, logistic_sample, statistics
 
@@ -40,11 +40,11 @@ FRAME = DATA.astype({"dose": float})
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    for module in (arrays, parquet, text, build):
+    for module in (arrays, columnar, text, build):
         monkeypatch.setattr(module, "WHOLE_BYTES", 0)
-    monkeypatch.setattr(parquet, "BLOCK_BYTES", 6000)
+    monkeypatch.setattr(columnar, "BLOCK_BYTES", 6000)
     monkeypatch.setattr(stream, "BLOCK_BYTES", 8000)
-    monkeypatch.setattr(records, "PIECE_CHARACTERS", 5000)
+    monkeypatch.setattr(body, "PIECE_CHARACTERS", 5000)
 
 
 def analysis(data):
@@ -155,8 +155,8 @@ def test_a_large_csv_is_parsed_once_and_leaves_nothing(tmp_path, small_blocks, m
     path, scratch, parses = write("csv", tmp_path), tmp_path / "scratch", []
     scratch.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
-    pieces = records.pieces
-    monkeypatch.setattr(records, "pieces", lambda *given: parses.append(1) or pieces(*given))
+    pieces = body.pieces
+    monkeypatch.setattr(body, "pieces", lambda *given: parses.append(1) or pieces(*given))
     fit = bt.glm(FORMULA, path)
     table = bt.drop1(fit)
     assert len(parses) == 1 and not list(scratch.iterdir())

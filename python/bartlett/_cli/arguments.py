@@ -1,6 +1,7 @@
 """The command's arguments."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -8,6 +9,8 @@ from typing import Any, NoReturn
 import bartlett
 
 GLM_OPTIONS = ("family", "link", "method", "trials", "weights", "offset", "dispersion", "theta")
+FILE_OPTIONS = ("encoding", "delimiter", "decimal", "header_row", "sheet")
+FILE_OPTIONS += ("missing", "default_missing", "skip_rows")
 _EXAMPLES = """examples:
   bartlett test example:finney "constriction ~ np.log(volume) + np.log(rate)"
   bartlett test cohort.csv "dead ~ age + smoker" --term smoker --auto --intervals
@@ -58,7 +61,12 @@ def _add_model(test: argparse.ArgumentParser) -> None:
         const="firth",
         help="the same as --method firth",
     )
-    add("--strata", metavar="COLUMN", help="matched sets, for conditional logistic regression")
+    add(
+        "--strata",
+        action="append",
+        metavar="COLUMN",
+        help="matched sets, for conditional logistic regression; may be repeated",
+    )
     add("--trials", metavar="COLUMN", help="numbers of trials; the response then counts successes")
     add("--weights", metavar="COLUMN", help="frequency weights")
     add("--offset", metavar="COLUMN", help="a column, or an expression such as np.log(years)")
@@ -128,6 +136,14 @@ def _add_scan(scan: argparse.ArgumentParser) -> None:
     )
 
 
+def _rows(text: str) -> list[int]:
+    spans = [re.fullmatch(r" *(\d{1,12})(?:-(\d{1,12}))? *", part) for part in text.split(",")]
+    ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) for span in spans if span]
+    if len(ranges) < len(spans) or not all(0 < len(rows) <= 10**7 for rows in ranges):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of rows such as 2,40-45")
+    return [row for rows in ranges for row in rows]
+
+
 def _add_file(test: argparse.ArgumentParser) -> None:
     add = test.add_argument_group("reading the file (each is detected unless given)").add_argument
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1250")
@@ -144,7 +160,21 @@ def _add_file(test: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="TEXT",
-        help="another spelling of a missing value; may be repeated",
+        help="another code, label or spelling that means a missing value; may be repeated",
+    )
+    add(
+        "--default-missing",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="whether NA, NULL and their like mean missing (default: they do)",
+    )
+    add(
+        "--skip-rows",
+        action="extend",
+        default=[],
+        type=_rows,
+        metavar="ROWS",
+        help="rows to leave out, numbered as in messages, such as 2 or 2,40-45; may be repeated",
     )
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
@@ -163,7 +193,7 @@ def _command(commands: Any, name: str, summary: str, more: str = "") -> argparse
         "file",
         metavar="FILE",
         help=(
-            "CSV or TSV (also gzipped), xlsx, Parquet, Stata, SAS or SPSS; or example:NAME, with"
+            "text, Excel, Parquet, Feather, Stata, SAS or SPSS, also compressed; or example:NAME, with"
             " NAME finney, infert, child_deaths or synthetic_ncds"
         ),
     )
@@ -196,13 +226,15 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--json", action="store_true", help="a list with one object a term")
     add("--csv", action="store_true", help="one row a term; with --intervals, one a coefficient")
     arguments = parser.parse_args(argv)
-    if arguments.strata is not None:
+    unquoted = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", arguments.formula)
+    arguments.matched = bool(arguments.strata or re.search(r"(?<![\w.])strata\(", unquoted))
+    if arguments.matched:
         suited = {"link": "logit", "method": "firth"}
         for name in GLM_OPTIONS:
             default = test.get_default(name)
             if getattr(arguments, name) not in (default, suited.get(name, default)):
                 commands.choices[arguments.command].error(
-                    f"--{name} cannot be combined with --strata"
+                    f"--{name} cannot be combined with --strata or strata()"
                 )
     if arguments.command == "scan":
         if arguments.output and not arguments.output.lower().endswith((".csv", ".parquet", ".pq")):

@@ -5,23 +5,35 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from functools import partial
 
 from bartlett._cli.arguments import parse_arguments
 
 _OPTIONS = (
-    "encoding|delimiter|decimal|header_row|missing|sheet|event|trials|strata|offset|method|family"
+    "encoding|delimiter|decimal|header_row|missing|skip_rows|sheet|event|trials|strata|offset|"
+    "weights|method|family"
+)
+# A message quotes the user's names, and they are left as they are.
+_QUOTED = r"""(?<![\w=])(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`)"""
+_OURS = (
+    rf"(?<!\S)(?<!the cell )(?:(?P<test>auto|exact|bootstrap|saddlepoint)_test\b(?!\.\w)"
+    rf"|(?P<option>{_OPTIONS})=(?P<value>'[^']*')?)"
 )
 
 
-def in_flags(message: str) -> str:
+def in_flags(message: str, path: str) -> str:
     """Messages name Python's arguments; on the command line, say the flags."""
-    message = re.sub(r"method='profile'", "--intervals profile", message)
-    message = re.sub(r"\b(auto|exact|bootstrap|saddlepoint)_test\b", r"--\1", message)
-    return re.sub(
-        rf"\b({_OPTIONS})=('?)",
-        lambda m: f"--{m[1].replace('_', '-')}{' ' * len(m[2])}{m[2]}",
-        message,
-    )
+
+    def flag(match: re.Match[str]) -> str:
+        if match["test"]:
+            return f"--{match['test']}"
+        if not match["option"]:
+            return match[0]
+        if match[0] == "method='profile'":
+            return "--intervals profile"
+        return f"--{match['option'].replace('_', '-')} {match['value'] or ''}".rstrip()
+
+    return re.sub(f"{re.escape(os.path.abspath(path))}|{_QUOTED}|{_OURS}", flag, message)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,20 +41,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     arguments = parse_arguments(argv)
+    reword = partial(in_flags, path=arguments.file)
     try:
         if arguments.command == "scan":
             from bartlett._cli.scan import run_scan
 
-            run_scan(arguments)
+            run_scan(arguments, reword)
         else:
             from bartlett._cli.run import run
 
-            print(run(arguments, in_flags), flush=True)
+            print(run(arguments, reword), flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        reason = " ".join(in_flags(str(error) or type(error).__name__).split())
+    except Exception as error:
+        reason = str(error) or type(error).__name__
+        if not isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError):
+            reason = f"unexpected {type(error).__name__}: {reason}"
+        reason = re.sub(r"\s*[\r\n]\s*", " ", reword(reason))
         print(f"bartlett: error: {reason}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 import bartlett as bt
-from bartlett._cli.arguments import GLM_OPTIONS
+from bartlett._cli.arguments import FILE_OPTIONS, GLM_OPTIONS
 from bartlett._diagnostics import Diagnostic
 from bartlett._inference.auto import run_auto, unpenalised
 from bartlett._inference.frames import ROW_FAILURES, failed_row
@@ -34,11 +34,8 @@ def fit_as_given(given: Namespace) -> bt.Fit:
     if given.file.startswith("example:"):
         data = bt.datasets.load(given.file.removeprefix("example:"))
     else:
-        data = bt.DataFile(
-            given.file,
-            **options("encoding", "delimiter", "decimal", "header_row", "missing", "sheet"),
-        )
-    if given.strata is not None:
+        data = bt.DataFile(given.file, **options(*FILE_OPTIONS))
+    if given.matched:
         return bt.clogit(given.formula, data, **options("strata", "event", "method"))
     return bt.glm(
         given.formula,

@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import nullcontext
 from fnmatch import fnmatchcase
 from typing import Any
@@ -20,12 +21,16 @@ def _exposures(given: Namespace, fit: bt.Fit) -> Any:
     design = checked(fit).design
     origin = design.recipe.origin(design)
     assert origin.table is not None
-    names = origin.table.names
+    names, variables = origin.table.names, origin.table.variables()
     chosen: set[str] = set()
     for pattern in map(canonical, given.exposures):
-        matched = {pattern} if pattern in names else {n for n in names if fnmatchcase(n, pattern)}
+        matched = (
+            {pattern} if pattern in names else {n for n in variables if fnmatchcase(n, pattern)}
+        )
         if not matched and len(given.exposures) == 1 and os.path.exists(given.exposures[0]):
-            return bt.DataFile(given.exposures[0], missing=given.missing)
+            return bt.DataFile(
+                given.exposures[0], missing=given.missing, default_missing=given.default_missing
+            )
         if not matched:
             raise ValueError(
                 f"no column matches --exposures {pattern!r}; the file has {listing(names)}"
@@ -36,7 +41,7 @@ def _exposures(given: Namespace, fit: bt.Fit) -> Any:
     return [name for name in names if name in chosen]
 
 
-def run_scan(given: Namespace) -> None:
+def run_scan(given: Namespace, reword: Callable[[str], str]) -> None:
     output = given.output
     parquet = output is not None and not output.lower().endswith(".csv")
     if parquet:
@@ -61,4 +66,4 @@ def run_scan(given: Namespace) -> None:
             write_csv(table, partial or sys.stdout)
     sys.stdout.flush()
     for note in (*fit.diagnostics, *(warning.message for warning in raised)):
-        print(f"bartlett: {note}", file=sys.stderr)
+        print(f"bartlett: {reword(str(note))}", file=sys.stderr)

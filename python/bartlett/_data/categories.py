@@ -1,8 +1,9 @@
-"""Categorical values, and the tally of their levels across blocks."""
+"""Categorical values: a level for each row, and what is declared of the levels."""
 
 import re
-from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal, InvalidOperation
 from itertools import compress
 from typing import Any, Self
 
@@ -10,140 +11,121 @@ import numpy as np
 import pandas as pd
 
 from bartlett._data.numeric import Integers
-from bartlett._data.panels import MOST_LEVELS
-from bartlett._errors import WorkLimitError
 
-_FEW = 20  # levels that are never suspect
-_MANY = 2000
+PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 
-# Text that a reader would take for a number, though it may not parse as one.
-_NUMBER_LIKE = re.compile(r"\s*[-+−]?[$€£]?\s?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s?[%$€£]?\s*")
-_PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
+
+def as_level(value: Any) -> Any:
+    """2.0 is the level 2, so that a level's name does not depend on its column's type."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def as_number(value: Any) -> Decimal | None:
+    """What a level spells, with every digit kept."""
+    try:
+        return Decimal(text) if PLAIN_NUMBER.fullmatch(text := str(value)) else None
+    except InvalidOperation:
+        return None
+
+
+def native(number: Decimal) -> int | float:
+    return (
+        int(number) if number.adjusted() < 40 and number == number.to_integral() else float(number)
+    )
+
+
+def _within(short: Sequence[Any], long: Sequence[Any]) -> bool:
+    rest = iter(long)
+    return all(level in rest for level in short)
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """What the data or the formula declare of a factor."""
+
+    explicit: bool = False  # categories were asked for, so numbers among them are no mistake
+    order: tuple[Any, ...] | None = None
+    ordered: bool = False  # the levels can be compared
+    labels: Mapping[Any, str] = field(default_factory=dict)  # by code
+    first: Any = None  # the reference level, as the user wrote it
+    contrasts: Any = None
+
+    def __add__(self, other: "Kind") -> "Kind":
+        """Of two pieces. One may lack levels of the other; orders that conflict are no order."""
+        order = None
+        if self.order is not None and other.order is not None:
+            short, long = sorted((self.order, other.order), key=len)
+            order = long if short == long or _within(short, long) else None
+        return replace(self, order=order)
+
+    def find(self, wanted: Any, levels: Collection[Any]) -> Any:
+        """The level that the user means, by its name, its code or its number; or None."""
+        spelt, number = str(as_level(wanted)), as_number(wanted)
+        for means in (
+            lambda value: value == wanted,
+            lambda value: str(value) == spelt,
+            lambda value: number is not None and as_number(value) == number,
+        ):
+            found = [level for level in levels if means(level)] or [
+                label for code, label in self.labels.items() if means(code) and label in levels
+            ]
+            if len(found) == 1:
+                return found[0]
+        return None
 
 
 @dataclass(frozen=True, eq=False)
 class Categories:
-    codes: Integers
+    codes: Integers  # places in `values`, or −1 for a missing value
     values: list[Any]
-    declared: tuple[Any, ...] | None = None  # an order that the data or the formula gives
-    explicit: bool = False  # the user asked for categories, so numbers among them are no mistake
-    contrasts: Any = None
+    kind: Kind = Kind()
 
     @classmethod
     def of(cls, column: Any) -> Self:
         series = pd.Series(column, copy=False)
         if not isinstance(series.dtype, pd.CategoricalDtype):
             codes, uniques = pd.factorize(series)
-            return cls(codes, [_level(value) for value in uniques.tolist()])
-        declared = tuple(map(_level, series.dtype.categories.tolist()))
-        codes = series.array.codes.astype(np.intp)
-        used = np.zeros(len(declared) + 1, bool)  # the last is for −1
-        used[codes] = True
-        if not used[:-1].all():
-            codes = np.r_[np.cumsum(used[:-1]) - 1, -1][codes]
-        return cls(codes, list(compress(declared, used)), declared, True)
+            return cls(codes, list(map(as_level, uniques.tolist())))
+        order = tuple(map(as_level, series.dtype.categories.tolist()))
+        kind = Kind(True, order, bool(series.dtype.ordered))
+        return cls(series.array.codes.astype(np.intp), list(order), kind)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        places: dict[Any, int] = {}
+        codes = []
+        for part in parts:
+            own = [places.setdefault(value, len(places)) for value in part.values]
+            codes.append(np.array([*own, -1])[part.codes])
+        first, *others = [part.kind for part in parts if part.values] or [parts[0].kind]
+        return cls(np.concatenate(codes), list(places), sum(others, first))
 
     def __getitem__(self, rows: Any) -> Self:
         return replace(self, codes=self.codes[rows])
 
-    def tally(self, labels: Any) -> "Tally":
-        counts = np.bincount(self.codes, minlength=len(self.values)).tolist()
-        tally = Tally(declared=self.declared, explicit=self.explicit, contrasts=self.contrasts)
-        tally.rows = len(self.codes)
-        tally.too_many = len(self.values) > MOST_LEVELS
-        if not tally.too_many:
-            tally.counts.update(dict(zip(self.values, counts, strict=True)))
-        # A column of words, such as an identifier, needs no look at every value.
-        wordy = len(self.values) > _MANY and not any(
-            _NUMBER_LIKE.fullmatch(str(v)) for v in self.values[:200]
-        )
-        for code, value in enumerate([] if self.explicit or wordy else self.values):
-            plain = _PLAIN_NUMBER.fullmatch(str(value))
-            like = plain or _NUMBER_LIKE.fullmatch(str(value))
-            tally.numeric_rows += counts[code] if like else 0
-            kind = "odd" if like else "word"
-            if not plain and kind not in tally.strays:
-                tally.strays[kind] = (value, labels[int(np.argmax(self.codes == code))])
-        return tally
+    def declaring(self, **facts: Any) -> Self:
+        return replace(self, kind=replace(self.kind, **facts))
 
+    def renamed(self, values: Sequence[Any]) -> Self:
+        """With a new name for each value. Equal names merge, and None is missing."""
+        places: dict[Any, int] = {}
+        own = [-1 if value is None else places.setdefault(value, len(places)) for value in values]
+        return replace(self, codes=np.array([*own, -1])[self.codes], values=list(places))
 
-def set_labels(strata: Any) -> Any:
-    """Labels of any type, tuples included, as a one-dimensional array."""
-    if isinstance(strata, str) or not np.iterable(strata) or getattr(strata, "ndim", 1) != 1:
-        raise TypeError("strata must hold one label for each row")
-    given = strata if hasattr(strata, "dtype") else list(strata)
-    return np.array(given) if hasattr(given, "dtype") else pd.Series(given).to_numpy()
+    def occurring(self) -> Self:
+        """Without the values that no row has."""
+        used = np.zeros(len(self.values) + 1, bool)  # the last is for −1
+        used[self.codes] = True
+        if used[:-1].all():
+            return self
+        codes = np.r_[np.cumsum(used[:-1]) - 1, -1][self.codes]
+        return replace(self, codes=codes, values=list(compress(self.values, used)))
 
+    def objects(self) -> Any:
+        return np.fromiter([*self.values, None], object)[self.codes]
 
-def as_factor(name: str) -> str:
-    """How to ask for a column as categories, in a formula."""
-    return f"C({name})" if name.isidentifier() else f"C(`{name}`)"
-
-
-def _level(value: Any) -> Any:
-    """2.0 is the level 2, so that a level's name does not depend on its column's type."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _ordered(values: Any) -> list[Any]:
-    try:
-        return sorted(values)
-    except TypeError:
-        return sorted(values, key=str)
-
-
-@dataclass
-class Tally:
-    counts: Counter[Any] = field(default_factory=Counter)
-    declared: tuple[Any, ...] | None = None
-    explicit: bool = False
-    contrasts: Any = None
-    too_many: bool = False
-    rows: int = 0
-    numeric_rows: int = 0
-    strays: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # the first value and its row
-
-    def __add__(self, other: "Tally") -> "Tally":
-        counts = self.counts + other.counts
-        too_many = self.too_many or other.too_many or len(counts) > MOST_LEVELS
-        return replace(
-            self,
-            counts=Counter() if too_many else counts,
-            declared=self.declared if self.declared == other.declared else None,
-            too_many=too_many,
-            rows=self.rows + other.rows,
-            numeric_rows=self.numeric_rows + other.numeric_rows,
-            strays=other.strays | self.strays,
-        )
-
-    def levels(self) -> list[Any]:
-        """Those that occur: in their declared order, or else sorted."""
-        if self.declared is None:
-            return _ordered(self.counts)
-        return [level for level in self.declared if level in self.counts]
-
-    def check_not_numbers(self, name: str, dropped: tuple[Any, Any] | None = None) -> None:
-        """`dropped` is a word from a row that was left out of the tally."""
-        if 2 * self.numeric_rows <= self.rows:
-            return
-        if stray := self.strays.get("word") or self.strays.get("odd") or dropped:
-            value, row = stray
-            raise ValueError(
-                f"{name!r} is mostly numeric, but row {row} holds {value!r}; correct it, declare it"
-                f" as missing (the file option missing=), or write {as_factor(name)} for categories"
-            )
-
-        if self.too_many or len(self.counts) > _FEW:
-            raise ValueError(
-                f"{name!r} holds numbers stored as text; convert it, or write {as_factor(name)} for"
-                " categories"
-            )
-
-    def check_not_identifier(self, name: str, units: float) -> None:
-        if self.too_many or len(self.counts) > max(_FEW, units / 2):
-            example = next((f", such as {value!r}" for value, _ in self.strays.values()), "")
-            count = f"more than {MOST_LEVELS:,}" if self.too_many else f"{len(self.counts):,}"
-            raise WorkLimitError(
-                f"{name!r} has {count} levels in {self.rows:,} rows{example}, so it looks like an"
-                " identifier; leave it out, make it numeric, or use it as strata in clogit"
-            )
+    def array(self) -> Any:
+        """For pandas."""
+        if self.kind.order is None:
+            return self.objects()
+        return pd.Categorical(self.objects(), list(self.kind.order), self.kind.ordered)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
+from numbers import Real
 from operator import add
 from typing import Any
 
@@ -18,6 +19,12 @@ _FAN_IN = 8
 
 def is_dask(data: object) -> bool:
     return type(data).__module__.partition(".")[0] in ("dask", "dask_expr")
+
+
+def is_shuffled(data: Any) -> bool:
+    """Whether a Dask frame's rows may come in another order each time that it is computed."""
+    steps = data.expr.lower_completely().walk() if hasattr(data, "expr") else ()
+    return any("Shuffle" in type(step).__name__ for step in steps)
 
 
 def _total(*parts: Any) -> Any:
@@ -98,6 +105,10 @@ def _on_cluster(
         raise
 
 
+def _repeated(rows: Any, value: float) -> Any:
+    return np.full(len(rows), value)
+
+
 def array_stream(x: Any, vectors: Mapping[str, Any], make: Callable[..., P]) -> Stream[P]:
     """`make(first row, X, vectors)` builds a piece from one chunk of rows."""
     dask, arrays = require("dask", "dask"), require("dask.array", "dask")
@@ -107,13 +118,23 @@ def array_stream(x: Any, vectors: Mapping[str, Any], make: Callable[..., P]) -> 
             values.to_dask_array() if hasattr(values, "to_dask_array") else arrays.asarray(values)
         )
 
+    if any(
+        hasattr(given, "to_dask_array") and is_shuffled(given) for given in (x, *vectors.values())
+    ):
+        # Computed apart, each would have its own order.
+        x, *persisted = dask.persist(x, *vectors.values(), traverse=False)
+        vectors = dict(zip(vectors, persisted, strict=True))
     x = as_array(x)
     if x.ndim != 2:
         raise ValueError(f"X must be 2-dimensional, but has shape {x.shape}")
     x = x.rechunk({1: -1})
     chunks = {}
     for name, given in vectors.items():
-        values = as_array(given)
+        values = (
+            x.map_blocks(_repeated, float(given), drop_axis=1, dtype=float)
+            if isinstance(given, Real)
+            else as_array(given)
+        )
         if not math.isnan(x.shape[0] + values.shape[0]):
             check_length(name, values.shape[0], x.shape[0])
             values = values.rechunk({0: x.chunks[0]})

@@ -117,4 +117,6 @@ class Design:
 
 def _spelling(name: str) -> list[str]:
     """Ignores spaces, the kind of quotes, and the order within an interaction."""
-    return sorted("".join(name.split()).replace("`", "").replace('"', "'").split(":"))
+    return sorted(
+        "".join(name.split()).replace("`", "").replace('"', "'").replace("^", "**").split(":")
+    )

@@ -3,7 +3,7 @@
 import os
 import re
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -13,17 +13,16 @@ import numpy as np
 import pandas as pd
 
 from bartlett._data.cluster import is_dask
-from bartlett._data.files.options import DataFile
-from bartlett._data.files.watch import Watch
+from bartlett._data.files.watch import check_mapped
 from bartlett._data.numeric import unconverted
 from bartlett._data.panels import is_sparse
-from bartlett._data.sources import open_table
+from bartlett._data.sources import is_table, open_table
 from bartlett._data.stream import WHOLE_BYTES, Stream, Whole
-from bartlett._data.table import Table, canonical, whole_frame
+from bartlett._data.table import Piece, Table, canonical, whole
+from bartlett._diagnostics import Diagnostic
 
 MOST_IN_BATCH = 4096
 _BATCH_BYTES = WHOLE_BYTES // 2
-_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 
 # Neighbouring exposures: a matrix, or the values, rows and starts of compressed columns.
 Part = Any
@@ -35,6 +34,7 @@ class Exposures:
     batches: Callable[[], Iterable[tuple[int, list[Part]]]]  # each with its number of rows
     labels: pd.Index | None = None  # of the rows
     on_dask: Any = None  # an array, in place of the batches
+    notes: Callable[[], list[Diagnostic]] = list  # once they have been read
 
 
 def batch_width(rows: int, itemsize: int = 8) -> int:
@@ -53,14 +53,12 @@ def readable(values: Any) -> Any:
 
 
 def _dense_batches(x: Any) -> Iterator[tuple[int, list[Part]]]:
-    """Touching a page that a memory map's file has lost would kill the process."""
-    watch = Watch(str(x.filename)) if isinstance(x, np.memmap) and x.filename else None
+    check_mapped(x)
     in_place = isinstance(x, np.ndarray) and np.shares_memory(readable(x[:1, :1]), x[:1, :1])
     width = MOST_IN_BATCH if in_place else batch_width(x.shape[0])
     for first in range(0, x.shape[1], width):
         yield x.shape[0], [readable(x[:, first : first + width])]
-        if watch:
-            watch.check()
+        check_mapped(x)
 
 
 def sparse_part(x: Any) -> Part:
@@ -93,68 +91,55 @@ def _sparse_batches(x: Any) -> Iterator[tuple[int, list[Part]]]:
             yield rows, [(values, numbers, starts[j : j + MOST_IN_BATCH + 1])]
 
 
-def _numbers(name: str, column: pd.Series) -> Any:
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-        return readable(column.to_numpy())
-    categorical = isinstance(column.dtype, pd.CategoricalDtype)
-    if column.dtype.kind in "biuf" and not categorical:
-        return column.to_numpy(float, na_value=np.nan)
-    values = column.to_numpy(object, na_value=np.nan)
-    present = pd.Series(values, column.index, object).dropna()
-    if not categorical and (present.empty or pd.api.types.infer_dtype(present) in _NUMBERS):
-        return values.astype(float)
-    words = present[pd.to_numeric(present.astype(str), errors="coerce").isna()]
-    holds = f"row {words.index[0]} holds {words.iloc[0]!r}" if len(words) else f"is {column.dtype}"
-    raise ValueError(
-        f"the exposure {name!r} must be numeric or boolean, but {holds}; code it as numbers, leave"
-        " it out, or test a factor with add1"
-    )
+def _numbers(piece: Piece, name: str) -> Any:
+    try:
+        return readable(piece[name].measurements(name, piece.index))
+    except ValueError as error:
+        raise ValueError(
+            f"the exposure {error}; code it as numbers, leave it out, or test a factor with add1"
+        ) from None
 
 
-def _column_part(name: str, column: pd.Series) -> Part:
-    if isinstance(column.dtype, pd.SparseDtype) and column.dtype.fill_value == 0:
+def _column_part(piece: Piece, name: str) -> Part:
+    column = piece.columns[name]
+    if isinstance(getattr(column, "dtype", None), pd.SparseDtype) and column.dtype.fill_value == 0:
         rows = column.array.sp_index.to_int_index().indices
         return readable(np.ascontiguousarray(column.array.sp_values)), rows, np.r_[0, len(rows)]
-    return _numbers(name, column)[:, None]
+    return _numbers(piece, name)[:, None]
 
 
-def _frame_batch(frame: pd.DataFrame, names: Sequence[str]) -> tuple[int, list[Part]]:
-    return len(frame), [_column_part(name, frame[name]) for name in names]
-
-
-def _transposed(
-    frames: Stream[pd.DataFrame], names: Sequence[str]
-) -> Iterator[tuple[int, list[Part]]]:
+def _transposed(pieces: Stream[Piece], names: Sequence[str]) -> Iterator[tuple[int, list[Part]]]:
     """A file that gives rows is written out by column once, so that no batch reads it all again."""
     with tempfile.TemporaryFile() as file:
 
-        def write(frame: pd.DataFrame) -> list[int]:
+        def write(piece: Piece) -> list[int]:
             for name in names:
-                file.write(_numbers(name, frame[name]).astype(float).tobytes())
-            return [len(frame)]
+                file.write(_numbers(piece, name).astype(float).tobytes())
+            return [len(piece)]
 
-        starts = np.cumsum([0, *frames.fold(write)]).tolist()
+        starts = np.cumsum([0, *pieces.fold(write)]).tolist()
         width = batch_width(starts[-1])
         for first in range(0, len(names), width):
             batch = np.empty((min(width, len(names) - first), starts[-1]))
             for start, end in pairwise(starts):
                 file.seek(8 * (start * len(names) + first * (end - start)))
-                piece = file.read(8 * len(batch) * (end - start))
-                batch[:, start:end] = np.frombuffer(piece).reshape(len(batch), -1)
+                part = file.read(8 * len(batch) * (end - start))
+                batch[:, start:end] = np.frombuffer(part).reshape(len(batch), -1)
             yield starts[-1], [batch.T]
 
 
 def _table_batches(
     table: Table, names: Sequence[str], rows: int
 ) -> Iterator[tuple[int, list[Part]]]:
-    frames = None if table.columnar or not names else table.read_once(names)
-    if frames is not None and not isinstance(frames, Whole):
-        yield from _transposed(frames, names)
+    pieces = None if table.columnar or not names else table.read_once(names)
+    if pieces is not None and not isinstance(pieces, Whole):
+        yield from _transposed(pieces, names)
         return
     width = batch_width(rows)
     for first in range(0, len(names), width):
         some = names[first : first + width]
-        yield _frame_batch(whole_frame(frames or table.read_once(some)), some)
+        piece = whole(pieces or table.read_once(some), some)
+        yield len(piece), [_column_part(piece, name) for name in some]
 
 
 def _checked_names(names: Iterable[Any] | None, count: int) -> pd.Index:
@@ -170,7 +155,8 @@ def _of_table(table: Table, chosen: Iterable[Any], names: Any, rows: int, labels
     columns = list(dict.fromkeys(map(canonical, chosen)))
     table.positions(columns)
     index = _checked_names(columns if names is None else names, len(columns))
-    return Exposures(index, partial(_table_batches, table, columns, rows), labels)
+    batches = partial(_table_batches, table, columns, rows)
+    return Exposures(index, batches, labels, notes=partial(table.notes, columns))
 
 
 def _given_names(given: Any, own: Table | None) -> list[str] | None:
@@ -189,10 +175,10 @@ def _identifiers(table: Table, own: Table | None) -> list[str]:
     likely = [name for name in shared if name == shared[0] or name.lower().endswith("id")][:3]
     if own is None or not likely:
         return []
-    theirs, ours = (whole_frame(source.read_once(likely)) for source in (table, own))
     found = []
-    for name in likely:
-        values, known = pd.Index(theirs[name]), pd.Index(ours[name])
+    for name, values, known in zip(
+        likely, table.as_index(likely), own.as_index(likely), strict=True
+    ):
         if values.dtype.kind == "f" or not known.is_unique or not values.is_unique:
             continue
         places = known.get_indexer(values)
@@ -215,13 +201,11 @@ def open_exposures(given: Any, names: Any, own: Table | None, rows: int) -> Expo
             raise TypeError("for a fit made from arrays, scan takes the exposures, not their names")
         return _of_table(own, chosen, names, rows, None)
     given = given.to_frame() if hasattr(given, "to_frame") else given
-    tabular = isinstance(given, str | os.PathLike | DataFile | Mapping) or any(
-        hasattr(type(given), name) for name in ("columns", "column_names")
-    )
-    if (tabular and not is_sparse(given)) or (isinstance(given, np.ndarray) and given.dtype.names):
+    if is_table(given) and not is_sparse(given):
         table = open_table(given)
-        others = {*table.index_columns, *_identifiers(table, own)}
-        columns = [name for name in table.names if name not in others]
+        table.fix_order()
+        others = set(_identifiers(table, own))
+        columns = [name for name in table.variables() if name not in others]
         names = [names] if isinstance(names, str) else None if names is None else list(names)
         if names is not None and (
             len(names) != len(columns) or any(canonical(n) in table for n in names)

@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from bartlett._data.categories import Categories, Tally
+from bartlett._data.categories import Categories, as_level
 from bartlett._data.numeric import Floats
+from bartlett._data.tally import Tally
 from bartlett._errors import UnfittableError, listing
 
 _YES_AND_NO = (("yes", "no"), ("true", "false"), ("y", "n"), ("t", "f"), ("1", "0"))
 
 
 def _folded(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return str(value).strip().casefold()
+    return str(as_level(value)).strip().casefold()
 
 
 def event_levels(name: str, tally: Tally, event: Any) -> tuple[Any, ...]:
@@ -27,17 +26,20 @@ def event_levels(name: str, tally: Tally, event: Any) -> tuple[Any, ...]:
         raise ValueError(f"the response {name!r} must have two values, but has more{rarest}")
     if event is None:
         event = next((yes for yes, no in _YES_AND_NO if seen <= {yes, no}), None)
-        if event is None:
+    if event is None:
+        by_code = {_folded(code): label for code, label in tally.kind.labels.items()}
+        if not set(levels) <= {by_code.get("0"), by_code.get("1")}:
             raise ValueError(
                 f"the response {name!r} has the values {listing(levels)}; "
                 "say which is the event with event="
             )
+        event = by_code.get("1")
     if len(seen) < 2:
         raise UnfittableError(f"the response {name!r} is constant (always {listing(levels)})")
-    chosen = tuple(level for level in levels if level == event or _folded(level) == _folded(event))
-    if not chosen:
+    meant = event if _folded(event) in seen else tally.kind.find(event, levels)
+    if meant is None:
         raise ValueError(f"event={event!r} is not a value of {name!r}, which has {listing(levels)}")
-    return chosen
+    return tuple(level for level in levels if _folded(level) == _folded(meant))
 
 
 def indicator(values: Categories, events: tuple[Any, ...]) -> Floats:

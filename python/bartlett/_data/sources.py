@@ -1,17 +1,18 @@
 """Whatever the user passes as `data`, as a Table."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bartlett._data.cluster import DaskStream, is_dask
+from bartlett._data.cluster import DaskStream, is_dask, is_shuffled
+from bartlett._data.column import Column, from_arrow
 from bartlett._data.files.formats import open_file
 from bartlett._data.files.options import DataFile
 from bartlett._data.stream import WHOLE_BYTES, Stream, Whole
-from bartlett._data.table import Table, stored_index
+from bartlett._data.table import Piece, Table, stored_index
 
 
 class _FrameTable(Table):
@@ -24,9 +25,9 @@ class _FrameTable(Table):
     def labels(self) -> pd.Index:
         return self.frame.index
 
-    def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
         self.positions(names)
-        return Whole(self.frame)
+        return Whole(Piece.of(self.frame))
 
 
 class _ArrowTable(Table):
@@ -35,10 +36,12 @@ class _ArrowTable(Table):
         self.table = table
         self.index_columns = stored_index(table.schema)
 
-    def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
-        chosen = self.table.select(self.positions(names))
-        frame = chosen.to_pandas(split_blocks=True, ignore_metadata=True)
-        return Whole(frame.set_axis(list(names), axis=1))
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+        columns = {
+            name: from_arrow(self.table.column(j), self.table.schema.field(j))
+            for name, j in zip(names, self.positions(names), strict=True)
+        }
+        return Whole(Piece(pd.RangeIndex(self.table.num_rows), columns))
 
 
 class _OtherTable(Table):
@@ -48,22 +51,43 @@ class _OtherTable(Table):
         import narwhals as nw
 
         self.data = data.clone() if hasattr(data, "clone") else data
-        self.given = nw.from_native(data).collect_schema().names()
-        super().__init__(self.given)
+        frame = nw.from_native(data)
+        super().__init__(frame.collect_schema().names())
+        self.lazy = isinstance(frame, nw.LazyFrame)
+        self.held: dict[str, Column] = {}  # of a lazy frame, whose every run may have its own order
 
-    def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
+    def _collect(self, names: Sequence[str]) -> dict[str, Column]:
         import narwhals as nw
 
-        chosen = [self.given[j] for j in self.positions(names)]
         frame = nw.from_native(self.data).lazy().select(nw.nth(self.positions(names))).collect()
-        columns = {}
-        for name, given in zip(names, chosen, strict=True):
-            values, dtype = frame[given].to_numpy(), frame[given].dtype
-            ordered = isinstance(dtype, nw.Enum)
-            columns[name] = (
-                pd.Categorical(values, getattr(dtype, "categories", None)) if ordered else values
-            )
-        return Whole(pd.DataFrame(columns, copy=False))
+        return {name: Column.of(frame[:, j]) for j, name in enumerate(names)}
+
+    def read_once(self, names: Sequence[str]) -> Whole[Piece]:
+        columns = self.held
+        if new := [name for name in names if name not in columns]:
+            found = self._collect([*columns, *new])
+            rows = _pairing(columns, found)
+            columns = columns | {name: found[name][rows] for name in new}
+        return Whole(Piece(pd.RangeIndex(len(columns[names[0]])), columns))
+
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+        found = self.read_once(names)
+        self.held = found.piece.columns if self.lazy else {}
+        return found
+
+
+def _pairing(old: Mapping[str, Column], new: Mapping[str, Column]) -> Any:
+    """The new rows in the order of the old. Rows that agree in every old column are alike."""
+    if not old:
+        return slice(None)
+    keys = np.array([Column.joined(name, [old[name], new[name]]).levels().codes for name in old])
+    before, after = np.split(keys, [len(next(iter(old.values())))], axis=1)
+    if np.array_equal(before, after):
+        return slice(None)
+    wanted, found = np.lexsort(before), np.lexsort(after)
+    if not np.array_equal(before[:, wanted], after[:, found]):
+        raise ValueError("the lazy frame gives other rows each time; collect() it, and fit again")
+    return found[np.argsort(wanted)]
 
 
 class _DaskTable(Table):
@@ -72,17 +96,31 @@ class _DaskTable(Table):
     def __init__(self, frame: Any) -> None:
         super().__init__(frame.columns)
         self.frame = frame.copy()
+        self.streams: dict[tuple[str, ...], DaskStream[pd.DataFrame]] = {}
 
     def labels(self) -> pd.Index | None:
         """Row numbers that start again in each partition are no labels."""
         index = self.frame.index.compute()
-        return index if index.is_unique else None
+        steps = np.diff(np.r_[-1, index]) if index.dtype.kind == "i" else None
+        restarted = steps is not None and ((steps == 1) | (index == 0)).all()
+        return None if restarted and not index.is_unique else index
 
-    def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
+    def _partitions(self, names: Sequence[str]) -> Any:
         chosen = self.frame[[self.frame.columns[j] for j in self.positions(names)]]
         if list(chosen.columns) != list(names):
             chosen = chosen.rename(columns=dict(zip(chosen.columns, names, strict=True)))
-        return DaskStream(chosen.to_delayed())
+        return chosen.to_delayed()
+
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+        if (key := tuple(names)) not in self.streams:
+            self.streams[key] = DaskStream(self._partitions(names))
+        return self.streams[key].map(Piece.of)
+
+    def fix_order(self) -> None:
+        if is_shuffled(self.frame):
+            self.frame = self.frame.persist()
+            for names, stream in self.streams.items():
+                stream.partitions = self._partitions(names)
 
 
 def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
@@ -92,7 +130,17 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
     lengths = {name: len(values) for name, values in columns.items()}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"the columns differ in length: {lengths}")
-    return pd.DataFrame(dict(columns), copy=False)
+    native = (np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray, Mapping)
+    arrays = {n: v if isinstance(v, native) else Column.of(v).array() for n, v in columns.items()}
+    return pd.DataFrame(arrays, copy=False)
+
+
+def is_table(data: Any) -> bool:
+    """Whether it has named columns."""
+    if isinstance(data, np.ndarray):
+        return bool(data.dtype.names)
+    named = any(hasattr(type(data), name) for name in ("columns", "column_names"))
+    return named or isinstance(data, str | os.PathLike | DataFile | Mapping)
 
 
 def open_table(data: Any) -> Table:

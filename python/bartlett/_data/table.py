@@ -1,17 +1,21 @@
-"""A table: named columns that can be read as a stream of DataFrames."""
+"""A table: named columns that can be read as a stream of typed pieces."""
 
+import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bartlett._data.numeric import Floats
+from bartlett._data.column import Column
 from bartlett._data.stream import Stream, Whole
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import unknown
+
+# What pandas and readr call a first column that had no heading.
+_UNNAMED = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__")
 
 
 def canonical(name: object) -> str:
@@ -25,42 +29,40 @@ def stored_index(schema: Any) -> tuple[str, ...]:
     return tuple(canonical(name) for name in stored if name in schema.names)
 
 
-class Batch(ABC):
-    """Stands for a DataFrame in a stream, and makes a Series only of a column that needs one."""
+@dataclass(frozen=True, eq=False)
+class Piece:
+    index: pd.Index  # the labels of its rows
+    columns: Any  # by name. Each is typed when it is read.
 
-    index: pd.Index
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "Piece":
+        return cls(frame.index, frame)
 
     def __len__(self) -> int:
         return len(self.index)
 
-    @abstractmethod
-    def __getitem__(self, name: str) -> pd.Series: ...
+    def __getitem__(self, name: str) -> Column:
+        return Column.of(self.columns[name])
 
-    @abstractmethod
-    def floats(self, name: str) -> Floats | None:
-        """The column, if it is float64 and can be had as it is."""
-
-    @abstractmethod
-    def to_pandas(self) -> pd.DataFrame: ...
+    def rows(self, chosen: Any, names: Iterable[str]) -> "Piece":
+        return Piece(self.index[chosen], {name: self[name][chosen] for name in names})
 
 
-def float_column(frame: pd.DataFrame | Batch, name: str) -> Floats | None:
-    if isinstance(frame, Batch):
-        return frame.floats(name)
-    column = frame[name]
-    return column.to_numpy() if column.dtype == np.float64 else None
-
-
-def whole_frame(frames: Stream[pd.DataFrame]) -> pd.DataFrame:
-    if isinstance(frames, Whole):
-        return frames.piece
-    return pd.concat(f.to_pandas() if isinstance(f, Batch) else f for f in frames.gather())
+def whole(pieces: Stream[Piece] | Sequence[Piece], names: Iterable[str]) -> Piece:
+    if isinstance(pieces, Whole):
+        piece: Piece = pieces.piece
+        return piece
+    parts = pieces.gather() if isinstance(pieces, Stream) else pieces
+    return Piece(
+        parts[0].index.append([part.index for part in parts[1:]]),
+        {name: Column.joined(name, [part[name] for part in parts]) for name in names},
+    )
 
 
 class Table(ABC):
     borrowed = False  # the caller could change the rows without our noticing
-    notes: tuple[Diagnostic, ...] = ()
     index_columns: tuple[str, ...] = ()  # that hold a stored index
+    asides: Collection[str] = ()  # columns that stand beside the data
     columnar = True  # some columns can be read without a pass over the others
     advice = ""  # added to the error for an unknown column
 
@@ -73,10 +75,15 @@ class Table(ABC):
     def __contains__(self, name: str) -> bool:
         return name in self._positions
 
+    def variables(self) -> list[str]:
+        """The columns, less those that only number the rows or stand beside the data."""
+        others = {*self.index_columns, *self.asides}
+        return [name for name in self.names if name not in others and not _UNNAMED.fullmatch(name)]
+
     def unknown_column(self, name: str) -> ValueError:
         return ValueError(f"{unknown('column', name, self.names)}{self.advice}")
 
-    def positions(self, names: Sequence[str]) -> list[int]:
+    def positions(self, names: Iterable[str]) -> list[int]:
         found = []
         for name in names:
             if name not in self:
@@ -88,16 +95,27 @@ class Table(ABC):
         return found
 
     @abstractmethod
-    def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
-        """Frames that hold at least these columns, indexed by the labels of their rows."""
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+        """Pieces with at least these columns. Those in `spelt` keep the spelling of numbers."""
+
+    def read_once(self, names: Sequence[str]) -> Stream[Piece]:
+        """The same, for columns that are not worth keeping."""
+        return self.read(names)
+
+    def notes(self, names: Iterable[str]) -> list[Diagnostic]:
+        """What was doubtful in reading these columns."""
+        return []
+
+    def fix_order(self) -> None:  # noqa: B027
+        """After this, rows come in one order however often they are read."""
 
     def labels(self) -> pd.Index | None:
         """Of the rows, where the user has given them."""
         if len(self.index_columns) != 1:
             return None
-        index = pd.Index(whole_frame(self.read_once(self.index_columns))[self.index_columns[0]])
+        index = self.as_index(self.index_columns)[0]
         return index if index.is_unique else None
 
-    def read_once(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
-        """The same, for columns that are not worth keeping."""
-        return self.read(names)
+    def as_index(self, names: Sequence[str]) -> list[pd.Index]:
+        piece = whole(self.read_once(names), names)
+        return [pd.Index(piece[name].identities(), tupleize_cols=False) for name in names]

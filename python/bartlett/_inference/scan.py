@@ -72,7 +72,7 @@ def scan(fit: Fit, exposures: Any, *, names: Any = None) -> pd.DataFrame:
         row = row if source.labels is None else source.labels[row]
         name = source.names[column : column + 1].tolist()[0]
         raise ValueError(f"{reason} in row {row} of exposure {name!r}") from None
-    return _table(fitted, source.names, columns)
+    return _table(fitted, source.names, columns, source.notes())
 
 
 def _lined_up(origin: Origin, rows: int, labels: pd.Index | None) -> Any:
@@ -151,7 +151,9 @@ def _benjamini_hochberg(pvalues: Floats) -> Floats:
     return adjusted
 
 
-def _table(fitted: Fitted, names: pd.Index, columns: Numbers) -> pd.DataFrame:
+def _table(
+    fitted: Fitted, names: pd.Index, columns: Numbers, read: list[Diagnostic]
+) -> pd.DataFrame:
     kinds, kind_of, counts = np.unique(columns["causes"], return_inverse=True, return_counts=True)
     shared = [note.code for note in fitted.row_notes()]
     codes = [
@@ -181,4 +183,5 @@ def _table(fitted: Fitted, names: pd.Index, columns: Numbers) -> pd.DataFrame:
             + remedy * fitted.model.family.can.likelihood
         )
     frame = pd.DataFrame(table, names.rename("exposure"), copy=False)
-    return with_diagnostics(frame, (*fitted.diagnostics, *notes), unsafe=())
+    read = [note for note in read if note not in fitted.diagnostics]
+    return with_diagnostics(frame, (*fitted.diagnostics, *read, *notes), unsafe=read)

@@ -12,24 +12,23 @@ from bartlett._models.glm import fit_design
 from bartlett._models.matched import MatchedModel
 
 
-def clogit(formula: str, data: Any, *, strata: Any, event: Any = None, method: str = "ml") -> Fit:
-    """Fits a conditional logistic regression. `strata` is a column name, or a label for each row.
+def clogit(
+    formula: str, data: Any, *, strata: Any = None, event: Any = None, method: str = "ml"
+) -> Fit:
+    """Fits a conditional logistic regression.
 
-    Sets may differ in size and have several cases, and rows may come in any order. `method`
-    is "ml" or "firth".
+    `strata` is a column's name, a list of names, or a label for each row. The formula may have
+    `strata(...)` in its place. Sets may differ in size and have several cases, and rows may come
+    in any order. `method` is "ml" or "firth".
     """
-    return _fit(formula_design(formula, data, _extras(strata), True, event), method)
+    return _fit(formula_design(formula, data, {"strata": strata}, True, event), method)
 
 
 def clogit_fit(X: Any, y: Any, *, strata: Any, event: Any = None, method: str = "ml") -> Fit:
     """`clogit` from arrays. X needs no intercept."""
-    return _fit(array_design(X, y, _extras(strata), True, event), method)
-
-
-def _extras(strata: Any) -> dict[str, Any]:
     if strata is None:
         raise TypeError("strata must name the matched sets")
-    return {"strata": strata}
+    return _fit(array_design(X, y, {"strata": strata}, True, event), method)
 
 
 def _fit(design: Design, method: str) -> Fit:

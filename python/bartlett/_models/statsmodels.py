@@ -1,13 +1,17 @@
 """A Fit from a fitted statsmodels model."""
 
-from dataclasses import replace
+import importlib
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bartlett._data.arrays import array_design
+from bartlett._data.arrays import ArrayRecipe, array_design
 from bartlett._data.design import Design, Term
+from bartlett._data.sources import open_table
+from bartlett._data.table import whole
 from bartlett._family import resolve_family
 from bartlett._models.fit import Fit, presented
 from bartlett._models.glm import fit_design
@@ -55,6 +59,62 @@ def _check_plain(result: Any) -> None:
         raise _refuse("constraints")
 
 
+@dataclass(frozen=True, eq=False)
+class _FormulaRecipe(ArrayRecipe):
+    """New rows are coded by the formula's own library, patsy or formulaic."""
+
+    spec: Any  # None if that cannot be done
+    obstacle: str = "statsmodels' formula cannot be pickled"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _FormulaRecipe, (self.names, self.has_offset, self.labels, None, self.obstacle)
+
+    def matrix(self, data: Any) -> Any:
+        table = open_table(data)
+        if all(name in table for name in self.names):
+            return super().matrix(data)
+        if self.spec is None:
+            raise ValueError(f"new rows cannot be coded, since {self.obstacle}; give their X")
+        if not isinstance(data, pd.DataFrame):
+            names = table.variables()
+            piece = whole(table.read(names), names)
+            data = pd.DataFrame({name: piece[name].array() for name in names})
+        return _coded(self.spec, data)
+
+
+def _coded(spec: Any, frame: pd.DataFrame) -> Any:
+    """A row with a missing value is NaN."""
+    rows = frame.reset_index(drop=True)
+    try:
+        if hasattr(spec, "get_model_matrix"):
+            x = spec.get_model_matrix(rows, na_action="drop")
+        else:
+            patsy = importlib.import_module("patsy")
+            [x] = patsy.build_design_matrices([spec], rows, return_type="dataframe")
+    except Exception as error:
+        raise ValueError(f"cannot code the new rows: {str(error).splitlines()[0]}") from error
+    return x.reindex(rows.index).to_numpy(float)
+
+
+def _recipe(design: Design, model: Any, spec: Any) -> _FormulaRecipe:
+    """A term such as I(x - x.mean()) shows itself when a few of the fitted rows are coded alone."""
+    recipe = _FormulaRecipe(design.columns, design.has_offset, model.data.row_labels, spec)
+    frame, labels = model.data.frame, model.data.row_labels
+    if isinstance(frame, pd.DataFrame) and labels is not None and frame.index.is_unique:
+        with suppress(ValueError, KeyError):
+            if not np.allclose(_coded(spec, frame.loc[labels[:3]]), model.exog[:3]):
+                return replace(recipe, spec=None, obstacle="a term depends on the other rows")
+    return recipe
+
+
+def _known_scale(result: Any) -> float | None:
+    """From the result alone: the model keeps only the scale of its latest fit."""
+    estimates = np.array([result.pearson_chi2, result.deviance]) / max(result.df_resid, 1e-300)
+    estimated = np.isclose(result.scale, estimates, rtol=1e-6, atol=0).any()
+    fixed = getattr(result.model, "scaletype", None) == result.scale
+    return float(result.scale) if fixed or (result.df_resid > 0 and not estimated) else None
+
+
 def _with_terms(design: Design, model: Any) -> Design:
     """Keeps a formula's terms, so that a factor is tested as a whole."""
     spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
@@ -71,7 +131,7 @@ def _with_terms(design: Design, model: Any) -> Design:
                 frozenset(names),
             )
         )
-    return replace(design, terms=tuple(terms))
+    return replace(design, terms=tuple(terms), recipe=_recipe(design, model, spec))
 
 
 def from_statsmodels(result: Any) -> Fit:
@@ -85,10 +145,9 @@ def from_statsmodels(result: Any) -> Fit:
     name, link = _family_and_link(model)
     alpha = getattr(getattr(model, "family", None), "alpha", None)
     family = resolve_family(name, link, theta=1 / alpha if alpha else None)
-    scale = getattr(model, "scaletype", None)
-    if family.estimates_dispersion and isinstance(scale, float):
-        family = resolve_family(name, link, scale)
-    elif not family.estimates_dispersion and getattr(result, "scale", 1) != 1:
+    if family.estimates_dispersion:
+        family = resolve_family(name, link, _known_scale(result))
+    elif getattr(result, "scale", 1) != 1:
         raise _refuse(
             "a quasi-likelihood scale (fit glm with family='quasipoisson' or 'quasibinomial')"
         )
@@ -115,6 +174,8 @@ def from_statsmodels(result: Any) -> Fit:
         "offset": sum(shifts) * ones if shifts else None,
     }
     x = pd.DataFrame(np.array(model.exog, float), columns=model.exog_names)
+    labels = model.data.row_labels
+    x.index = x.index if labels is None else labels
     design = array_design(x, y, extras, family.name == "binomial" and trials is None, None)
     design = replace(_with_terms(design, model), borrowed=False, response=str(model.endog_names))
     return presented(fit_design(design, family, "ml"))

@@ -1,14 +1,21 @@
 """What all files share: each column is loaded once, and a change to the file is an error."""
 
+import re
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-import pandas as pd
-
+from bartlett._data.files.options import DataFile
 from bartlett._data.files.watch import Watch
 from bartlett._data.stream import Stream
-from bartlett._data.table import Table
+from bartlett._data.table import Piece, Table
+from bartlett._diagnostics import Diagnostic
+
+FALLBACK_ENCODING = "cp1252"
+GUESSED_ENCODING = Diagnostic(
+    "encoding",
+    "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, give encoding=.",
+)
 
 
 @contextmanager
@@ -19,32 +26,43 @@ def reading(path: object, *errors: type[Exception]) -> Iterator[None]:
     except PermissionError:
         raise
     except errors as error:
-        raise ValueError(
-            f"cannot read {path}, which may be truncated or damaged: {error}"
-        ) from error
+        sound = re.search(r"(?i)support|implemented|password|encrypt", str(error))
+        doubt = "" if sound else ", which may be truncated or damaged"
+        raise ValueError(f"cannot read {path}{doubt}: {error}") from error
+
+
+def unskipped(piece: Piece, file: DataFile) -> Piece:
+    if not file.skip_rows:
+        return piece
+    return piece.rows(~piece.index.isin(file.skip_rows), piece.columns)
 
 
 class FileTable(Table):
     columnar = False
 
-    def __init__(self, names: Iterable[object], watch: Watch) -> None:
+    def __init__(self, names: Iterable[object], file: DataFile, watch: Watch) -> None:
         super().__init__(names)
-        self.watch = watch
+        self.file, self.watch = file, watch
+        self.noted: dict[str | None, list[Diagnostic]] = {}  # by column, or None for the file
         self._held: list[str] = []
-        self._stream: Stream[pd.DataFrame] | None = None
+        self._spelt: set[str] = set()
+        self._stream: Stream[Piece] | None = None
 
     @abstractmethod
-    def load(self, names: Sequence[str]) -> Stream[pd.DataFrame]: ...
+    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Piece]: ...
 
-    def read(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
         self.positions(names)
-        if self._stream is None or not set(names) <= set(self._held):
-            wanted = list(dict.fromkeys([*self._held, *names]))
-            self._stream, self._held = self.read_once(wanted), wanted
+        if self._stream is None or set(names) - set(self._held) or set(spelt) - self._spelt:
+            names, spelt = list(dict.fromkeys([*self._held, *names])), {*self._spelt, *spelt}
+            self._stream, self._held, self._spelt = self.read_once(names, spelt), names, spelt
         return self._stream
 
-    def read_once(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
+    def read_once(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
         self.watch.check()
-        stream = self.load(names)
+        stream = self.load(names, spelt)
         self.watch.check()
         return stream
+
+    def notes(self, names: Iterable[str]) -> list[Diagnostic]:
+        return list(dict.fromkeys(n for name in (None, *names) for n in self.noted.get(name, ())))

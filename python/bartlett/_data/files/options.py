@@ -1,17 +1,22 @@
 """A path, with the options that settle what its contents leave open."""
 
-import codecs
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import islice
+from numbers import Integral
+
+_MOST_SKIPPED = 10_000_000
 
 
 @dataclass(frozen=True)
 class DataFile:
     """Pass this as `data` where a plain path is not enough. What is not given is detected.
 
-    `decimal` is "." or ","; `header_row` counts from 1; `missing` lists more spellings of a missing
-    value; `sheet` names a sheet of a workbook.
+    `decimal` is "." or ","; `header_row` counts from 1; `sheet` names a sheet of a workbook.
+    `missing` lists more codes, labels or spellings that mean a missing value. With
+    `default_missing=False`, "NA" and its like are ordinary text. `skip_rows` lists rows to leave
+    out, numbered as in messages.
     """
 
     path: str | os.PathLike[str]
@@ -20,8 +25,10 @@ class DataFile:
     delimiter: str | None = None
     decimal: str | None = None
     header_row: int | None = None
-    missing: Sequence[str] = ()
+    missing: Sequence[str | float] = ()
     sheet: str | None = None
+    default_missing: bool = True
+    skip_rows: Collection[int] = ()
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -30,10 +37,30 @@ class DataFile:
             raise ValueError(f"delimiter must be one character, not {self.delimiter!r}")
         if self.header_row is not None and self.header_row < 1:
             raise ValueError(f"header_row counts from 1, so it cannot be {self.header_row}")
+        if self.default_missing not in (True, False):
+            raise TypeError(f"default_missing must be True or False, not {self.default_missing!r}")
         try:
-            codecs.lookup(self.encoding or "utf-8")
+            "a".encode(self.encoding or "utf-8")
         except LookupError:
             raise ValueError(f"unknown encoding {self.encoding!r}") from None
-        spellings = [self.missing] if isinstance(self.missing, str) else self.missing
-        object.__setattr__(self, "missing", tuple(map(str, spellings)))
+        one = isinstance(self.missing, str) or not isinstance(self.missing, Iterable)
+        object.__setattr__(
+            self, "missing", tuple(map(str, [self.missing] if one else self.missing))
+        )
+        object.__setattr__(self, "skip_rows", _row_numbers(self.skip_rows))
         object.__setattr__(self, "path", os.path.abspath(os.path.expanduser(self.path)))
+
+
+def declared_missing(file: DataFile) -> tuple[str, ...]:
+    return tuple(str(value).strip() for value in file.missing)
+
+
+def _row_numbers(given: object) -> tuple[int, ...]:
+    rows = list(islice(given, _MOST_SKIPPED + 1)) if isinstance(given, Iterable) else [None]
+    if len(rows) > _MOST_SKIPPED:
+        raise ValueError(f"skip_rows= takes at most {_MOST_SKIPPED:,} rows")
+    if not all(isinstance(row, Integral) and not isinstance(row, bool) for row in rows):
+        raise TypeError(f"skip_rows must list the rows' numbers, as in [2, 3], not {given!r}")
+    if min(rows, default=0) < 0:  # type: ignore[type-var, operator]
+        raise ValueError("skip_rows= counts from the top, so a row cannot be negative")
+    return tuple(sorted({int(row) for row in rows}))  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""Parsed frames kept on disk, so that a large text file is parsed only once.
+"""Parsed pieces kept on disk, so that a large text file is parsed only once.
 
 The temporary file has no name, so it is gone when the process ends, however that happens.
 """
@@ -8,49 +8,48 @@ import pickle
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
 from typing import Any
-
-import pandas as pd
 
 from bartlett._data.files.watch import Watch
 from bartlett._data.stream import FileStream
+from bartlett._data.table import Piece
 
 
-class Spool(FileStream[pd.DataFrame]):
+class Spool(FileStream[Piece]):
     """`refill` parses the source again, which a copy sent to another process must do."""
 
-    def __init__(self, watch: Watch, refill: Callable[["Spool"], None], rows: int = 0) -> None:
+    def __init__(
+        self, watch: Watch, refill: Callable[[], Iterable[Piece]] = list, rows: int | None = None
+    ) -> None:
         self.watch, self.refill, self.rows = watch, refill, rows
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        self.close = weakref.finalize(self, self._file.close)
+        weakref.finalize(self, self._file.close)
         self._ends = [0]
         self._lock = threading.Lock()
+        self._source: Iterable[Piece] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Spool, (self.watch, self.refill, self.rows)
 
-    def append(self, frame: pd.DataFrame) -> None:
-        pickle.dump(frame, self._file, protocol=5)
+    def append(self, piece: Piece) -> None:
+        pickle.dump(piece, self._file, protocol=5)
         self._file.flush()
         self._ends.append(self._file.tell())
+        self.rows = (self.rows or 0) + len(piece)
 
-    def _frame(self, index: int) -> pd.DataFrame:
-        start, end = self._ends[index : index + 2]
-        # Not seek and read: threads and forked children share the file's position.
-        return pickle.loads(os.pread(self._file.fileno(), end - start, start))
+    def __iter__(self) -> Iterator[Piece]:
+        if len(self._ends) == 1:
+            with self._lock:
+                self._source = self._source or self.refill()
+            yield from self._source
+        for start, end in pairwise(self._ends):
+            # Not seek and read: threads and forked children share the file's position.
+            yield pickle.loads(os.pread(self._file.fileno(), end - start, start))
 
-    def pieces(self) -> Iterator[tuple[pd.DataFrame, int]]:
+    def pieces(self) -> Iterator[tuple[Piece, int]]:
         self.watch.check()
-        with self._lock:
-            if len(self._ends) == 1:
-                try:
-                    self.refill(self)
-                except BaseException:
-                    self._ends = [0]
-                    self._file.seek(0)
-                    raise
-        for index in range(len(self._ends) - 1):
-            frame = self._frame(index)
-            yield frame, len(frame)
+        for piece in self:
+            yield piece, len(piece)
         self.watch.check()

@@ -1,171 +1,220 @@
-"""Delimited text, plain or gzipped. Small and large files go through the same parser."""
+"""Delimited text. Small and large files go through the same parser.
 
-import codecs
-import gzip
+A column that pandas reads as plain numbers throughout is numbers. Any other is read as text, and
+its meaning is settled from all its cells, so that no piece decides for itself.
+"""
+
 import io
-import zlib
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from itertools import chain, islice
+from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
-from bartlett._data.files import records
-from bartlett._data.files.base import FileTable, reading
-from bartlett._data.files.cells import MISSING, Cells
-from bartlett._data.files.dialect import FALLBACK_ENCODING, detect_dialect, detect_encoding
+from bartlett._data.categories import Categories
+from bartlett._data.column import EXACT, Column
+from bartlett._data.files import body
+from bartlett._data.files.base import GUESSED_ENCODING, FileTable, reading
+from bartlett._data.files.cells import Evidence, Meaning, Rules, tidied
+from bartlett._data.files.content import Content
+from bartlett._data.files.dialect import HEAD_LINES, detect_dialect, marked_encoding, other_encoding
 from bartlett._data.files.options import DataFile
 from bartlett._data.files.spool import Spool
 from bartlett._data.files.watch import Watch
+from bartlett._data.files.workbook import Sheet
 from bartlett._data.stream import WHOLE_BYTES, Stream, Whole
+from bartlett._data.table import Piece, whole
 from bartlett._diagnostics import Diagnostic
 from bartlett._progress import progress
 
-_HEAD_BYTES = 1 << 20
-_DAMAGE = (EOFError, gzip.BadGzipFile, zlib.error, pd.errors.ParserError)
+_HEAD_CHARACTERS = 32 << 20
+# Before 3.1, pandas' own parser loses the digits of a very small number.
+_EXACTLY = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
+
+T = TypeVar("T")
 
 
 class TextTable(FileTable):
-    """`content` is tab-separated UTF-8 that stands in for the file, as a workbook's sheet does."""
-
-    def __init__(self, file: DataFile, watch: Watch, content: bytes | None = None) -> None:
+    def __init__(self, file: DataFile, watch: Watch, content: Content | Sheet) -> None:
         self.file, self.content = file, content
-        with reading(file.path, *_DAMAGE), self._open() as stream:
-            head = stream.read(_HEAD_BYTES)
-        self._use("utf-8" if content is not None else file.encoding or detect_encoding(head))
-        try:
-            text = codecs.getincrementaldecoder(self.encoding)().decode(head).removeprefix("\ufeff")
-        except UnicodeError as error:
-            raise self._undecodable(error) from None
-        self._check_text(text, 1)
-        self.undecided = head.isascii() and file.encoding is None  # on the encoding
-        if len(head) == _HEAD_BYTES:
-            text = text[: max(text.rfind("\n"), text.rfind("\r"))]
-        self.dialect = detect_dialect(text, file, file.delimiter if content is None else "\t")
-        self.cells = Cells(file.decimal, self.dialect.decimal, file.missing)
+        sheet = isinstance(content, Sheet)
+        self.encoding = "utf-8"
+        if isinstance(content, Content):
+            self.encoding = file.encoding or marked_encoding(content.head(2000))
+        self.guessed = False  # the encoding
+        self.dialect = detect_dialect(self._decoding(self._head), file, sheet)
+        self.rules = Rules(file, self.dialect.splitting.delimiter, self.dialect.decimal)
         self.advice = (
-            f" (the header was read from row {self.dialect.header_line} as {self.encoding}; "
+            f" (the header was read from row {self.dialect.header_row} as {self.encoding}; "
             "if that is wrong, give header_row=, delimiter= or encoding=)"
         )
-        super().__init__(self.dialect.names, watch)
+        super().__init__(self.dialect.names, file, watch)
+        self.asides = self.dialect.asides()
 
-    def _use(self, encoding: str) -> None:
-        self.encoding = encoding
-        if encoding == FALLBACK_ENCODING and self.file.encoding is None:
-            message = (
-                "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, give"
-                " encoding=."
-            )
-            self.notes = (Diagnostic("encoding", message),)
+    @contextmanager
+    def _lines(self) -> Iterator[Iterator[str]]:
+        with self.content.open() as stream, io.TextIOWrapper(stream, self.encoding) as lines:
+            yield chain([lines.readline(_HEAD_CHARACTERS).removeprefix("\ufeff")], lines)
 
-    def _undecodable(self, error: UnicodeError) -> ValueError:
-        return ValueError(
-            f"{self.file.path} is truncated or not {self.encoding} text ({error}); give encoding="
-        )
+    def _head(self) -> list[str]:
+        head, size = [], 0
+        with self._lines() as lines:
+            for line in islice(lines, HEAD_LINES + (self.file.header_row or 0)):
+                head.append(line)
+                self._check_text(line, len(head))
+                if (size := size + len(line)) > _HEAD_CHARACTERS and len(head) > 2:
+                    break
+        return head
+
+    def _decoding(self, work: Callable[[], T]) -> T:
+        """The first byte that is not UTF-8 may come anywhere, so the whole file then decides."""
+        try:
+            return work()
+        except UnicodeError as error:
+            other = None
+            if self.encoding == "utf-8" and self.file.encoding is None:
+                with self.content.open() as stream:
+                    other = other_encoding(iter(partial(stream.read, 1 << 20), b""))
+                    stream.seek(0)
+                    self._check_text(stream.read(2000).decode("latin-1"), 1)
+            if other is None:
+                raise ValueError(
+                    f"{self.file.path} is truncated or not {self.encoding} text ({error}); give"
+                    " encoding="
+                ) from None
+        self.encoding, self.guessed = other, True
+        return self._decoding(work)
 
     def _check_text(self, text: str, first_row: int) -> None:
         if "\0" in text:
             row = first_row + text.count("\n", 0, text.index("\0"))
             raise ValueError(
-                f"{self.file.path} has a NUL byte near row {row}: it is damaged or not text, or"
-                " needs encoding="
+                f"cannot read {self.file.path}, which has a NUL byte near row {row}: it is not text"
+                " or any format that is known here, or it needs encoding="
             )
 
-    def _open(self) -> Any:
-        if self.content is not None:
-            return io.BytesIO(self.content)
-        with open(self.file.path, "rb") as stream:
-            zipped = stream.read(2) == b"\x1f\x8b"
-        return (gzip.open if zipped else open)(self.file.path, "rb")
-
-    def _parse(
-        self, text: str, rows: list[int], names: Sequence[str], as_text: set[str]
-    ) -> pd.DataFrame:
+    def _parse(self, text: str, rows: list[int], names: Sequence[str], as_text: set[str]) -> Piece:
+        """A column that proves not to be plain numbers is left out of the piece."""
+        self._check_text(text, rows[0])
         positions = dict(zip(names, self.positions(names), strict=True))
-        decimal = self.cells.decimal or self.cells.evident
-        # With semicolons and no evidence, 1.234 may well be a thousand.
-        unsure = decimal is None and self.dialect.delimiter == ";"
-        frame = pd.read_csv(
-            io.StringIO(text),
-            sep=self.dialect.delimiter,
-            header=None,
-            usecols=list(positions.values()),
-            dtype={j: object for name, j in positions.items() if unsure or name in as_text},
-            decimal=decimal or ".",
-            na_values=[*MISSING, *self.file.missing],
-            keep_default_na=False,
-            skipinitialspace=True,
-            low_memory=False,
-        )
+        mark = self.file.decimal or self.dialect.decimal or "."
+        # Codes are matched as numbers afterwards, by the rule that every format follows.
+        words = [spelling for spelling in self.dialect.missing if not _plain(mark, spelling)]
+        with reading(self.file.path, pd.errors.ParserError):
+            frame = pd.read_csv(
+                io.StringIO(text),
+                sep=self.dialect.splitting.separator,
+                header=None,
+                usecols=list(positions.values()),
+                dtype={j: object for name, j in positions.items() if name in as_text},
+                decimal=mark,
+                na_values={j: words * (name not in as_text) for name, j in positions.items()},
+                keep_default_na=False,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                low_memory=False,
+                **_EXACTLY,
+            )
         if len(frame) != len(rows):
             raise ValueError(f"{self.file.path} has unbalanced quotation marks after row {rows[0]}")
-        frame.index = (
-            pd.Index(rows)
-            if rows[-1] - rows[0] >= len(rows)
-            else pd.RangeIndex(rows[0], rows[-1] + 1)
-        )
-        columns = {name: frame[j] for name, j in positions.items()}
-        for name, column in columns.items():
-            if column.dtype.kind == "O":
-                columns[name] = self.cells.convert(name, column, name in as_text)
-        return pd.DataFrame(columns, copy=False)
+        codes = [str(code) for code in self.rules.codes(mark)]
+        columns = {}
+        for name, j in positions.items():
+            if name in as_text:
+                columns[name] = Column.text(tidied(Categories.of(frame[j]), self.dialect.missing))
+            elif frame[j].dtype.kind in "if" and not _are_long(values := frame[j].to_numpy()):
+                columns[name] = Column(values).without(codes)
+        gapless = rows[-1] - rows[0] < len(rows)
+        return Piece(pd.RangeIndex(rows[0], rows[-1] + 1) if gapless else pd.Index(rows), columns)
 
-    def _frames(self, names: Sequence[str], as_text: set[str]) -> Iterator[pd.DataFrame]:
-        with (
-            reading(self.file.path, *_DAMAGE),
-            io.TextIOWrapper(self._open(), self.encoding) as lines,
-            progress("parsing the file", "rows", None) as advance,
-        ):
-            for text, rows in records.pieces(lines, self.dialect, self.file.path):
-                self._check_text(text, rows[0])
+    def _looks_plain(self, j: int) -> bool:
+        """A guess from the first rows, which saves a second parse and changes no result."""
+        mark = self.file.decimal or self.dialect.decimal
+        if mark is None and self.rules.delimiter == ";":  # 1.234 may well be a thousand
+            return False
+        declared = isinstance(self.content, Sheet) and j in self.content.codes
+        return not declared and all(_plain(mark or ".", c) for c in self.dialect.sample[j][:50])
+
+    def _parsed(self, names: Sequence[str], as_text: set[str]) -> Iterator[Piece]:
+        notes: list[Diagnostic] = [*self.dialect.notes, *[GUESSED_ENCODING] * self.guessed]
+        with self._lines() as lines, progress("parsing the file", "rows", None) as advance:
+            for text, rows in body.pieces(lines, self.dialect, notes):
                 yield self._parse(text, rows, names, as_text)
                 advance(len(rows))
+        self.noted[None] = notes
 
-    def _refill(self, names: Sequence[str], as_text: set[str], spool: Spool) -> None:
-        for frame in self._frames(names, as_text):
-            spool.append(frame)
+    def _typed(self, names: Sequence[str], spelt: Collection[str]) -> Sequence[Piece] | Spool:
+        positions = dict(zip(names, self.positions(names), strict=True))
+        as_text = {
+            name for name in names if name in spelt or not self._looks_plain(positions[name])
+        }
+        evidence: dict[str, Evidence] = {}
+        late: set[str] = set()
 
-    def _collect(
-        self, names: Sequence[str], as_text: set[str]
-    ) -> tuple[Stream[pd.DataFrame], set[str]]:
-        """The parsed file, and the columns whose type differs from piece to piece."""
-        held: list[pd.DataFrame] = []
-        kinds = defaultdict(set)
+        def weighed(piece: Piece) -> Piece:
+            late.update(set(names).difference(piece.columns))
+            for name in as_text:
+                found = self.rules.evidence(piece[name].levels(), piece.index, name in spelt)
+                evidence[name] = evidence[name] + found if name in evidence else found
+            return piece
+
+        pieces = self._kept(map(weighed, self._parsed(names, as_text)), len(names))
+        if late:
+            as_text |= late
+            evidence.clear()
+            pieces = self._kept(map(weighed, self._parsed(names, as_text)), len(names))
+        declared = self.content.codes if isinstance(self.content, Sheet) else ()
+        meanings = {
+            name: Meaning() if positions[name] in declared else self.rules.meaning(name, found)
+            for name in names
+            if (found := evidence.get(name))
+        }
+        self.noted |= {name: [meaning.note] for name, meaning in meanings.items() if meaning.note}
+
+        def typed(piece: Piece) -> Piece:
+            columns = {
+                name: self.rules.column(piece[name].levels(), meaning, name in spelt)
+                for name, meaning in meanings.items()
+            }
+            return Piece(piece.index, piece.columns | columns)
+
+        if not any(meaning.reading for meaning in meanings.values()):
+            return pieces
+        return self._kept(map(typed, pieces), len(names))
+
+    def _kept(self, pieces: Iterable[Piece], width: int) -> Sequence[Piece] | Spool:
+        held: list[Piece] = []
         spool, rows = None, 0
-        try:
-            for frame in self._frames(names, as_text):
-                for name in names:
-                    kinds[name].update(_kind(frame[name]))
-                held.append(frame)
-                rows += len(frame)
-                if 8 * rows * len(names) > WHOLE_BYTES:
-                    spool = spool or Spool(self.watch, partial(self._refill, names, as_text))
-                    spool.rows = rows
-                    while held:
-                        spool.append(held.pop(0))
-        except BaseException:
-            if spool is not None:
-                spool.close()
-            raise
-        mixed = {name for name, found in kinds.items() if len(found) > 1}
-        return spool or Whole(pd.concat(held or [pd.DataFrame(columns=list(names))])), mixed
+        for piece in pieces:
+            held.append(piece)
+            rows += len(piece)
+            if 8 * rows * width > WHOLE_BYTES:
+                spool = spool or Spool(self.watch)
+                while held:
+                    spool.append(held.pop(0))
+        return spool or held
 
-    def load(self, names: Sequence[str]) -> Stream[pd.DataFrame]:
-        try:
-            stream, mixed = self._collect(names, set())
-            return self._collect(names, mixed)[0] if mixed else stream
-        except UnicodeError as error:
-            if self.encoding != "utf-8" or not self.undecided:
-                raise self._undecodable(error) from None
-        self._use(FALLBACK_ENCODING)  # the first byte that tells came late
-        return self.load(names)
+    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Piece]:
+        parse = partial(self._typed, names, spelt)
+        pieces = self._decoding(parse)
+        if isinstance(pieces, Spool):
+            pieces.refill = parse
+            return pieces
+        empty = Piece(pd.RangeIndex(0), dict.fromkeys(names, np.empty(0)))
+        return Whole(whole(pieces or [empty], names))
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_stream": None, "_held": []}
+        return self.__dict__ | {"_stream": None, "_held": [], "_spelt": set()}
 
 
-def _kind(column: pd.Series) -> list[type]:
-    """Nothing for a column that is all missing."""
-    present = column.dropna().head(1).tolist()
-    return [type(value) if isinstance(value, str | bool) else float for value in present]
+def _plain(mark: str, cell: str) -> bool:
+    return bool(re.fullmatch(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?", cell))
+
+
+def _are_long(values: Any) -> bool:
+    """Integers so long that a float, which a gap would make of them, loses digits."""
+    return bool(np.fmax.reduce(values) >= EXACT or np.fmin.reduce(values) <= -EXACT)

@@ -1,7 +1,9 @@
 """Notices when a file or folder changes while it is in use."""
 
+import mmap
 import os
 from pathlib import Path
+from typing import Any
 
 
 def data_files(path: str) -> list[Path]:
@@ -32,3 +34,18 @@ class Watch:
             raise ValueError(
                 f"{self.path} has changed since it was first read; fit the model again"
             )
+
+
+def check_mapped(array: Any) -> None:
+    """Touching a page that a memory map's file has lost would kill the process.
+
+    The map is asked, not its path: a file that has been deleted is still whole.
+    """
+    while (base := getattr(array, "base", None)) is not None and not isinstance(base, mmap.mmap):
+        array = base
+    if (
+        base is not None
+        and hasattr(array, "filename")
+        and base.size() < array.offset + array.nbytes
+    ):
+        raise ValueError(f"{array.filename} has changed since it was mapped: it is now too short")

@@ -10,11 +10,12 @@ import pandas as pd
 
 from bartlett import _core
 from bartlett._data.block import Block, Preview, joined
-from bartlett._data.categories import Tally
+from bartlett._data.column import Column
 from bartlett._data.design import Candidate, Design, Origin, Recipe, Term
 from bartlett._data.formula.census import Census, take_census
 from bartlett._data.formula.coding import Product, code_terms
 from bartlett._data.formula.encoder import Encoder
+from bartlett._data.formula.expression import columns_of
 from bartlett._data.formula.glance import Glancer
 from bartlett._data.formula.model import Model, describe
 from bartlett._data.formula.parse import Factors, parse_terms, term_name
@@ -24,8 +25,9 @@ from bartlett._data.panels import check_size, dense
 from bartlett._data.response import event_levels
 from bartlett._data.sources import open_table
 from bartlett._data.stream import WHOLE_BYTES, Stream, Whole, split
-from bartlett._data.table import whole_frame
-from bartlett._diagnostics import Diagnostic
+from bartlett._data.table import whole
+from bartlett._data.tally import Tally, similar_levels
+from bartlett._diagnostics import Diagnostic, warn
 from bartlett._errors import UnfittableError, counted, listing
 
 
@@ -62,11 +64,11 @@ def _build(model: Model, values: Stream[Values], family: _core.Family | None = N
     absorbed = 0
     texts = [tuple(factor.text for factor in term) for term in model.terms]
     for factors, coded in zip(model.terms, code_terms(texts, census.kinds), strict=True):
-        if not factors and model.strata is not None:
+        if not factors and model.strata:
             continue  # matched sets absorb the intercept
         first = len(columns)
         products += coded
-        if model.strata is None:
+        if not model.strata:
             absorbed = max([absorbed, *(p.width for p in coded if p.indicators)])
         check_size(repr(term_name(factors)), first + sum(p.width for p in coded), absorbed)
         columns += [name for product in coded for name in product.names]
@@ -92,13 +94,13 @@ def _build(model: Model, values: Stream[Values], family: _core.Family | None = N
         values.map(encoder),
         encoder.names,
         tuple(terms),
-        _FormulaRecipe(model, encoder),
+        _FormulaRecipe(model, encoder, census.types),
         model.response_name,
         event,
         "offset" in model.extras,
         model.table.borrowed,
         model.text,
-        (*model.table.notes, *notes),
+        (*model.notes, *model.table.notes(model.columns(model.expressions())), *notes),
         preview,
     )
 
@@ -122,12 +124,9 @@ def _check(model: Model, census: Census) -> list[Diagnostic]:
                 f"{name!r} must be numeric, but holds text such as {listing(kind.counts, 3)}"
             )
         kind.check_not_identifier(name, census.units)
-        if len({str(level).strip().casefold() for level in kind.counts}) < len(kind.counts):
-            message = (
-                f"Levels of {name!r} differ only in case or spaces: {listing(kind.levels())}. They"
-                " were kept apart; recode the column if they are the same."
-            )
-            notes.append(Diagnostic("similar-levels", message))
+        notes += kind.notes(name)
+    for name, labels in census.sets.items():
+        notes += similar_levels(name, labels)
     return notes
 
 
@@ -145,35 +144,38 @@ def _events(model: Model, census: Census) -> tuple[tuple[Any, ...], str | None]:
 class _FormulaRecipe(Recipe):
     model: Model
     encoder: Encoder
+    types: Mapping[str, Column]
 
     def new_rows(self, data: Any, offset: Any) -> tuple[Block, Any]:
-        model = self.model.on_new_rows(open_table(data), offset)
+        model = self.model.on_new_rows(open_table(data), offset, self.types)
         for expression in model.expressions():
             if offender := other_rows(expression, learnt=True):
                 raise ValueError(
                     f"{offender} in {expression.text!r} depends on the other rows, so new rows "
                     "cannot be coded like the fitted ones; compute the column beforehand"
                 )
-        frame = whole_frame(model.frames(model.expressions()))
-        values = model.evaluator(model.expressions())(frame)
+        piece = whole(model.pieces(model.expressions()), model.columns(model.expressions()))
+        values = model.evaluator(model.expressions())(model.as_fitted(piece))
+        warn(model.table.notes(model.columns(model.expressions())))
         block = replace(self.encoder, response=None, extras=model.extras)(values)
-        return block, pd.Series(values.complete, frame.index)
+        return block, pd.Series(values.complete, piece.index)
 
     def extensions(self, design: Design, terms: Any) -> list[Candidate]:
         model = self.model
         texts = [terms] if isinstance(terms, str) or not np.iterable(terms) else terms
-        found = [term for text in texts for term in parse_terms(text, model.table)]
-        candidates = {frozenset(factor.text for factor in term): term for term in found}
+        found = [pair for text in texts for pair in parse_terms(text, model.table)]
+        candidates = {frozenset(factor.text for factor in term): term for term, _ in found}
+        notes = {term_name(term): own for term, own in found}
         for factors, term in candidates.items():
             if factors in {old.factors for old in design.terms} or model.response_name in factors:
                 raise ValueError(f"{term_name(term)!r} is in the model already")
-        model.frames(
-            [*model.expressions(), *(f for term in found for f in term)]
-        )  # parses a file once
+        # Read together, a file is parsed once.
+        model.pieces([*model.expressions(), *(f for term, _ in found for f in term)])
         values = model.evaluated()[1]
 
         def build(term: Factors) -> Design:
-            return _build(*model.extended(term, values))
+            larger, found = model.extended(term, values)
+            return _build(replace(larger, notes=model.notes + notes[term_name(term)]), found)
 
         used = {name for term in design.terms for name in term.factors}
 
@@ -181,7 +183,8 @@ class _FormulaRecipe(Recipe):
             larger, found = model.extended(term, values)
             if not isinstance(found, Whole) or not isinstance(values, Whole):
                 return None
-            if len(found.piece) < len(values.piece):
+            doubtful = set(model.table.notes(columns_of(term))).difference(design.notes)
+            if len(found.piece) < len(values.piece) or doubtful or notes[term_name(term)]:
                 return None
             first = found.piece.factors[term[0].text]
             plain = isinstance(first, Numbers) and not first.fields
@@ -200,12 +203,13 @@ class _FormulaRecipe(Recipe):
 
     def origin(self, design: Design) -> Origin:
         model = self.model
-        kept = model.frames(model.expressions()).map(model.evaluator([])).map(_complete).gather()
+        model.table.fix_order()
+        kept = model.pieces(model.expressions()).map(model.evaluator([])).map(_complete).gather()
         return Origin(
             np.concatenate(kept),
             model.table.labels(),
             model.table,
-            frozenset(model.needed(model.expressions())),
+            frozenset(model.columns(model.expressions())),
         )
 
 

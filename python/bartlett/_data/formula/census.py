@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bartlett._data.categories import Categories, Tally
+from bartlett._data.categories import Categories
+from bartlett._data.column import Column
 from bartlett._data.formula.glance import Glance, Glancer
 from bartlett._data.formula.values import Numbers, Values
+from bartlett._data.tally import Tally
 
 
 @dataclass
@@ -22,6 +24,8 @@ class Census:
     missing: Counter[str]
     strays: dict[str, tuple[Any, Any]]
     kinds: dict[str, Tally | Numbers]  # the Numbers are empty
+    types: dict[str, Column]
+    sets: dict[str, set[Any]]
     glance: Glance | None
 
     def __add__(self, other: "Census") -> "Census":
@@ -32,6 +36,10 @@ class Census:
                 kinds[name] = mine + theirs
             elif isinstance(mine, Tally) or isinstance(theirs, Tally):
                 raise ValueError(f"{name!r} is numeric in some partitions and text in others")
+        types = other.types | self.types
+        for name in self.types.keys() & other.types.keys():
+            types[name] = types[name].widened(other.types[name])
+        sets = {name: self.sets.get(name, set()) | words for name, words in other.sets.items()}
         return Census(
             self.rows + other.rows,
             self.dropped + other.dropped,
@@ -39,6 +47,8 @@ class Census:
             self.missing + other.missing,
             other.strays | self.strays,
             kinds,
+            types,
+            self.sets | sets,
             self.glance + other.glance if self.glance and other.glance else None,
         )
 
@@ -47,7 +57,7 @@ def take_census(sizes: Sequence[str], glancer: Glancer | None, values: Values) -
     """`sizes` name the trials and the weights."""
     kinds: dict[str, Tally | Numbers] = {
         name: (
-            found.tally(values.labels)
+            Tally.of(found, values.labels)
             if isinstance(found, Categories)
             else replace(found, matrix=found.matrix[:0].copy())
         )
@@ -62,5 +72,7 @@ def take_census(sizes: Sequence[str], glancer: Glancer | None, values: Values) -
         values.missing,
         values.strays,
         kinds,
+        values.types,
+        values.sets,
         glancer(values) if glancer else None,
     )

@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett._data.categories import Tally
+from bartlett._data.column import unseen_levels
 from bartlett._data.formula.values import Numbers, Values
 from bartlett._data.numeric import Floats
-from bartlett._data.panels import MOST_COLUMNS, Panel, Sparse, interaction
+from bartlett._data.panels import MOST_COLUMNS, MOST_LEVELS, Panel, Sparse, interaction
+from bartlett._data.tally import Tally
 from bartlett._errors import WorkLimitError, listing
+
+_MOST_CROSSED = 12
 
 Scope = tuple[tuple[str, bool], ...]  # factors, each with whether it loses a level
 
@@ -45,14 +48,21 @@ class Coding:
             rows = self.rows[np.array([self.levels[value] for value in found.values])]
         except KeyError:
             unseen = [value for value in found.values if value not in self.levels]
-            raise ValueError(
-                f"{self.factor!r} has the level{'s' * (len(unseen) > 1)} {listing(unseen)}, which"
-                " the model has not seen"
-            ) from None
+            raise unseen_levels(self.factor, unseen) from None
         if isinstance(rows, Sparse):
             return Sparse(rows.width, np.take(rows.codes, found.codes, mode="clip"))
         coded: Floats = np.take(np.ascontiguousarray(rows.T), found.codes, axis=1, mode="clip").T
         return coded
+
+
+def _reference(factor: str, wanted: Any, tally: Tally) -> Any:
+    level = tally.kind.find(wanted, tally.counts)
+    if level is None:
+        raise ValueError(
+            f"cannot code {factor!r}: its reference {wanted!r} is not among the levels"
+            f" {listing(tally.levels())}"
+        )
+    return level
 
 
 def _coding(factor: str, reduced: bool, kind: Tally | Numbers) -> Coding:
@@ -60,11 +70,16 @@ def _coding(factor: str, reduced: bool, kind: Tally | Numbers) -> Coding:
         return Coding(factor, tuple(f"{factor}[{field}]" for field in kind.fields) or (factor,))
     from formulaic.transforms import contrasts as known
 
-    levels = kind.levels()
+    levels, declared = kind.levels(), kind.kind
+    if declared.first is not None:
+        first = _reference(factor, declared.first, kind)
+        levels = [first, *(level for level in levels if level != first)]
     positions = {level: i for i, level in enumerate(levels)}
     if reduced and len(levels) == 1:  # a column of zeros, which is then named as aliased
         return Coding(factor, (f"{factor}[T.{levels[0]}]",), positions, np.zeros((1, 1)))
-    scheme = known.TreatmentContrasts if kind.contrasts is None else kind.contrasts
+    scheme = known.TreatmentContrasts if declared.contrasts is None else declared.contrasts
+    if isinstance(scheme, known.TreatmentContrasts) and scheme.base is not known.UNSET:
+        scheme = type(scheme)(_reference(factor, scheme.base, kind))
     try:
         scheme = scheme() if isinstance(scheme, type) else scheme
         scheme = scheme if isinstance(scheme, known.Contrasts) else known.CustomContrasts(scheme)
@@ -148,9 +163,34 @@ class Product:
         return reduce(interaction, (coding.columns(values) for coding in self.codings))
 
 
+def _refuse_early(terms: Sequence[tuple[str, ...]], kinds: Mapping[str, Tally | Numbers]) -> None:
+    """By bounds on the columns, since the work of coding a term doubles with each factor."""
+    present = set(map(frozenset, terms))
+    least = spanned = absorbed = 0
+    for term in terms:
+        tallies = [kind for name in term if isinstance(kind := kinds[name], Tally)]
+        numbers = [kind for name in term if isinstance(kind := kinds[name], Numbers)]
+        width = math.prod(len(kind.fields) or 1 for kind in numbers)
+        cells, own = (width * math.prod(len(t.counts) - k for t in tallies) for k in (0, 1))
+        nested = all(frozenset(term) - {name} in present for name in term)
+        least, spanned = least + own, max(spanned, cells)
+        if tallies and not numbers:
+            absorbed = max(absorbed, own if nested else cells)
+        name = repr(":".join(term))
+        if len(tallies) > _MOST_CROSSED:
+            raise WorkLimitError(f"{name} crosses more than {_MOST_CROSSED} factors")
+        if len(tallies) > 1 and spanned > MOST_LEVELS + MOST_COLUMNS and not numbers:
+            raise WorkLimitError(
+                f"{name} takes the model past {MOST_LEVELS:,} levels of one factor"
+            )
+        if len(tallies) > 1 and max(least, spanned) - absorbed > MOST_COLUMNS:
+            raise WorkLimitError(f"{name} takes the model past {MOST_COLUMNS:,} columns")
+
+
 def code_terms(
     terms: Sequence[tuple[str, ...]], kinds: Mapping[str, Tally | Numbers]
 ) -> list[list[Product]]:
+    _refuse_early(terms, kinds)
     categorical = frozenset(
         name for term in terms for name in term if isinstance(kinds[name], Tally)
     )

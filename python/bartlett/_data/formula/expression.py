@@ -1,109 +1,101 @@
-"""One factor of a formula: a column, or Python code on columns."""
+"""One factor of a formula: a column, or code on columns."""
 
 import ast
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from bartlett._data.categories import Categories
+from bartlett._data.formula.faces import Face, Use, faces
+from bartlett._data.formula.functions import environment
+from bartlett._data.formula.operators import run
+from bartlett._data.formula.syntax import not_too_deep, tree
 from bartlett._data.table import Table
-from bartlett._errors import listing, unknown
+from bartlett._errors import WorkLimitError, unknown
 
-QUOTED = r"""`[^`]*`|"[^"]*"|'[^']*'"""
-_BUILTINS = {
-    function.__name__: function
-    for function in (abs, bool, float, int, len, list, max, min, range, round, str, sum)
-}
-
-
-def _categories(data: Any, contrasts: Any = None, *, levels: Any = None) -> Categories:
-    """The formula's C()."""
-    found = Categories.of(data)
-    declared = found.declared if levels is None else tuple(levels)
-    allowed = set(found.values if declared is None else declared)
-    if extra := [value for value in found.values if value not in allowed]:
-        raise ValueError(f"the values {listing(extra)} are not among the given levels")
-    return Categories(found.codes, found.values, declared, True, contrasts)
-
-
-@cache
-def environment() -> dict[str, Any]:
-    from formulaic.transforms import TRANSFORMS
-
-    return {**_BUILTINS, **TRANSFORMS, "C": _categories}
+_BARE = "_column"
+_PLACED = {"cbind": "the response", "offset": "a term by itself", "strata": "a term by itself"}
 
 
 @dataclass(frozen=True)
 class Expression:
     text: str
-    columns: Mapping[str, str]  # by the variable that stands for each in `code`
+    uses: Mapping[str, Use]  # by the variable that stands for each in `code`
     code: str | None = None  # None for a bare column
     state: dict[str, Any] = field(default_factory=dict)  # what splines and the like have learnt
 
     @classmethod
-    def column(cls, name: str, table: Table) -> "Expression":
-        table.positions([name])
-        return cls(name, {name: name})
+    def column(cls, name: str, table: Table | None = None) -> "Expression":
+        if table is not None:
+            table.positions([name])
+        return cls(name, {_BARE: Use(name, Face.TERM)})
 
     @classmethod
-    def parse(cls, text: str, table: Table) -> "Expression":
-        renamer = _Renamer(table)
-        source = re.sub(
-            QUOTED, lambda m: renamer.variable(m[0][1:-1]) if m[0][0] == "`" else m[0], text
-        )
-        try:
-            tree = renamer.visit(ast.parse(source.strip(), mode="eval"))
-        except SyntaxError:
-            raise table.unknown_column(text) from None
-        return cls(text, {v: name for name, v in renamer.variables.items()}, ast.unparse(tree))
+    def parse(cls, source: str, table: Table, text: str | None = None) -> "Expression":
+        with not_too_deep(source):
+            try:
+                return cls.of(tree(source), table, text or source)
+            except SyntaxError:
+                raise table.unknown_column(source) from None
 
-    def evaluate(self, column: Callable[[str], pd.Series]) -> Any:
+    @classmethod
+    def of(cls, node: ast.expr, table: Table, text: str | None = None) -> "Expression":
+        """Each column gets a plain variable, so that any name works and none hides a function."""
+        if text is None and isinstance(node, ast.Name):
+            return cls.column(node.id.strip("`"), table)
+        text = text or ast.unparse(node)
+        node = _Calls().visit(node)
+        variables: dict[Use, str] = {}
+        for name, (face, sought) in faces(node).items():
+            if name.id in table or name.id not in environment():
+                column = name.id[1:-1] if name.id[0] == "`" else name.id
+                table.positions([column])
+                name.id = variables.setdefault(Use(column, face, sought), f"_v{len(variables)}")
+        return cls(text, {variable: use for use, variable in variables.items()}, ast.unparse(node))
+
+    @classmethod
+    def total(cls, parts: Sequence["Expression"]) -> "Expression":
+        if len(parts) == 1:
+            return parts[0]
+        uses, codes = {}, []
+        for i, part in enumerate(map(Expression.numeric, parts)):
+            node = ast.parse(part.code or _BARE, mode="eval")
+            for name in ast.walk(node):
+                if isinstance(name, ast.Name) and name.id in part.uses:
+                    uses[f"{name.id}_{i}"], name.id = part.uses[name.id], f"{name.id}_{i}"
+            codes.append(f"({ast.unparse(node)})")
+        return cls(" + ".join(part.text for part in parts), uses, " + ".join(codes))
+
+    def numeric(self) -> "Expression":
+        """For a role in which a labelled column means its codes."""
+        if self.code is not None:
+            return self
+        return replace(self, uses={_BARE: self.uses[_BARE]._replace(face=Face.VALUE)})
+
+    def as_levels(self, text: str) -> "Expression":
+        return Expression(text, self.uses, f"C({self.code or _BARE})")
+
+    def evaluate(self, column: Callable[[Use], Any]) -> Any:
+        variables = {variable: column(use) for variable, use in self.uses.items()}
         if self.code is None:
-            return column(self.text)
-        from formulaic.utils.stateful_transforms import stateful_eval
-
-        names = environment() | {variable: column(name) for variable, name in self.columns.items()}
+            return variables[_BARE]
         try:
-            with np.errstate(all="ignore"):
-                return stateful_eval(self.code, names, None, self.state, None)
+            return run(self.code, variables, self.state)
         except Exception as error:
-            raise ValueError(f"cannot evaluate {self.text!r}: {error}") from error
+            same = WorkLimitError if isinstance(error, WorkLimitError) else ValueError
+            raise same(f"cannot evaluate {self.text!r}: {error}") from error
 
 
-class _Renamer(ast.NodeTransformer):
-    """Gives each column a plain variable, so that any name works and none hides a function."""
+def columns_of(expressions: Iterable[Expression]) -> list[str]:
+    return list(dict.fromkeys(use.name for e in expressions for use in e.uses.values()))
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        self.variables: dict[str, str] = {}
 
-    def variable(self, name: str) -> str:
-        self.table.positions([name])
-        return self.variables.setdefault(name, f"_column{len(self.variables)}")
-
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        if node.id in self.variables.values() or (
-            node.id in environment() and node.id not in self.table
-        ):
-            return node
-        return ast.Name(self.variable(node.id), ast.Load())
-
+class _Calls(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        function = node.func
-        if not isinstance(function, ast.Name):
-            return self.generic_visit(node)
-        if function.id == "Q" and node.args and isinstance(node.args[0], ast.Constant):
-            return ast.Name(self.variable(str(node.args[0].value)), ast.Load())
-        if function.id == "offset":
-            raise ValueError("give the offset as offset=, not in the formula")
-        if function.id not in environment():
-            raise unknown("function", function.id, environment())
-        node.func = ast.Constant(None)
-        self.generic_visit(node)
-        node.func = function
-        return node
+        name = getattr(node.func, "id", None)
+        if name == "Q" and node.args and isinstance(node.args[0], ast.Constant):
+            return ast.Name(f"`{node.args[0].value!s}`", ast.Load())
+        if name in _PLACED:
+            raise ValueError(f"{name}() can only be {_PLACED[name]}, in the formula of a fit")
+        if name is not None and name not in environment():
+            raise unknown("function", name, environment())
+        return self.generic_visit(node)

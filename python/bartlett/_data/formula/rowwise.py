@@ -10,44 +10,48 @@ from dataclasses import replace
 
 import numpy as np
 
-from bartlett._data.formula.expression import Expression, environment
+from bartlett._data.formula.expression import Expression
+from bartlett._data.formula.functions import resolved
+from bartlett._data.formula.syntax import not_too_deep
 
-_FUNCTIONS = {"I", "C", "abs", "round", "exp10", "np.where", "np.clip", "np.round"}
-_METHODS = {
-    "abs",
-    "astype",
-    "between",
-    "clip",
-    "isin",
-    "map",
-    "round",
-    "eq",
-    "ne",
-    "lt",
-    "le",
-    "gt",
-    "ge",
-}
-_TEXT_METHODS = {"contains", "endswith", "len", "lower", "startswith", "strip", "upper"}
-_OPERATIONS = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.keyword, ast.Expression, ast.Name)
+_FUNCTIONS = {"I", "hashed", "ifelse", "abs", "round", "log", "exp10"}
+_FUNCTIONS |= {"np.where", "np.select", "np.clip", "np.round"}
+_METHODS = {"abs", "astype", "between", "clip", "fillna", "isin", "map", "mask", "replace", "round"}
+_METHODS |= {"where", "eq", "ne", "lt", "le", "gt", "ge"}
+_TEXT_METHODS = {"contains", "endswith", "len", "lower", "slice", "startswith", "strip", "upper"}
+_OPERATIONS = (
+    ast.BinOp,
+    ast.UnaryOp,
+    ast.Compare,
+    ast.keyword,
+    ast.Expression,
+    ast.Name,
+    ast.BoolOp,
+)
 _DDOF = {"center": None, "scale": 1, "standardize": 0}
 
 
 def _is_rowwise(call: ast.Call, expression: Expression, learnt: bool) -> bool:
     name = ast.unparse(call.func)
-    function = getattr(np, name[3:], None) if name.startswith("np.") else environment().get(name)
+    function = resolved(call.func)
     options = {keyword.arg for keyword in call.keywords}
+    if name in ("C", "factor", "relevel", "np.isin", "np.digitize"):
+        return not any(_uses_columns(part, expression) for part in (*call.args[1:], *call.keywords))
     if name in _FUNCTIONS or (isinstance(function, np.ufunc) and function.signature is None):
         return True
     if name == "bs" and options >= {"knots", "lower_bound", "upper_bound"} and "df" not in options:
         return True
-    if name in ("np.isin", "np.digitize"):
-        return not any(_uses_columns(part, expression) for part in (*call.args[1:], *call.keywords))
     return learnt and name != "lag" and hasattr(function, "__is_stateful_transform__")
 
 
 def _uses_columns(node: ast.AST, expression: Expression) -> bool:
-    return any(isinstance(n, ast.Name) and n.id in expression.columns for n in ast.walk(node))
+    return any(isinstance(n, ast.Name) and n.id in expression.uses for n in ast.walk(node))
+
+
+def _accessed(node: ast.AST) -> ast.expr | None:
+    """The column in x.str[:3] or x.dt.year."""
+    inner = node.value if isinstance(node, ast.Subscript | ast.Attribute) else None
+    return inner.value if isinstance(inner, ast.Attribute) and inner.attr in ("str", "dt") else None
 
 
 def _offender(node: ast.AST, expression: Expression, learnt: bool) -> str | None:
@@ -61,13 +65,20 @@ def _offender(node: ast.AST, expression: Expression, learnt: bool) -> str | None
             if isinstance(owner, ast.Attribute) and owner.attr == "str":
                 owner, allowed = owner.value, _TEXT_METHODS
             if method.attr not in allowed or (
-                method.attr in ("isin", "map")
+                method.attr in ("isin", "map", "replace")
                 and any(_uses_columns(part, expression) for part in parts)
             ):
                 return f"{method.attr}()"
             parts.append(owner)
         elif not _is_rowwise(node, expression, learnt):
             return f"{ast.unparse(method)}()"
+        elif ast.unparse(method) == "np.select":
+            parts = [item for part in parts for item in getattr(part, "elts", [part])]
+    elif (column := _accessed(node)) is not None:
+        parts = [column]
+    elif isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.In | ast.NotIn):
+        if _uses_columns(node.comparators[0], expression):
+            return "%in%"
     elif not isinstance(node, _OPERATIONS) or isinstance(getattr(node, "op", None), ast.MatMult):
         return repr(expression.text)
     return next(filter(None, (_offender(part, expression, learnt) for part in parts)), None)
@@ -77,7 +88,8 @@ def other_rows(expression: Expression, learnt: bool = False) -> str | None:
     """The part that may look at other rows. With `learnt`, splines have their state already."""
     if expression.code is None:
         return None
-    return _offender(ast.parse(expression.code, mode="eval"), expression, learnt)
+    with not_too_deep(expression.text):
+        return _offender(ast.parse(expression.code, mode="eval"), expression, learnt)
 
 
 def for_blocks(

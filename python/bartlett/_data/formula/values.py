@@ -1,4 +1,4 @@
-"""A formula's expressions, evaluated on the complete rows of one frame."""
+"""A formula's expressions, evaluated on the complete rows of one piece."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bartlett._data.categories import Categories
+from bartlett._data.column import Column, set_labels
 from bartlett._data.formula.expression import Expression
+from bartlett._data.formula.faces import Face, Use
 from bartlett._data.numeric import Floats, check_finite, check_length
-from bartlett._data.table import float_column
-
-_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
+from bartlett._data.table import Piece
+from bartlett._data.tally import Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +37,11 @@ class Values:
     labels: pd.Index
     factors: dict[str, Numbers | Categories]
     strata: Any = None
-    complete: Any = None  # which of the frame's rows these are
+    complete: Any = None  # which of the piece's rows these are
     missing: Counter[str] = field(default_factory=Counter)
     strays: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # see _dropped_words
+    types: dict[str, Column] = field(default_factory=dict)  # of the columns that are not floats
+    sets: dict[str, set[Any]] = field(default_factory=dict)  # the words among the strata
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -50,6 +53,7 @@ class Values:
             factors={text: values[rows] for text, values in self.factors.items()},
             strata=None if self.strata is None else self.strata[rows],
             complete=None,
+            sets={},
         )
 
     def vector(self, expression: Expression | None) -> Floats | None:
@@ -59,19 +63,6 @@ class Values:
         if not isinstance(values, Numbers) or values.fields:
             raise ValueError(f"{expression.text!r} must be one numeric column")
         return values.matrix[:, 0]
-
-
-def _plain(column: pd.Series) -> pd.Series:
-    """Numbers as float64, in which a small integer cannot overflow; booleans as bool."""
-    if column.dtype == np.float64:
-        return column
-    kind = column.dtype.kind
-    if kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype | pd.StringDtype):
-        inferred = pd.api.types.infer_dtype(column.to_numpy())
-        kind = "b" if inferred == "boolean" else "f" if inferred in _NUMBERS else kind
-    if kind not in "biuf":
-        return column
-    return column.astype(bool if kind == "b" else float)
 
 
 def _numbers(name: str, values: Any, labels: pd.Index, finite: bool = True) -> Floats:
@@ -87,7 +78,7 @@ def _numbers(name: str, values: Any, labels: pd.Index, finite: bool = True) -> F
 def _classified(name: str, result: Any, labels: pd.Index, finite: bool) -> Numbers | Categories:
     names = getattr(getattr(result, "__formulaic_metadata__", None), "column_names", None)
     result = getattr(result, "__wrapped__", result)
-    if isinstance(result, float):
+    if isinstance(result, int | float):
         result = np.full(len(labels), result)
     if isinstance(result, np.ndarray) and result.ndim == 2:
         result = dict(zip(names or range(result.shape[1]), result.T, strict=True))
@@ -99,13 +90,12 @@ def _classified(name: str, result: Any, labels: pd.Index, finite: bool) -> Numbe
         }
         return Numbers(np.array(list(parts.values())).T, tuple(parts))
     if not isinstance(result, Categories):
-        result = _plain(result if isinstance(result, pd.Series) else pd.Series(result))
-        if result.dtype.kind not in "OUS":
-            return Numbers(
-                _numbers(name, result.to_numpy(), labels, finite)[:, None],
-                boolean=result.dtype.kind == "b",
-            )
-        result = Categories.of(result)
+        column = Column.of(result if isinstance(result, pd.Series) else pd.Series(result))
+        if not column.factor:
+            kind = column.values.dtype.kind
+            values = column.reals() if kind in "biuO" else column.values
+            return Numbers(_numbers(name, values, labels, finite)[:, None], boolean=kind == "b")
+        result = column.levels()
     categories: Categories = result
     check_length(repr(name), len(categories.codes), len(labels))
     if categories.codes.min() < 0:
@@ -113,67 +103,68 @@ def _classified(name: str, result: Any, labels: pd.Index, finite: bool) -> Numbe
     return categories
 
 
-def columns_of(expressions: Sequence[Expression]) -> list[str]:
-    return list(dict.fromkeys(name for e in expressions for name in e.columns.values()))
-
-
-def _dropped_words(columns: Mapping[str, pd.Series], complete: Any) -> dict[str, tuple[Any, Any]]:
+def _dropped_words(columns: Mapping[str, Column], index: pd.Index, dropped: Any) -> dict[str, Any]:
     """Each column's first word in a dropped row. One such word is enough to make a column text."""
     found: dict[str, tuple[Any, Any]] = {}
     for name, column in columns.items():
-        if column.dtype.kind in "OU" and len(text := column[~complete].dropna()):
-            for stray in Categories.of(text).tally(text.index).strays.values():
+        if column.values is None and (rows := dropped & ~column.missing()).any():
+            for stray in Tally.of(column[rows].levels(), index[rows]).strays.values():
                 found.setdefault(name, stray)
     return found
 
 
 def evaluate(
     expressions: Sequence[Expression],
-    needed: Sequence[str],
-    strata: str | None,
-    frame: pd.DataFrame,
+    needed: Sequence[Use],
+    piece: Piece,
     may_be_infinite: str | None = None,
     checked: bool = False,
 ) -> Values:
-    """Drops each row that lacks any `needed` column, before anything is computed from it.
+    """Drops each row that lacks anything `needed`, before anything is computed from it.
 
     `checked` rows have been through here before, and none was dropped.
     """
+    columns = {name: piece[name] for name in dict.fromkeys(use.name for use in needed)}
+    floats = {n for n, c in columns.items() if c.words is None and c.values.dtype == np.float64}
     # A finite sum vouches for a whole column, which then needs no other check.
     with np.errstate(all="ignore"):
-        sound = {
-            name: array
-            for name in needed
-            if (array := float_column(frame, name)) is not None
-            and (checked or np.isfinite(array.sum()))
-        }
-    doubtful = {name: frame[name] for name in needed if name not in sound}
-    complete = np.ones(len(frame), bool)
+        sound = {name for name in floats if checked or np.isfinite(columns[name].values.sum())}
+    as_values = {use.name for use in needed if not use.as_words}
+    complete = np.ones(len(piece), bool)
     missing: Counter[str] = Counter()
-    for name, column in doubtful.items():
-        absent = np.asarray(
-            pd.isna(column.to_numpy() if column.dtype.kind == "f" else column.array)
-        )
-        if absent.any():
+    for name, column in columns.items():
+        if name not in sound and (absent := column.missing(name not in as_values)).any():
             missing[name] = int(absent.sum())
             complete &= ~absent
-    labels, strays = frame.index, {}
+    strata = [use.name for use in needed if use.face is Face.SETS]
+    labels, strays = piece.index, {}
     if missing:
-        strays = _dropped_words({n: c for n, c in doubtful.items() if n != strata}, complete)
-        labels = labels[complete]
+        terms = {name: column for name, column in columns.items() if name not in strata}
+        labels, strays = labels[complete], _dropped_words(terms, labels, ~complete)
 
     @cache
-    def series(name: str) -> pd.Series:
-        column = doubtful[name] if name in doubtful else frame[name]
-        return column[complete] if missing else column
+    def kept(name: str) -> Column:
+        return columns[name][complete] if missing else columns[name]
 
     def evaluated(e: Expression) -> Numbers | Categories:
-        if e.code is None and e.text in sound:
-            array = sound[e.text][complete] if missing else sound[e.text]
+        if e.code is None and (name := next(iter(e.uses.values())).name) in sound:
+            array = kept(name).values
             return Numbers((array if array.flags.aligned else array.copy())[:, None])
-        result = e.evaluate(lambda name: _plain(series(name)))
+        result = e.evaluate(lambda use: use.of(kept(use.name), labels))
         return _classified(e.text, result, labels, e.text != may_be_infinite)
 
-    factors = {e.text: evaluated(e) for e in (expressions if len(labels) else ())}
-    labelled = None if strata is None else series(strata).to_numpy()
-    return Values(labels, factors, labelled, complete, missing, strays)
+    present = bool(len(labels)) and not checked
+    return Values(
+        labels,
+        {e.text: evaluated(e) for e in (expressions if len(labels) else ())},
+        set_labels([kept(name) for name in strata]) if strata else None,
+        complete,
+        missing,
+        strays,
+        {
+            name: column.blank()
+            for name, column in columns.items()
+            if present and name not in floats
+        },
+        {name: set(kept(name).levels().values) for name in strata if present and kept(name).worded},
+    )

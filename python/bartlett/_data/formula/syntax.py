@@ -1,0 +1,98 @@
+"""The text of an expression, in Python's or R's spelling, as a Python syntax tree."""
+
+import ast
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
+
+# As words, & and | bind less tightly than comparisons, as they do in R. The + marks a caret.
+_OPERATORS = {"^": "**+", "&": " and ", "|": " or ", "!": " not "}
+_OPERATORS |= {"&&": " and ", "||": " or ", "%in%": " in ", "%%": "%", "%/%": "//"}
+_OPERATOR = r"\^|&&?|\|\|?|!(?!=)|%in%|%%|%/%"
+
+_OURS = {
+    "as.factor as.character as.ordered ordered as_factor droplevels addNA": "factor(x)",
+    "fct_relevel": "relevel(x, 'a')",
+    "as.numeric as.double as.integer": "x.astype(float)",
+    "as.logical": "I(x != 0)",
+    "ns rcs s pspline": "cr(x, df=4, constraints='center'), a natural cubic spline",
+    "cut cut2 findInterval": "C(np.digitize(x, [20, 40], right=True))",
+    "interaction paste paste0": "a:b",
+    "pmin": "np.minimum(a, b)",
+    "pmax": "np.maximum(a, b)",
+    "ceiling": "np.ceil(x)",
+    "floor trunc sign log1p expm1 sin cos tan tanh mean median quantile cumsum": "np.{}(...)",
+    "sd": "x.std()",
+    "rank": "x.rank()",
+    "if_else case_when": "ifelse(test, a, b)",
+    "qlogis logit": "log(p / (1 - p))",
+    "is.na": "a column of your own: a row with a missing value is dropped first",
+    "Surv": "family='poisson' with offset(log(time)), or clogit for sampled risk sets",
+    "cluster frailty": "clogit with strata(id), or C(id): there are no robust or random effects",
+    "weights": "weights=",
+}
+_R_FUNCTIONS = {name: ours.format(name) for names, ours in _OURS.items() for name in names.split()}
+
+
+def outside_quotes(pattern: str, change: Callable[[str], str], text: str) -> str:
+    return re.sub(f"{QUOTED}|({pattern})", lambda m: change(m[1]) if m[1] else m[0], text)
+
+
+def refuse_r_functions(text: str) -> None:
+    for name in re.findall(r"(?<![\w.])([\w.]+)\(", re.sub(QUOTED, "`", text)):
+        if name in _R_FUNCTIONS:
+            raise ValueError(f"unknown function {name!r}; use {_R_FUNCTIONS[name]}")
+
+
+@contextmanager
+def not_too_deep(text: str) -> Iterator[None]:
+    try:
+        yield
+    except (RecursionError, MemoryError):
+        raise ValueError(
+            f"the expression that begins {text[:40]!r} is too long or too deeply nested; compute"
+            " the column beforehand"
+        ) from None
+
+
+def _parsed(text: str, translate: bool) -> ast.expr:
+    names: list[str] = []
+
+    def hidden(match: re.Match[str]) -> str:
+        if match[0][0] != "`":
+            return match[0]
+        names.append(match[0][1:-1])
+        return f" _quoted{len(names) - 1}_ "
+
+    source = re.sub(QUOTED, hidden, text)
+    source = outside_quotes(_OPERATOR, _OPERATORS.__getitem__, source) if translate else source
+    tree = ast.parse(f"({source})", mode="eval").body
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and (match := re.fullmatch(r"_quoted(\d+)_", node.id)):
+            node.id = f"`{names[int(match[1])]}`"
+    return tree
+
+
+def tree(text: str) -> ast.expr:
+    """A name that was in backticks keeps them."""
+    return _parsed(text, True)
+
+
+def tidy(text: str) -> str:
+    """As Python would print it, unless that changes its meaning. It names the term."""
+    meant = ast.dump(tree(text))
+    try:
+        printed = ast.unparse(_parsed(text, False))
+        if ast.dump(tree(printed)) == meant:
+            return printed
+    except SyntaxError:
+        pass
+    return outside_quotes(r"\s+", lambda _: " ", text.strip())
+
+
+def called(node: ast.AST) -> str:
+    """The last part of the name of the function that a node calls, if it calls one."""
+    function = node.func if isinstance(node, ast.Call) else None
+    return getattr(function, "attr", None) or getattr(function, "id", "")
