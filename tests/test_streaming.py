@@ -15,9 +15,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bartlett as bt
-from bartlett._data import arrays, stream
-from bartlett._data.files import body, columnar, text
-from bartlett._data.formula import build
+from bartlett._data.files import body
+from containers import in_pieces
 from helpers import assert_close, codes, cohort, logistic_sample, statistics
 
 FORMULA = "y ~ center(age) + site * smoker + np.sqrt(dose)"
@@ -39,12 +38,9 @@ FRAME = DATA.astype({"dose": float})
 
 
 @pytest.fixture
-def small_blocks(monkeypatch):
-    for module in (arrays, columnar, text, build):
-        monkeypatch.setattr(module, "WHOLE_BYTES", 0)
-    monkeypatch.setattr(columnar, "BLOCK_BYTES", 6000)
-    monkeypatch.setattr(stream, "BLOCK_BYTES", 8000)
-    monkeypatch.setattr(body, "PIECE_CHARACTERS", 5000)
+def small_blocks():
+    with in_pieces():
+        yield
 
 
 def analysis(data):

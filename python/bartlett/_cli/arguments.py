@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 import bartlett
 
 GLM_OPTIONS = ("family", "link", "method", "trials", "weights", "offset", "dispersion", "theta")
-FILE_OPTIONS = ("encoding", "delimiter", "decimal", "header_row", "sheet")
-FILE_OPTIONS += ("missing", "default_missing", "skip_rows")
+_LAYOUT = ("encoding", "delimiter", "decimal", "header_row", "sheet")
+FILE_OPTIONS = (*_LAYOUT, "missing", "default_missing", "skip_rows")
 _EXAMPLES = """examples:
   bartlett test example:finney "constriction ~ np.log(volume) + np.log(rate)"
   bartlett test cohort.csv "dead ~ age + smoker" --term smoker --auto --intervals
@@ -193,8 +193,8 @@ def _command(commands: Any, name: str, summary: str, more: str = "") -> argparse
         "file",
         metavar="FILE",
         help=(
-            "text, Excel, Parquet, Feather, Stata, SAS or SPSS, also compressed; or example:NAME, with"
-            " NAME finney, infert, child_deaths or synthetic_ncds"
+            "text, Excel, Parquet, Feather, Stata, SAS or SPSS, also compressed; or"
+            " example:NAME, with NAME finney, infert, child_deaths or synthetic_ncds"
         ),
     )
     command.add_argument("formula", metavar="FORMULA", help='such as "dead ~ age + C(site)"')

@@ -37,11 +37,7 @@ def fit_as_given(given: Namespace) -> bt.Fit:
         data = bt.DataFile(given.file, **options(*FILE_OPTIONS))
     if given.matched:
         return bt.clogit(given.formula, data, **options("strata", "event", "method"))
-    return bt.glm(
-        given.formula,
-        data,
-        **options(*GLM_OPTIONS, "event"),
-    )
+    return bt.glm(given.formula, data, **options(*GLM_OPTIONS, "event"))
 
 
 def _other_tests(

@@ -184,7 +184,10 @@ class Column:
         if self.words is not None and self.worded and not self.labels:
             return self.words.objects()
         values = np.asarray(self.values)
-        return values if self.absent is None else np.where(self.absent, None, values.astype(object))
+        if self.absent is not None:
+            values = values.astype(object)
+            values[self.absent] = None
+        return values
 
     def array(self) -> Any:
         """For pandas, with nothing lost of a column in memory."""

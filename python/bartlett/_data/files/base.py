@@ -39,6 +39,7 @@ def unskipped(piece: Piece, file: DataFile) -> Piece:
 
 class FileTable(Table):
     columnar = False
+    spells = False  # its numbers are written out, so each has a spelling
 
     def __init__(self, names: Iterable[object], file: DataFile, watch: Watch) -> None:
         super().__init__(names)
@@ -53,6 +54,7 @@ class FileTable(Table):
 
     def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
         self.positions(names)
+        spelt = spelt if self.spells else ()
         if self._stream is None or set(names) - set(self._held) or set(spelt) - self._spelt:
             names, spelt = list(dict.fromkeys([*self._held, *names])), {*self._spelt, *spelt}
             self._stream, self._held, self._spelt = self.read_once(names, spelt), names, spelt

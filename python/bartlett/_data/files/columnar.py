@@ -184,6 +184,3 @@ class ArrowFileTable(FileTable):
         table, schema = self._read(list(ours), self.file)
         piece = Piece(pd.RangeIndex(table.num_rows), _typed(table, schema, ours, self.file))
         return Whole(unskipped(piece, self.file))
-
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
-        return super().read(names)

@@ -75,9 +75,6 @@ class StatisticalTable(FileTable):
                 f"{given[0]!r} holds a date or time that is out of range ({error})"
             ) from None
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
-        return super().read(names)
-
     def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Piece]:
         given = [self.given[j] for j in self.positions(names)]
         frame, meta = self._columns(given)

@@ -39,6 +39,8 @@ T = TypeVar("T")
 
 
 class TextTable(FileTable):
+    spells = True
+
     def __init__(self, file: DataFile, watch: Watch, content: Content | Sheet) -> None:
         self.file, self.content = file, content
         sheet = isinstance(content, Sheet)

@@ -83,7 +83,7 @@ def _limited(transform: Callable[..., Any], size: str) -> Callable[..., Any]:
 
     @wraps(transform)
     def checked(x: Any, *given: Any, **options: Any) -> Any:
-        columns = given[0] if given else options.get(size)
+        columns: Any = given[0] if given else options.get(size)
         if np.ndim(columns):
             raise ValueError(f"it takes one column, and then its {size}")
         if max(columns or 0, options.get("degree", 0)) > MOST_COLUMNS:
