@@ -151,3 +151,29 @@ def test_help_imports_nothing_heavy():
         check=True,
     )
     assert "--strata" in done.stdout and "numpy" not in done.stderr
+
+
+def test_flags_for_missing_values_and_rows(run, tmp_path):
+    data = cohort(90).replace("north", "NA")
+    header, rows = data.to_csv(index=False).split("\n", 1)
+    (path := tmp_path / "data.csv").write_text(f"{header}\nyears,mg,,0/1,0/1\n{rows}")
+    assert "--skip-rows" in run(path, "y ~ age")[2]
+    flags = ["--skip-rows", "2,10-12", "--no-default-missing", "--missing", "4", "--json"]
+    [row] = strict_json(run(path, "y ~ site + dose", "--term", "site", *flags)[1])
+    expected = bt.glm("y ~ site + dose", data.drop(index=[7, 8, 9]).query("dose < 4"))
+    assert_close(row["pvalue"], bt.lrtest(expected, "site").pvalue)
+
+
+def test_strata_in_the_formula(run):
+    given = run("example:infert", "case ~ induced", "--strata", "stratum", "--json")
+    assert run("example:infert", "case ~ induced + strata(stratum)", "--json") == given
+
+
+@pytest.mark.parametrize("name", ["exact_test", "missing=", "the event= column"])
+def test_a_users_names_are_not_rewritten(name, run, tmp_path):
+    path = tmp_path / f"{name} 2.csv"
+    assert str(path) in run(path, "y ~ age")[2]
+    cohort(90).assign(**{name: ["auto_test", *range(89)]}).to_csv(path)
+    status, _, error = run(path, f"y ~ `{name}`")
+    assert status == 1 and f"{name!r} is mostly" in error and "holds 'auto_test'" in error
+    assert "--missing" in error and error.count(name) == 2

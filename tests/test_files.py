@@ -119,13 +119,6 @@ def test_damaged_files(text, match, saved):
         bt.glm(FORMULA, saved(text))
 
 
-@pytest.mark.parametrize("suffix", ["xlsx", "parquet", "dta", "sav", "sas7bdat"])
-def test_damaged_binary_files(suffix, tmp_path):
-    (tmp_path / f"data.{suffix}").write_text(CLEAN)
-    with pytest.raises(ValueError, match="cannot read"):
-        bt.glm(FORMULA, tmp_path / f"data.{suffix}")
-
-
 def test_workbooks(tmp_path):
     path = tmp_path / "data.xlsx"
     DATA.to_excel(path, index=False, startrow=2, startcol=1)

@@ -189,7 +189,7 @@ def test_predictions_refuse_what_they_cannot_code():
         ("y ~ np.log(Age)", {}, {}, "did you mean 'age'"),
         ("y ~ blood presure", {"blood pressure": 1.0}, {}, "did you mean 'blood pressure'"),
         ("y ~ lgo(age)", {}, {}, "unknown function 'lgo'"),
-        ("y ~ offset(age)", {}, {}, "offset="),
+        ("y ~ offset(age):site", {}, {}, "cannot be in an interaction"),
         ("y ~ (age", {}, {}, "cannot read the formula"),
         ("age + site", {}, {}, "one response"),
         ("y ~ age | site", {}, {}, "one part"),

@@ -98,4 +98,7 @@ class _Calls(ast.NodeTransformer):
             raise ValueError(f"{name}() can only be {_PLACED[name]}, in the formula of a fit")
         if name is not None and name not in environment():
             raise unknown("function", name, environment())
+        for option in node.keywords:  # only here, where it cannot be a misspelt column
+            if isinstance(option.value, ast.Name) and option.value.id in ("T", "F"):
+                option.value = ast.Constant(option.value.id == "T")
         return self.generic_visit(node)

@@ -28,7 +28,7 @@ def _levels(data: Any) -> Categories:
     return found.declaring(explicit=True)
 
 
-def _categories(data: Any, contrasts: Any = None, *, levels: Any = None) -> Categories:
+def C(data: Any, contrasts: Any = None, *, levels: Any = None) -> Categories:
     found = _levels(data)
     found = found if contrasts is None else found.declaring(contrasts=contrasts)
     if levels is None:
@@ -43,8 +43,8 @@ def _categories(data: Any, contrasts: Any = None, *, levels: Any = None) -> Cate
     return found.renamed(names).declaring(order=order)
 
 
-def _factor(x: Any, levels: Any = None, labels: Any = None) -> Categories:
-    found = _categories(x, levels=levels)
+def factor(x: Any, levels: Any = None, labels: Any = None) -> Categories:
+    found = C(x, levels=levels)
     if labels is None:
         return found
     if levels is None or len(labels) != len(levels):
@@ -54,18 +54,18 @@ def _factor(x: Any, levels: Any = None, labels: Any = None) -> Categories:
     return renamed.declaring(order=tuple(dict.fromkeys(labels)), labels=names)
 
 
-def _relevel(x: Any, ref: Any) -> Categories:
+def relevel(x: Any, ref: Any) -> Categories:
     return _levels(x).declaring(first=ref)
 
 
-def _hashed(data: Any, levels: int, contrasts: Any = None) -> Categories:
+def hashed(data: Any, levels: int, contrasts: Any = None) -> Categories:
     found = _levels(data)
     sums = (hashlib.md5(str(value).encode(), usedforsecurity=False) for value in found.values)
-    hashed = found.renamed([int(digest.hexdigest(), 16) % levels for digest in sums])
-    return Categories(hashed.codes, hashed.values, Kind(True, contrasts=contrasts))
+    found = found.renamed([int(digest.hexdigest(), 16) % levels for digest in sums])
+    return Categories(found.codes, found.values, Kind(True, contrasts=contrasts))
 
 
-def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+def ifelse(test: Any, yes: Any, no: Any) -> Any:
     if np.asarray(test).dtype.kind not in "biuf":
         raise ValueError("the test must be true or false, as in x == 'a'")
     if any(np.asarray(branch).dtype.kind in "OU" for branch in (yes, no)):
@@ -74,7 +74,7 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     return chosen.astype(float) if chosen.dtype.kind in "iu" else chosen
 
 
-def _log(x: Any, base: Any = None) -> Any:
+def log(x: Any, base: Any = None) -> Any:
     return np.log(reals(x)) if base is None else np.log(reals(x)) / np.log(reals(base))
 
 
@@ -109,12 +109,7 @@ def environment() -> dict[str, Any]:
         **{name: _limited(TRANSFORMS[name], "df") for name in ("bs", "cr", "cs", "cc")},
         "poly": _limited(TRANSFORMS["poly"], "degree"),
         "exp10": lambda x: np.power(10.0, reals(x)),
-        "hashed": _hashed,
-        "log": _log,
-        "C": _categories,
-        "factor": _factor,
-        "relevel": _relevel,
-        "ifelse": _ifelse,
+        **{function.__name__: function for function in (C, factor, relevel, hashed, ifelse, log)},
         "sqrt": np.sqrt,
         "c": lambda *values: list(values),
         "TRUE": True,

@@ -87,7 +87,8 @@ class _Parser:
         except (FormulaicError, SyntaxError) as error:
             if spaced := re.search(r"[^\W\d][\w.]*( +[\w.]+)+", re.sub(QUOTED, "", prepared)):
                 raise table.unknown_column(spaced[0]) from None
-            reason = re.sub(r"\bv\d+\b", lambda m: self._factor(m[0]), str(error).splitlines()[0])
+            reason = str(getattr(error, "msg", error)).splitlines()[0]
+            reason = re.sub(r"\bv\d+\b", lambda m: self._factor(m[0]), reason)
             raise ValueError(f"cannot read the formula {text!r}: {reason}") from None
         self.expression = cache(self._expression)
 

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 
-# As words, & and | bind less tightly than comparisons, as they do in R. The + marks a caret.
+# As words, & and | bind less tightly than comparisons, as they do in R. A + marks R's own.
 _OPERATORS = {"^": "**+", "&": " and ", "|": " or ", "!": " not "}
-_OPERATORS |= {"&&": " and ", "||": " or ", "%in%": " in ", "%%": "%", "%/%": "//"}
+_OPERATORS |= {"&&": " and ", "||": " or ", "%in%": "@+", "%%": "%+", "%/%": "//+"}
 _OPERATOR = r"\^|&&?|\|\|?|!(?!=)|%in%|%%|%/%"
 
 _OURS = {
@@ -57,6 +57,27 @@ def not_too_deep(text: str) -> Iterator[None]:
         ) from None
 
 
+class _Percents(ast.NodeTransformer):
+    """R's %%, %/% and %in% bind more tightly than * and /."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        marked = isinstance(node.op, ast.Mod | ast.FloorDiv | ast.MatMult)
+        self.generic_visit(node)
+        left, right = node.left, node.right
+        if not (marked and isinstance(right, ast.UnaryOp) and isinstance(right.op, ast.UAdd)):
+            return node
+
+        def applied(operand: ast.expr) -> ast.expr:
+            if isinstance(node.op, ast.MatMult):
+                return ast.Compare(operand, [ast.In()], [right.operand])
+            return ast.BinOp(operand, node.op, right.operand)
+
+        bare = (left.lineno, left.col_offset) == (node.lineno, node.col_offset)  # no parentheses
+        if bare and isinstance(left, ast.BinOp) and isinstance(left.op, ast.Mult | ast.Div):
+            return ast.copy_location(ast.BinOp(left.left, left.op, applied(left.right)), node)
+        return ast.copy_location(applied(left), node)
+
+
 def _parsed(text: str, translate: bool) -> ast.expr:
     names: list[str] = []
 
@@ -72,7 +93,7 @@ def _parsed(text: str, translate: bool) -> ast.expr:
     for node in ast.walk(tree):
         if isinstance(node, ast.Name) and (match := re.fullmatch(r"_quoted(\d+)_", node.id)):
             node.id = f"`{names[int(match[1])]}`"
-    return tree
+    return _Percents().visit(tree) if translate and "%" in text else tree
 
 
 def tree(text: str) -> ast.expr:
