@@ -53,6 +53,8 @@ def _compact(text: str) -> str:
 
 def readings(cell: str) -> str:
     """The decimal marks with which it is a number."""
+    if cell.isdecimal() and cell.isascii():
+        return ".,"
     return "".join(mark for mark in ".," if _READINGS[mark].fullmatch(_compact(cell)))
 
 
@@ -193,7 +195,7 @@ class Rules:
         """None if it is missing."""
         if not self._counts(text):
             return None
-        plain = _compact(text).translate(_PLAIN[mark])
+        plain = text if text.isdecimal() else _compact(text).translate(_PLAIN[mark])
         number = int(plain) if len(plain) < 40 and plain.lstrip("+-").isdecimal() else float(plain)
         return None if self.file.missing and number in self.codes(mark) else number
 
