@@ -169,6 +169,33 @@ def test_the_last_rows_count_like_the_first(early, late, term, tmp_path):
         assert outcome() == whole
 
 
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet", "dta", "timestamps"])
+def test_dates(kind, tmp_path):
+    days = (7 * DATA["age"]).round()
+    start = pd.Timestamp("2020-01-01") + pd.to_timedelta(DATA["dose"], "D")
+    data = table = DATA.assign(start=start, stop=start + pd.to_timedelta(days, "D"))
+    if kind == "dta":
+        data.to_stata(table := tmp_path / "data.dta", convert_dates={"start": "td", "stop": "tc"})
+    elif kind != "timestamps":
+        table = saved(data.assign(start=start.dt.date), kind, tmp_path)
+    fit = bt.glm("y ~ I((stop - start).dt.days) + I(start > '2020/1/3') + I(stop.dt.year)", table)
+    x = np.c_[np.ones(120), days, DATA["dose"] > 2, data["stop"].dt.year]
+    assert_close(fit.coef, bt.glm_fit(x, DATA["y"]).coef, 1e-7)
+
+
+def test_dates_with_the_day_first_are_not_put_in_alphabetical_order():
+    with pytest.raises(ValueError, match="'03/11/2020' is not a date such as"):
+        bt.glm("y ~ I(day > '01/12/2020')", DATA.assign(day="03/11/2020"))
+
+
+@pytest.mark.parametrize("code", ["3,4", "dose=4"])
+def test_codes_that_are_not_a_plain_list(code, tmp_path):
+    path = saved(DATA, "csv", tmp_path)
+    assert repr(code) in message(bt.glm("y ~ dose", bt.DataFile(path, missing=code)), "guessed")
+    with pytest.raises(TypeError, match="every column"):
+        bt.DataFile(path, missing={"dose": [4]})
+
+
 def test_a_date_out_of_range_names_its_column(tmp_path):
     data = DATA.assign(born=np.where(DATA.index == 7, 1e14, 1.4e10))
     pyreadstat.write_sav(data, str(path := tmp_path / "a.sav"), variable_format={"born": "DATE11"})

@@ -1,5 +1,6 @@
 """A formula means what it would in R, whatever its columns' types, or says why not."""
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,6 +34,7 @@ def by_hand(*columns):
         ("I((3 * dose) %% 4)", 3 * DOSE % 4),
         ("I(age * dose %/% 2 %% 2)", AGE * (DOSE // 2 % 2)),
         ("I(age * dose %in% c(1, 2))", AGE * np.isin(DOSE, (1, 2))),
+        ("I(dose %in% 1:2 | dose == 4L)", np.isin(DOSE, (1, 2, 4))),
         ("I(!smoker & age > 50)", (1 - SMOKER) * OLD),
         ("I(dose > 3 | old & smoker)", np.maximum(DOSE > 3, OLD * SMOKER)),
         ("I(old + (smoker == 1))", OLD + SMOKER),
@@ -147,6 +149,18 @@ def test_a_part_without_effect_is_named(right, part):
     assert repr(part) in message(fit, "no-effect") and len(fit.coef) == 2
 
 
+@pytest.mark.parametrize("response", ["relevel(factor(y), '1')", "factor(y, levels=c(1, 0))"])
+def test_the_order_of_a_responses_levels_has_no_effect(response):
+    assert "event=" in message(bt.glm(f"{response} ~ age", DATA), "no-effect")
+    assert not codes(bt.glm("factor(y, levels=c(0, 1)) ~ age", DATA))
+
+
+def test_a_word_that_no_row_equals():
+    data = dd.from_pandas(DATA.sort_values("site", ignore_index=True), npartitions=4)
+    fit = bt.glm("y ~ I(site %in% c('east', 'West'))", data)
+    assert "'West'" in message(fit, "no-effect") and "'east'" not in message(fit, "no-effect")
+
+
 @pytest.mark.parametrize(
     "right", ["(age + dose)^2", "age * dose + age", "age * dose - age:dose", ". - y", "age - 1"]
 )
@@ -159,6 +173,9 @@ def test_a_part_with_effect_is_not(right):
     [
         ("y ~ as.factor(dose)", r"use factor\(x\)"),
         ("y ~ ns(age, 3)", r"use cr\("),
+        ("y ~ i.dose", r"write factor\(dose\)"),
+        ("y ~ ifelse(dose > 3, NA, dose)", "cannot make a value missing"),
+        ("age < 50 ~ dose", r"inside I\("),
         ("y ~ cut(age, 3)", "np.digitize"),
         ("Surv(age, y) ~ dose", "poisson"),
         ("y ~ age + strata(sets)", "clogit"),

@@ -19,7 +19,7 @@ CLEAN = DATA.to_csv(index=False)
 
 def clean_fit(data, rows=DATA):
     fit = bt.glm("y ~ .", data)
-    assert_close(fit.coef, bt.glm("y ~ age + site", rows).coef)
+    assert_close(fit.coef.sort_index(), bt.glm("y ~ age + site", rows).coef.sort_index())
     return fit
 
 
@@ -136,6 +136,11 @@ def test_side_calculations_and_hidden_sheets(tmp_path):
     book.copy_worksheet(book.active).sheet_state = "hidden"
     book.save(path)
     assert not codes(clean_fit(path))
+
+
+def test_merged_cells(tmp_path):
+    DATA.sort_values("site").set_index(["site", "y"]).to_excel(tmp_path / "data.xlsx")
+    clean_fit(tmp_path / "data.xlsx", DATA)
 
 
 def test_a_file_far_past_the_column_limit(written):

@@ -90,11 +90,13 @@ class Tally:
             and sum(texts[text] for text in others) > 1
         )
 
-    def check_not_numbers(self, name: str, dropped: tuple[Any, Any] | None = None) -> None:
-        """`dropped` is a word from a row that was left out of the tally."""
+    def check_not_numbers(
+        self, name: str, dropped: tuple[Any, Any] | None = None, code: bool = False
+    ) -> None:
+        """`dropped` is a word from a row that was left out. With `code`, `name` is no column's."""
         if 2 * self.numeric_rows <= self.rows or self._are_classes():
             return
-        written = in_formula(name)
+        written = name if code else in_formula(name)
         if stray := self.strays.get("word") or self.strays.get("odd") or dropped:
             value, row = stray
             raise ValueError(

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from bartlett._data.files.options import DataFile
+from bartlett._data.files.options import DataFile, declared_missing
 from bartlett._data.files.watch import Watch
 from bartlett._data.stream import Stream
 from bartlett._data.table import Piece, Table
@@ -39,6 +39,7 @@ def unskipped(piece: Piece, file: DataFile) -> Piece:
 
 class FileTable(Table):
     columnar = False
+    decimal_comma = False
     spells = False  # its numbers are written out, so each has a spelling
 
     def __init__(self, names: Iterable[object], file: DataFile, watch: Watch) -> None:
@@ -67,4 +68,15 @@ class FileTable(Table):
         return stream
 
     def notes(self, names: Iterable[str]) -> list[Diagnostic]:
-        return list(dict.fromkeys(n for name in (None, *names) for n in self.noted.get(name, ())))
+        found = (note for name in (None, *names) for note in self.noted.get(name, ()))
+        return list(dict.fromkeys([*self._mistaken_codes(), *found]))
+
+    def _mistaken_codes(self) -> Iterator[Diagnostic]:
+        for code in declared_missing(self.file):
+            listed = re.fullmatch(r"[-\d.]+(, *[-\d.]+)+", code) and not self.decimal_comma
+            if listed or ("=" in code and code.partition("=")[0].strip() in self):
+                yield Diagnostic(
+                    "guessed",
+                    f"{code!r} was taken as the text of one missing value. Give each code by"
+                    " itself to missing=, where it applies to every column.",
+                )

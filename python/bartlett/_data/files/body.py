@@ -14,7 +14,9 @@ from bartlett._diagnostics import Diagnostic
 PIECE_CHARACTERS = 8 << 20
 _MOST_NOTES = 200  # rows at the end of a file
 _PROSE = re.compile(r"[#*†(]|--|.*[\s:]")
-_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|median):?")
+_SUMMARY = re.compile(
+    r"(?i)(grand )?(total[es]?|sum(me)?|all|overall|gesamt|mean|average|median):?"
+)
 
 
 def pieces(

@@ -1,7 +1,7 @@
 """A path, with the options that settle what its contents leave open."""
 
 import os
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import islice
 from numbers import Integral
@@ -43,6 +43,8 @@ class DataFile:
             "a".encode(self.encoding or "utf-8")
         except LookupError:
             raise ValueError(f"unknown encoding {self.encoding!r}") from None
+        if isinstance(self.missing, Mapping):
+            raise TypeError("missing= is one list for every column, so it cannot be a mapping")
         one = isinstance(self.missing, str) or not isinstance(self.missing, Iterable)
         object.__setattr__(
             self, "missing", tuple(map(str, [self.missing] if one else self.missing))

@@ -50,6 +50,7 @@ class TextTable(FileTable):
         self.guessed = False  # the encoding
         self.dialect = detect_dialect(self._decoding(self._head), file, sheet)
         self.rules = Rules(file, self.dialect.splitting.delimiter, self.dialect.decimal)
+        self.decimal_comma = (file.decimal or self.dialect.decimal) == ","
         self.advice = (
             f" (the header was read from row {self.dialect.header_row} as {self.encoding}; "
             "if that is wrong, give header_row=, delimiter= or encoding=)"

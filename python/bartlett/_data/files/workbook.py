@@ -72,5 +72,15 @@ def _rows(file: DataFile, content: Content) -> list[list[Any]]:
                     f"{file.path} has data in the sheets {listing(used)}; choose one with sheet="
                 )
             if used:
-                return list(sheets[used[0]].to_python(skip_empty_area=False))
+                return _unmerged(sheets[used[0]])
     return []
+
+
+def _unmerged(sheet: Any) -> list[list[Any]]:
+    """A cell that is merged down a column holds for each of its rows."""
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in getattr(sheet, "merged_cell_ranges", None) or ():
+        for row in rows[top + 1 : bottom + 1] if left == right else ():
+            if left < len(row) and any(cell != "" for cell in row):
+                row[left] = rows[top][left]
+    return rows

@@ -1,5 +1,6 @@
 """A design from a formula: evaluate, take a census of the whole data set, then encode."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,6 +21,7 @@ from bartlett._data.formula.glance import Glancer
 from bartlett._data.formula.model import Model, describe
 from bartlett._data.formula.parse import Factors, parse_terms, term_name
 from bartlett._data.formula.rowwise import other_rows
+from bartlett._data.formula.terms import no_effect
 from bartlett._data.formula.values import Numbers, Values
 from bartlett._data.panels import check_size, dense
 from bartlett._data.response import event_levels
@@ -56,7 +58,7 @@ def _build(model: Model, values: Stream[Values], family: _core.Family | None = N
         cause = f": every row lacks one of {listing(census.missing)}" if census.missing else ""
         raise UnfittableError(f"there are no rows to fit{cause}")
     notes = _check(model, census)
-    events, event = _events(model, census)
+    events, event = _events(model, census, notes)
 
     products: list[Product] = []
     columns: list[str] = []
@@ -115,10 +117,11 @@ def _check(model: Model, census: Census) -> list[Diagnostic]:
         )
         notes.append(Diagnostic("missing", message))
     covariates = {factor.text for term in model.terms for factor in term}
+    codes = {e.text for e in model.expressions() if e.code}
     for name, kind in census.kinds.items():
         if isinstance(kind, Numbers) or (model.binary and name == model.response.text):
             continue
-        kind.check_not_numbers(name, census.strays.get(name))
+        kind.check_not_numbers(name, census.strays.get(name), name in codes)
         if name not in covariates:
             raise ValueError(
                 f"{name!r} must be numeric, but holds text such as {listing(kind.counts, 3)}"
@@ -127,16 +130,28 @@ def _check(model: Model, census: Census) -> list[Diagnostic]:
         notes += kind.notes(name)
     for name, labels in census.sets.items():
         notes += similar_levels(name, labels)
+    for name, word in sorted(census.unmatched):
+        notes.append(no_effect(word, f"no row of {name!r} has that value"))
     return notes
 
 
-def _events(model: Model, census: Census) -> tuple[tuple[Any, ...], str | None]:
+def _events(
+    model: Model, census: Census, notes: list[Diagnostic]
+) -> tuple[tuple[Any, ...], str | None]:
     kind = census.kinds[model.response.text]
     if not model.binary:
         return (), None
     if isinstance(kind, Numbers):
         return (), "True" if kind.boolean else "1"
     events = event_levels(model.response_name, kind, model.event)
+    declared = kind.kind
+    if model.event is None and re.search("levels|relevel|factor", model.response.code or ""):
+        first = declared.find(declared.first, kind.counts) if declared.first is not None else None
+        if (kind.levels()[0] if first is None else first) in events:  # R would model the other
+            why = (
+                f"the event is {str(events[0])!r} in any order of the levels. Choose it with event="
+            )
+            notes.append(no_effect(model.response_name, why))
     return events, str(events[0])
 
 

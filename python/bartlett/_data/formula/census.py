@@ -26,6 +26,7 @@ class Census:
     kinds: dict[str, Tally | Numbers]  # the Numbers are empty
     types: dict[str, Column]
     sets: dict[str, set[Any]]
+    unmatched: set[tuple[str, str]]
     glance: Glance | None
 
     def __add__(self, other: "Census") -> "Census":
@@ -49,6 +50,9 @@ class Census:
             kinds,
             types,
             self.sets | sets,
+            self.unmatched & other.unmatched
+            if self.rows and other.rows
+            else (self if self.rows else other).unmatched,
             self.glance + other.glance if self.glance and other.glance else None,
         )
 
@@ -74,5 +78,6 @@ def take_census(sizes: Sequence[str], glancer: Glancer | None, values: Values) -
         kinds,
         values.types,
         values.sets,
+        values.unmatched,
         glancer(values) if glancer else None,
     )

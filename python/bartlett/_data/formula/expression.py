@@ -14,6 +14,18 @@ from bartlett._errors import WorkLimitError, unknown
 
 _BARE = "_column"
 _PLACED = {"cbind": "the response", "offset": "a term by itself", "strata": "a term by itself"}
+_NOT_COLUMNS = {"T": "write TRUE", "F": "write FALSE", "pi": "write np.pi"}
+_NOT_COLUMNS["NA"] = "a formula cannot make a value missing; do that in the data, or with missing="
+
+
+def _check_column(name: str, table: Table) -> None:
+    """Names what R and Stata would have meant."""
+    advice = _NOT_COLUMNS.get(name)
+    if name[:2] in ("i.", "c.") and name[2:] in table:
+        advice = f"write {f'factor({name[2:]})' if name[0] == 'i' else name[2:]}"
+    if advice and name not in table and name.lower() not in table:
+        raise ValueError(f"unknown column {name!r}; {advice}")
+    table.positions([name])
 
 
 @dataclass(frozen=True)
@@ -26,7 +38,7 @@ class Expression:
     @classmethod
     def column(cls, name: str, table: Table | None = None) -> "Expression":
         if table is not None:
-            table.positions([name])
+            _check_column(name, table)
         return cls(name, {_BARE: Use(name, Face.TERM)})
 
     @classmethod
@@ -48,7 +60,7 @@ class Expression:
         for name, (face, sought) in faces(node).items():
             if name.id in table or name.id not in environment():
                 column = name.id[1:-1] if name.id[0] == "`" else name.id
-                table.positions([column])
+                _check_column(column, table)
                 name.id = variables.setdefault(Use(column, face, sought), f"_v{len(variables)}")
         return cls(text, {variable: use for use, variable in variables.items()}, ast.unparse(node))
 

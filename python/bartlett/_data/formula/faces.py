@@ -4,6 +4,7 @@ The place of the name in the expression decides, so that it is the same for ever
 """
 
 import ast
+import re
 from collections.abc import Iterable
 from enum import Enum, auto
 from typing import Any, NamedTuple
@@ -48,6 +49,14 @@ class Use(NamedTuple):
         else:
             array = _values(column.values, face is Face.DECIMAL)
         return pd.Series(array, index, name=self.name, copy=False)
+
+
+def unmatched(use: Use, column: Column) -> set[str]:
+    """Of the words that it is compared with, those that no row has."""
+    if use.face is not Face.TEXT or not use.sought or column.words is None:
+        return set()
+    present = {*map(str, column.words.occurring().values), *map(str, column.labels)}
+    return {word for word in use.sought if word not in present and re.search(r"[^\W\d]", word)}
 
 
 def _by_label(column: Column, face: Face) -> bool:

@@ -5,6 +5,7 @@ NumPy's own add booleans as "or", refuse logic on 0 and 1, and find text unequal
 
 import ast
 import operator
+import re
 from collections.abc import Mapping
 from functools import lru_cache, reduce
 from numbers import Integral, Real
@@ -25,6 +26,7 @@ _EXACT = {
 }
 _ARITHMETIC = _EXACT | {"Mult": operator.mul, "Div": operator.truediv, "Pow": operator.pow}
 _COMPARISONS = {"Eq": "eq", "NotEq": "ne", "Lt": "lt", "LtE": "le", "Gt": "gt", "GtE": "ge"}
+_DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4})([ T]\d\d?:.*)?")
 _KEEP_TYPES = ("logical", "bitwise", "invert", "maximum", "minimum", "remainder", "floor_divide")
 
 
@@ -53,6 +55,17 @@ def _integers(x: Any) -> Any:
     return np.frompyfunc(int, 1, 1)(x)
 
 
+def _dates(x: Any) -> Any:
+    """Text and Python's dates, as pandas' own. Only a year that comes first is beyond doubt."""
+    if not isinstance(x, str) and _kind(x) not in ("O", "U"):
+        return x
+    texts = pd.Series(x).astype(str)
+    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce")
+    if dates.isna().any():
+        raise ValueError(f"{texts[dates.isna()].iloc[0]!r} is not a date such as 2020-12-31")
+    return dates.iloc[0] if isinstance(x, str) else dates
+
+
 def _arithmetic(name: str, a: Any, b: Any) -> Any:
     if name == "Caret":
         return a ^ b if _kind(a) == _kind(b) == "b" else _arithmetic("Pow", a, b)
@@ -61,6 +74,8 @@ def _arithmetic(name: str, a: Any, b: Any) -> Any:
             result = _EXACT[name](_integers(a), _integers(b))
             return result if np.abs(result).max() > EXACT else result.astype(float)
         a, b = reals(a), reals(b)
+    elif name == "Sub" and not _is_number(a) and not _is_number(b):
+        a, b = _dates(a), _dates(b)
     a, b = (x.astype(float) if _kind(x) == "b" else x for x in (a, b))
     return _ARITHMETIC[name](a, b)
 
@@ -97,6 +112,16 @@ def _is_number(x: Any) -> bool:
     return isinstance(x, Real) or _kind(x) in ("b", "i", "u", "f")
 
 
+def _as_dates(a: Any, b: Any, ordering: bool) -> tuple[Any, Any]:
+    """Text can be equal without being a date, but its alphabetical order would mislead."""
+    try:
+        return (a, b) if "M" in (_kind(a), _kind(b)) else (_dates(a), _dates(b))
+    except ValueError:
+        if ordering and not any(hasattr(x, "cat") for x in (a, b)):
+            raise
+        return a, b
+
+
 def _compare(name: str, a: Any, b: Any) -> Any:
     if name in ("In", "NotIn"):
         found = _isin(a, b)
@@ -105,6 +130,10 @@ def _compare(name: str, a: Any, b: Any) -> Any:
         a = _numbers(a)
     elif _is_number(a) and _is_text(b):
         b = _numbers(b)
+    elif any(isinstance(x, str) and _DATE.fullmatch(x) for x in (a, b)):
+        a, b = _as_dates(a, b, ordering=name not in ("Eq", "NotEq"))
+    elif "M" in (_kind(a), _kind(b)):
+        a, b = (x if isinstance(x, str) else _dates(x) for x in (a, b))
     return getattr(operator, _COMPARISONS[name])(a, b)
 
 
@@ -132,6 +161,11 @@ class _Lowering(ast.NodeTransformer):
         elif name not in _ARITHMETIC:
             return self.generic_visit(node)
         return _call("_arithmetic", name, self.visit(node.left), self.visit(node.right))
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        self.generic_visit(node)
+        node.value = _call("_dates", node.value) if node.attr == "dt" else node.value
+        return node
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
         operand: ast.expr = self.visit(node.operand)
@@ -174,6 +208,7 @@ _HELPERS = {
     "_arithmetic": _arithmetic,
     "_logic": _logic,
     "_compare": _compare,
+    "_dates": _dates,
     "_isin": _isin,
     "_reals": reals,
     "_negative": lambda x: -(x.astype(float) if _kind(x) in ("b", "u") else x),

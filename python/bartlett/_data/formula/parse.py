@@ -89,7 +89,8 @@ class _Parser:
                 raise table.unknown_column(spaced[0]) from None
             reason = str(getattr(error, "msg", error)).splitlines()[0]
             reason = re.sub(r"\bv\d+\b", lambda m: self._factor(m[0]), reason)
-            raise ValueError(f"cannot read the formula {text!r}: {reason}") from None
+            hint = " Put a comparison inside I(...)." * bool(re.search("operator '[<>=!]", reason))
+            raise ValueError(f"cannot read the formula {text!r}: {reason}{hint}") from None
         self.expression = cache(self._expression)
 
     def _with_stand_ins(self, text: str) -> str:

@@ -78,6 +78,14 @@ class _Percents(ast.NodeTransformer):
         return ast.copy_location(applied(left), node)
 
 
+def _integers(text: str) -> str:
+    """R's 3L and 1:3."""
+    if text.endswith("L"):
+        return text[:-1]
+    first, last = map(int, text.split(":"))
+    return str(list(range(min(first, last), max(first, last) + 1))[:: 1 if first <= last else -1])
+
+
 def _parsed(text: str, translate: bool) -> ast.expr:
     names: list[str] = []
 
@@ -89,7 +97,14 @@ def _parsed(text: str, translate: bool) -> ast.expr:
 
     source = re.sub(QUOTED, hidden, text)
     source = outside_quotes(_OPERATOR, _OPERATORS.__getitem__, source) if translate else source
-    tree = ast.parse(f"({source})", mode="eval").body
+    try:
+        tree = ast.parse(f"({source})", mode="eval").body
+    except SyntaxError:
+        if not translate:
+            raise
+        # Only now, since 1:3 is also a slice or a pair in Python.
+        source = outside_quotes(r"(?<![\w.])\d{1,4}(?::\d{1,4}|L)(?![\w.])", _integers, source)
+        tree = ast.parse(f"({source})", mode="eval").body
     for node in ast.walk(tree):
         if isinstance(node, ast.Name) and (match := re.fullmatch(r"_quoted(\d+)_", node.id)):
             node.id = f"`{names[int(match[1])]}`"

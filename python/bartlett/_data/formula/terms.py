@@ -23,6 +23,10 @@ def too_many_terms() -> WorkLimitError:
     return WorkLimitError(f"the formula takes the model past {MOST_COLUMNS:,} columns")
 
 
+def no_effect(part: str, why: str) -> Diagnostic:
+    return Diagnostic("no-effect", f"In the formula, {part!r} has no effect: {why}.")
+
+
 def _collected(terms: Iterable[Term]) -> Terms:
     found: Terms = {}
     for term in terms:
@@ -52,9 +56,7 @@ class Expansion:
     notes: list[Diagnostic] = field(default_factory=list)
 
     def _note(self, part: str, why: str) -> None:
-        self.notes.append(
-            Diagnostic("no-effect", f"In the formula, {part!r} has no effect: {why}.")
-        )
+        self.notes.append(no_effect(part, why))
 
     def terms(self, node: Any) -> Terms:
         steps = []

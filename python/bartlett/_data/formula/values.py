@@ -12,7 +12,7 @@ import pandas as pd
 from bartlett._data.categories import Categories
 from bartlett._data.column import Column, set_labels
 from bartlett._data.formula.expression import Expression
-from bartlett._data.formula.faces import Face, Use
+from bartlett._data.formula.faces import Face, Use, unmatched
 from bartlett._data.numeric import Floats, check_finite, check_length
 from bartlett._data.table import Piece
 from bartlett._data.tally import Tally
@@ -42,6 +42,7 @@ class Values:
     strays: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # see _dropped_words
     types: dict[str, Column] = field(default_factory=dict)  # of the columns that are not floats
     sets: dict[str, set[Any]] = field(default_factory=dict)  # the words among the strata
+    unmatched: set[tuple[str, str]] = field(default_factory=set)  # columns and words sought in vain
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -167,4 +168,5 @@ def evaluate(
             if present and name not in floats
         },
         {name: set(kept(name).levels().values) for name in strata if present and kept(name).worded},
+        {(u.name, word) for u in needed if not checked for word in unmatched(u, columns[u.name])},
     )
