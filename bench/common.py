@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import platform
-import resource
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -88,6 +87,8 @@ def peak_megabytes(reset: bool = False) -> float:
         if reset:
             Path("/proc/self/clear_refs").write_text("5")
         return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    import resource
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 

@@ -20,6 +20,7 @@ from bartlett._family import resolve_family
 from bartlett._inference.auto import run_auto
 from bartlett._inference.lrtest import run_test
 from bartlett._models.glm import fit_design
+from bartlett._models.question import Question
 from common import Array, in_processes, table_lines
 from level_designs import GAMMA_SHAPE, MODELS
 from levels import BRIEF
@@ -109,8 +110,8 @@ class Simulation:
         y = self.draw()
         blocks = Whole(replace(self.design.blocks.piece, y=y))
         fitted = fit_design(replace(self.design, blocks=blocks), self.family, "ml")
-        test = run_test(fitted, "", self.tested)
-        auto = run_auto(fitted, "", self.tested, **BRIEF)
+        asked = Question(fitted, "", tuple(self.tested))
+        test, auto = run_test(asked), run_auto(asked, **BRIEF)
         assert auto is not None
         pvalues = {"LR": test.lr.pvalue, "corrected": test.pvalue, "auto": auto.pvalue}
         pvalues["score"] = test.score.pvalue

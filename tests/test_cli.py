@@ -177,3 +177,22 @@ def test_a_users_names_are_not_rewritten(name, run, tmp_path):
     status, _, error = run(path, f"y ~ `{name}`")
     assert status == 1 and f"{name!r} is mostly" in error and "holds 'auto_test'" in error
     assert "--missing" in error and error.count(name) == 2
+
+
+def test_contrasts(run):
+    model = ["example:infert", "case ~ spontaneous + induced", "--strata", "stratum"]
+    flags = ["--contrast", "induced = spontaneous", "--auto", "--exact", "--intervals", "--json"]
+    [row] = strict_json(run(*model, *flags)[1])
+    other = bt.clogit("case ~ I(spontaneous + induced) + induced", load("infert"), strata="stratum")
+    auto = bt.auto_test(other, "induced")
+    assert row["term"] == row["intervals"][0]["column"] == "induced - spontaneous"
+    assert_close(
+        [row["pvalue"], row["exact_pvalue"], row["intervals"][0]["lower"]],
+        [
+            bt.lrtest(other, "induced").pvalue,
+            bt.exact_test(other, "induced").pvalue,
+            auto.interval[0],
+        ],
+        1e-6,
+    )
+    assert "use --contrast" in run(*model, "--term", "induced - spontaneous")[2]

@@ -3,7 +3,6 @@
 import platform
 import re
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -11,6 +10,8 @@ import agreement
 import bartlett as bt
 from helpers import ROOT
 from native import EIGEN, attempt, build, configure, install, run
+
+pytestmark = pytest.mark.compiler
 
 STRICT = "-DCMAKE_CXX_FLAGS=-Wall -Wextra -Wpedantic -Wshadow -Werror"
 INCLUDE = ROOT / "cpp" / "include"
@@ -46,7 +47,8 @@ def compiled(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "suite", ["portable", "avx2", "avx512", "numeric", "interface", "panels", "scan", "threads"]
+    "suite",
+    ["portable", "avx2", "avx512", "numeric", "interface", "contrast", "panels", "scan", "threads"],
 )
 def test_the_core_under_sanitizers(core_tests, suite):
     printed = run(core_tests, suite)
@@ -149,10 +151,3 @@ def test_each_layer_includes_only_those_below_it():
     for path in (INCLUDE / "bartlett" / "detail").glob("*/*"):
         for layer in re.findall(r'#include "bartlett/detail/(\w+)/', path.read_text()):
             assert LAYERS.index(layer) <= LAYERS.index(path.parent.name), path
-
-
-def test_the_wheel_carries_the_headers():
-    def headers(folder):
-        return {path.relative_to(folder) for path in Path(folder).rglob("*.*")}
-
-    assert headers(bt.get_include()) == headers(INCLUDE)

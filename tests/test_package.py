@@ -57,6 +57,13 @@ def test_the_stub_lists_the_causes_of_the_core():
     assert re.findall(r"^    (\w+) = \.\.\.$", stub, re.M) == [cause.name for cause in _core.Cause]
 
 
+def test_the_wheel_carries_the_headers():
+    def headers(folder):
+        return {path.relative_to(folder) for path in Path(folder).rglob("*.*")}
+
+    assert headers(bt.get_include()) == headers(ROOT / "cpp" / "include")
+
+
 def blocks(page, language):
     """Each fenced block, with the text block that directly follows it, if any."""
     return re.findall(rf"```{language}\n(.*?)```(?:\s*```text\n(.*?)```)?", page.read_text(), re.S)

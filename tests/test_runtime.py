@@ -1,7 +1,6 @@
 """Threads, forks, memory and Ctrl-C."""
 
 import os
-import pty
 import select
 import signal
 import subprocess
@@ -13,6 +12,9 @@ import pytest
 
 import bartlett as bt
 from helpers import PAIRS, ROOT, logistic_sample, statistics, tuned
+
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, timers or a terminal")
 
 
 def python(code, **environment):
@@ -57,6 +59,7 @@ def test_the_default_thread_count():
         bt.set_num_threads(0)
 
 
+@posix
 def test_a_forked_child_gets_the_same_answer():
     code = """
 x = np.random.default_rng(0).normal(size=(50_000, 12)); bt.set_num_threads(2)
@@ -123,6 +126,7 @@ print("done")"""
     assert python(code) == "done"
 
 
+@posix
 def test_a_signal_handler_may_call_the_package():
     code = """
 import signal
@@ -170,6 +174,7 @@ except KeyboardInterrupt:
 SLOW_TEST = ["test", "example:synthetic_ncds", "death ~ smoker", "--bootstrap", "9000000"]
 
 
+@posix
 @pytest.mark.parametrize(
     ("arguments", "task", "unit"),
     [
@@ -179,7 +184,7 @@ SLOW_TEST = ["test", "example:synthetic_ncds", "death ~ smoker", "--bootstrap", 
     ids=["bootstrap", "scan"],
 )
 def test_a_long_run_shows_progress_on_a_terminal_and_stops_at_ctrl_c(arguments, task, unit):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     command = [sys.executable, *arguments]
     with subprocess.Popen(
         command, stderr=theirs, env=os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}

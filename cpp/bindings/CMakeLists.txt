@@ -9,6 +9,9 @@ if(NOT SKBUILD_STATE STREQUAL "editable")
   set_target_properties(_core PROPERTIES UNITY_BUILD ON)
 endif()
 target_link_libraries(_core PRIVATE bartlett_upper bartlett_lower bartlett_vector)
+if(MINGW)  # users have none of its libraries
+  target_link_options(_core PRIVATE -static)
+endif()
 
 install(TARGETS _core LIBRARY DESTINATION bartlett)
 install(DIRECTORY ../include DESTINATION bartlett)

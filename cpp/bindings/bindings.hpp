@@ -72,7 +72,8 @@ struct State {
 
   auto fields() {
     return std::tie(solution, fit.coef, fit.cov, fit.loglik, fit.dispersion, fit.rank,
-                    fit.separated, fit.boundary, variances, residual_df, overdispersed);
+                    fit.separated, fit.boundary, fit.deviance, fit.df_resid, fit.aic, variances,
+                    residual_df, overdispersed);
   }
 };
 

@@ -6,6 +6,7 @@
 #include "bartlett/detail/inference/intervals.hpp"
 #include "bartlett/detail/inference/lr_test.hpp"
 #include "bartlett/detail/inference/profile.hpp"
+#include "bartlett/detail/inference/restatement.hpp"
 #include "bartlett/detail/inference/saddlepoint.hpp"
 #include "bindings.hpp"
 
@@ -37,14 +38,21 @@ Array in_columns_of_x(const core::Combination& combination, Index width) {
   return to_array(values);
 }
 
-py::tuple fit(const Rows& rows, bool firth, const Columns& columns, const State* smaller) {
-  core::Fitted fitted =
-      without_gil([&] { return core::fit_model(rows.model, firth, columns, start_from(smaller)); });
+py::tuple state_and_findings(core::Fitted fitted) {
   const py::list findings = to_records(std::exchange(fitted.fit.diagnostics, {}));
   return py::make_tuple(
       State{std::move(fitted.solved.solution), std::move(fitted.fit), std::move(fitted.variances),
             fitted.residual_df, fitted.overdispersed},
       findings);
+}
+
+py::tuple fit(const Rows& rows, bool firth, const Columns& columns, const State* smaller) {
+  return state_and_findings(without_gil(
+      [&] { return core::fit_model(rows.model, firth, columns, start_from(smaller)); }));
+}
+
+Eigen::VectorXd to_vector(const std::vector<double>& values) {
+  return Eigen::Map<const Eigen::VectorXd>(values.data(), static_cast<Index>(values.size()));
 }
 
 py::object estimates(const State& state) {
@@ -59,7 +67,10 @@ py::object estimates(const State& state) {
                  {"loglik", Number(fit.loglik)},
                  {"dispersion", Number(fit.dispersion)},
                  {"rank", py::int_(fit.rank)},
-                 {"width", py::int_(state.solution.columns.size())},
+                 {"columns", py::cast(state.solution.columns)},
+                 {"deviance", Number(fit.deviance)},
+                 {"df_resid", Number(fit.df_resid)},
+                 {"aic", Number(fit.aic)},
                  {"residual_df", Number(state.residual_df)},
                  {"rows", py::int_(static_cast<Index>(state.solution.survey.rows))},
                  {"boundary", py::bool_(fit.boundary)},
@@ -69,8 +80,7 @@ py::object estimates(const State& state) {
 
 py::object lr_test(const Rows& rows, const State& state, const Columns& tested,
                    const std::vector<double>& values, bool correct, const State* null) {
-  const core::Combination held{
-      tested, Eigen::Map<const Eigen::VectorXd>(values.data(), static_cast<Index>(values.size()))};
+  const core::Combination held{tested, to_vector(values)};
   const bartlett::Test test = on_fitted(rows, state, [&](const core::Fitted& fitted) {
     return core::lr_test(fitted, held, correct, start_from(null));
   });
@@ -135,9 +145,10 @@ py::object auto_estimate(const Rows& rows, const State& state, Index column, dou
                  {"findings", to_records(found.diagnostics)}});
 }
 
-py::object exact_test(const Rows& rows, const Columns& tested, double level) {
+py::object exact_test(const Rows& rows, const Columns& columns, const Columns& tested,
+                      double level) {
   const bartlett::ExactTest test =
-      without_gil([&] { return core::exact_test(*rows.model, tested, level); });
+      without_gil([&] { return core::exact_test(*rows.model, columns, tested, level); });
   return record({{"pvalue", Number(test.pvalue)},
                  {"mid_pvalue", Number(test.mid_pvalue)},
                  {"estimate", Number(test.estimate)},
@@ -203,6 +214,46 @@ void register_profile(py::module_& m) {
                       .def("limit", limit, Released()));
 }
 
+void register_restatement(py::module_& m) {
+  using core::Restatement;
+  using Weights = std::map<Index, double>;
+  const auto appended = [](const Restatement& how) {
+    py::list all;
+    for (const core::Combination& column : how.change.appended)
+      all.append(py::make_tuple(column.columns, to_array(column.coefficients)));
+    return all;
+  };
+  const auto apply = [](const Restatement& how, const Rows& rows) {
+    return Rows{without_gil([&] { return rows.model->adjusted(how.change); }), rows.kept};
+  };
+  const auto refit = [](const Restatement& how, const Rows& changed, bool firth) {
+    return state_and_findings(
+        without_gil([&] { return core::fit_restated(changed.model, firth, how); }));
+  };
+  value_class<Restatement>(m, "Restatement")
+      .def_readonly("tested", &Restatement::tested)
+      .def_readonly("unit", &Restatement::unit)
+      .def_readonly("origin", &Restatement::origin)
+      .def("appended", appended)
+      .def("apply", apply)
+      .def("fit", refit);
+  m.def("restate", [](const Rows& rows, const State& state, const std::vector<Weights>& weights,
+                      const std::vector<double>& values) {
+    std::vector<core::Combination> combinations;
+    for (const Weights& row : weights) {
+      core::Combination& own = combinations.emplace_back();
+      own.coefficients.resize(static_cast<Index>(row.size()));
+      for (const auto& [column, weight] : row) {
+        own.coefficients[core::count(own.columns)] = weight;
+        own.columns.push_back(column);
+      }
+    }
+    return on_fitted(rows, state, [&](const core::Fitted& fitted) {
+      return core::restate(fitted, combinations, to_vector(values));
+    });
+  });
+}
+
 }  // namespace
 
 void register_inference(py::module_& m) {
@@ -213,14 +264,15 @@ void register_inference(py::module_& m) {
         return to_array(without_gil([&] { return core::covariance(state.solution, state.fit); }));
       });
   register_profile(m);
+  register_restatement(m);
   m.def("fit", fit);
   m.def("check_unchanged", [](const Rows& rows, const State& state) {
     const WithoutGil released;
     core::check_unchanged(*rows.model, state.solution);
   });
-  m.def("with_covariance_of", [](const Rows& rows, State state, const Rows& other) {
-    state.fit.cov = on_fitted(rows, state, [&](const core::Fitted& fitted) {
-      return core::covariance_with(fitted, *other.model);
+  m.def("judged_on", [](const Rows& rows, State state, const Rows& other) {
+    state.fit = on_fitted(rows, state, [&](const core::Fitted& fitted) {
+      return core::judged_on(fitted, *other.model);
     });
     state.variances = state.fit.cov.diagonal();
     return state;
@@ -243,8 +295,8 @@ void register_inference(py::module_& m) {
   m.def("auto_estimate", auto_estimate);
   m.def("exact_test", exact_test);
   m.def("bootstrap_test", bootstrap_test);
-  m.def("chi_square_tail", [](double x, long df) { return core::chi_square_tail(x, df); });
-  m.def("chi_square_tail", [](const std::vector<double>& x, long df) {
+  m.def("chi_square_tail", [](double x, Index df) { return core::chi_square_tail(x, df); });
+  m.def("chi_square_tail", [](const std::vector<double>& x, Index df) {
     Eigen::VectorXd tails(x.size());
     for (Index i = 0; i < tails.size(); ++i) tails[i] = core::chi_square_tail(x[i], df);
     return to_array(tails);

@@ -2,6 +2,7 @@
 #include "bartlett/detail/inference/correction.hpp"
 #include "bartlett/detail/inference/fitted.hpp"
 #include "bartlett/detail/models/patterns.hpp"
+#include "bartlett/detail/models/residuals.hpp"
 #include "bartlett/detail/models/streamed.hpp"
 #include "bindings.hpp"
 
@@ -105,6 +106,8 @@ void register_family(py::module_& m) {
       .def(py::init(make))
       .def_readonly("name", &Family::name)
       .def_readonly("link", &Family::link)
+      .def_readonly("dispersion", &Family::dispersion)
+      .def_readonly("theta", &Family::theta)
       .def_property_readonly("estimates_dispersion",
                              [](const Family& f) { return !core::Setting(f, {}).dispersion; })
       .def_property_readonly(
@@ -174,6 +177,11 @@ void register_models(py::module_& m) {
                  without_gil([&] { return core::checked_problem(rows.model, false); });
                })
           .def("informative_sets", informative_sets)
+          .def("residual_terms",
+               [](const Rows& rows) {
+                 const core::ResidentModel& model = resident(rows);
+                 return to_array(without_gil([&] { return core::residual_terms(model); }));
+               })
           .def("pooled", pooled));
   m.def("resident_rows", resident_rows);
   m.def("streamed_rows", streamed_rows);

@@ -4,6 +4,7 @@
 
 #include "bartlett/detail/fold/parallel.hpp"
 #include "bartlett/detail/inference/causes.hpp"
+#include "bartlett/detail/inference/restatement.hpp"
 #include "bindings.hpp"
 
 namespace bindings {
@@ -68,6 +69,9 @@ void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-v
     set_row_error("OffGridError", error);
   } catch (const bartlett::DataError& error) {
     set_row_error("RowError", error);
+  } catch (const core::NotEstimable& error) {
+    const py::object type = error_class("NotEstimableError");
+    py::set_error(type, type(error.row, error.columns));
   } catch (const core::Unfittable& error) {
     py::set_error(error_class("UnfittableError"), error.what());
   } catch (const bartlett::ConvergenceError& error) {

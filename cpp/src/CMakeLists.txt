@@ -12,6 +12,11 @@ set_target_properties(${parts} PROPERTIES POSITION_INDEPENDENT_CODE ON)
 # The upper layers have no loop over rows, so -O3 would only lengthen their build.
 target_compile_options(bartlett_upper PRIVATE $<$<CONFIG:Release>:-O2>)
 
+# GCC cannot align Windows' stack for AVX, and not every build of it knows to avoid aligned moves.
+if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  target_compile_options(bartlett_vector PRIVATE -Wa,-muse-unaligned-vector-move)
+endif()
+
 if(SKBUILD)
   set_target_properties(${parts} PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
   # A one-off build joins each pair of layers, which then share their Eigen code.

@@ -8,4 +8,5 @@
 #include "bartlett/detail/inference/lr_test.ipp"
 #include "bartlett/detail/inference/profile.ipp"
 #include "bartlett/detail/inference/resampler.ipp"
+#include "bartlett/detail/inference/restatement.ipp"
 #include "bartlett/detail/inference/saddlepoint.ipp"

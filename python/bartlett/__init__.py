@@ -18,6 +18,7 @@ if _typing.TYPE_CHECKING:
     from bartlett._inference.bias import bias_corrected as bias_corrected
     from bartlett._inference.bootstrap import BootstrapTest as BootstrapTest
     from bartlett._inference.bootstrap import bootstrap_test as bootstrap_test
+    from bartlett._inference.contrast import Contrast as Contrast
     from bartlett._inference.epsilon import epsilon as epsilon
     from bartlett._inference.exact import ExactTest as ExactTest
     from bartlett._inference.exact import exact_test as exact_test
@@ -57,6 +58,7 @@ else:
             "_inference.auto": "AutoTest auto_test",
             "_inference.bias": "bias_corrected",
             "_inference.bootstrap": "BootstrapTest bootstrap_test",
+            "_inference.contrast": "Contrast",
             "_inference.epsilon": "epsilon",
             "_inference.exact": "ExactTest exact_test",
             "_inference.intervals": "confint",

@@ -38,6 +38,10 @@ class OffGridError(RowError):
     """For the exact test, a covariate is neither an integer nor a short decimal."""
 
 
+class NotEstimableError(ValueError):
+    """The arguments are a contrast's row, and the aliased columns that it involves."""
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """The names, quoted, and cut short if there are many."""
     quoted = [repr(str(name)) for name in names]

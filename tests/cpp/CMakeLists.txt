@@ -9,7 +9,7 @@ foreach(target bartlett::bartlett bartlett::compiled)
   endif()
 endforeach()
 
-add_executable(core_tests main.cpp interface.cpp kernels.cpp numeric.cpp panels.cpp scan.cpp
+add_executable(core_tests main.cpp contrast.cpp interface.cpp kernels.cpp numeric.cpp panels.cpp scan.cpp
   threads.cpp)
 target_link_libraries(core_tests PRIVATE bartlett::bartlett)
 add_executable(thread_tests main.cpp scan.cpp threads.cpp)

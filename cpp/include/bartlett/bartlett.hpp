@@ -1,6 +1,7 @@
 // The public interface. Whatever is in bartlett/detail or bartlett::detail is private.
 #pragma once
 
+#include "bartlett/contrast.hpp"
 #include "bartlett/data.hpp"
 #include "bartlett/epsilon.hpp"
 #include "bartlett/errors.hpp"

@@ -63,6 +63,8 @@ class FittedModel {
   [[nodiscard]] std::vector<ScanRow> scan(const Exposures& exposures) const;
 
  private:
+  friend class Contrast;
+
   explicit FittedModel(detail::Fitted&& fitted);
   [[nodiscard]] const detail::Fitted& unchanged() const;
 

@@ -43,6 +43,9 @@ struct Fit {
   bool separated = false;  ///< the likelihood has no finite maximum
   bool boundary = false;   ///< a fitted mean is at the edge of its range
   std::vector<Diagnostic> diagnostics{};
+  double deviance = detail::kNaN;  ///< at unit dispersion, and without Firth's penalty
+  double df_resid = detail::kNaN;  ///< the rows, counted by their weights, less the rank
+  double aic = detail::kNaN;       ///< as R's glm gives it
 };
 
 struct Statistic {

@@ -80,8 +80,16 @@ def _add_inference(test: argparse.ArgumentParser) -> None:
     add(
         "--term",
         action="append",
+        default=[],
         metavar="T",
         help="a term to test; may be repeated (default: every term that no interaction contains)",
+    )
+    add(
+        "--contrast",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="a linear hypothesis to test, such as 'a - b' or 'a = b, c = 1'; may be repeated",
     )
     add(
         "--value",

@@ -17,6 +17,7 @@ _OPTIONS = (
 _QUOTED = r"""(?<![\w=])(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`)"""
 _OURS = (
     rf"(?<!\S)(?<!the cell )(?:(?P<test>auto|exact|bootstrap|saddlepoint)_test\b(?!\.\w)"
+    r"|(?<=use )(?P<contrast>Contrast)"
     rf"|(?P<option>{_OPTIONS})=(?P<value>'[^']*')?)"
 )
 
@@ -25,8 +26,8 @@ def in_flags(message: str, path: str) -> str:
     """Messages name Python's arguments; on the command line, say the flags."""
 
     def flag(match: re.Match[str]) -> str:
-        if match["test"]:
-            return f"--{match['test']}"
+        if name := match["test"] or match["contrast"]:
+            return f"--{name.lower()}"
         if not match["option"]:
             return match[0]
         if match[0] == "method='profile'":
@@ -39,7 +40,9 @@ def in_flags(message: str, path: str) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # Windows would write a file or a pipe in its code page, which lacks most letters.
+            narrow = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(encoding="utf-8" if narrow else None, errors="backslashreplace")
     arguments = parse_arguments(argv)
     reword = partial(in_flags, path=arguments.file)
     try:

@@ -6,22 +6,25 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
-import pandas as pd
-
 import bartlett as bt
 from bartlett._cli.arguments import FILE_OPTIONS, GLM_OPTIONS
 from bartlett._diagnostics import Diagnostic
-from bartlett._inference.auto import run_auto, unpenalised
-from bartlett._inference.frames import ROW_FAILURES, failed_row
-from bartlett._inference.intervals import auto_estimates, default_method
-from bartlett._inference.lrtest import empty_test
+from bartlett._inference.asking import ask, label_of
+from bartlett._inference.auto import run_auto
+from bartlett._inference.contrast import Contrast
+from bartlett._inference.intervals import estimates
+from bartlett._inference.lrtest import empty_test, lr_test_of
 from bartlett._inference.term_tables import droppable
+from bartlett._models.coefficients import default_method
 from bartlett._models.fit import checked
 from bartlett._models.fitted import Fitted
+from bartlett._models.frames import ROW_FAILURES, failed_row
 from bartlett._report.analysis import Analysis, TermResults
 
 _MENDED = ("sparse", "large-correction", "boundary")
 _QUICK = 4e10  # multiply-adds: at most a few seconds
+
+_Tested = str | Contrast
 
 
 def fit_as_given(given: Namespace) -> bt.Fit:
@@ -41,7 +44,7 @@ def fit_as_given(given: Namespace) -> bt.Fit:
 
 
 def _other_tests(
-    given: Namespace, fit: bt.Fit, term: str, notes: list[Diagnostic]
+    given: Namespace, fit: bt.Fit, term: _Tested, notes: list[Diagnostic]
 ) -> dict[str, dict[str, Any]]:
     found = {}
     if given.exact:
@@ -63,64 +66,53 @@ def _other_tests(
     return found
 
 
-def _lrtest(given: Namespace, fit: bt.Fit, fitted: Fitted, term: str, alone: bool) -> bt.LRTest:
+def _lrtest(given: Namespace, fitted: Fitted, term: _Tested, alone: bool) -> bt.LRTest:
     """A lone test that fails is an error; one of several leaves an empty row."""
     try:
-        return bt.lrtest(fit, term, value=given.value)
+        return lr_test_of(fitted, term, given.value)
     except ROW_FAILURES as error:
         if alone:
             raise
-        return empty_test(fitted, term, error)
+        return empty_test(fitted, label_of(fitted, term), error)
 
 
 def _automatic(
-    given: Namespace, fitted: Fitted, term: str, notes: list[Diagnostic]
+    given: Namespace, fitted: Fitted, term: _Tested, notes: list[Diagnostic]
 ) -> bt.AutoTest | None:
     """Text shows it unasked for a flagged term, if that is quick."""
     flagged = any(note.code in _MENDED for note in notes) and fitted.maximum_likelihood
     if not given.auto and (given.json or given.csv or given.value or not flagged):
         return None
-    label, tested = fitted.design.select(term)
     try:
-        test = run_auto(
-            fitted, label, tested, given.level, patience=math.inf if given.auto else _QUICK
-        )
+        test = run_auto(ask(fitted, term), given.level, patience=math.inf if given.auto else _QUICK)
     except ROW_FAILURES as error:
-        notes.append(failed_row(label, error))
+        notes.append(failed_row(label_of(fitted, term), error))
         return None
     notes += test.diagnostics if test else ()
     return test
 
 
-def _limits(
-    fit: bt.Fit, plain: Fitted, term: str, method: str | None, level: float, notes: list[Diagnostic]
-) -> pd.DataFrame:
-    if method == "auto":
-        table = auto_estimates(plain, term, level)
-    else:
-        table = bt.confint(fit, term, method=method, level=level)
-        table.insert(0, "estimate", fit.coef)
-    notes += table.attrs.pop("diagnostics")
-    return table
-
-
 def run(given: Namespace, reword: Callable[[str], str]) -> str:
     fit = fit_as_given(given)
     fitted = checked(fit)
-    terms = list(dict.fromkeys(given.term or [term.name for term in droppable(fitted.design)]))
+    terms: list[_Tested] = [*dict.fromkeys(given.term), *map(Contrast, given.contrast)]
+    terms = terms or [term.name for term in droppable(fitted.design)]
     if not terms:
         raise ValueError(
             "the formula has no term to test; to test the intercept, give --term Intercept"
         )
     method = ("auto" if given.auto else None) if given.intervals == "default" else given.intervals
-    plain = unpenalised(fitted) if given.auto else fitted
+    plain = fitted.unpenalised() if given.auto else fitted
     results = []
     for term in terms:
-        test = _lrtest(given, fit, fitted, term, len(terms) == 1)
+        test = _lrtest(given, fitted, term, len(terms) == 1)
         notes = list(test.diagnostics)
         auto = _automatic(given, plain, term, notes)
         others = _other_tests(given, fit, term, notes)
-        limits = _limits(fit, plain, term, method, given.level, notes) if given.intervals else None
+        limits = None
+        if given.intervals:
+            limits = estimates(plain if method == "auto" else fitted, term, method, given.level)
+            notes += limits.attrs.pop("diagnostics")
         notes = [Diagnostic(note.code, reword(note.message)) for note in dict.fromkeys(notes)]
         results.append(TermResults(test, auto, others, limits, notes))
     analysis = Analysis(fitted, results, method or default_method(fitted), given.level)

@@ -1,5 +1,6 @@
 """A design: blocks of rows, and what their columns mean."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -111,7 +112,9 @@ class Design:
             return term, self._by_name[term]
         alike = [name for name in self._by_name if _spelling(name) == _spelling(term)]
         if len(alike) != 1:
-            raise unknown("term", term, self._by_name)
+            combined = re.search(r"[-+=]", re.sub(r"\(.*\)|\[.*?\]", "", term))
+            hint = " For a combination of coefficients, use Contrast." * bool(combined)
+            raise ValueError(f"{unknown('term', term, self._by_name)}{hint}")
         return alike[0], self._by_name[alike[0]]
 
 

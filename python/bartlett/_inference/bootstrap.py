@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._data.design import Terms
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, number
+from bartlett._inference.asking import Coefficients, ask
 from bartlett._models.fit import Fit, checked
 from bartlett._progress import progress
 from bartlett._runtime import positive_integer
@@ -56,7 +56,7 @@ class BootstrapTest(Result):
 
 
 def bootstrap_test(
-    fit: Fit, terms: Terms, *, n_resamples: int = 9999, rng: Any = None
+    fit: Fit, terms: Coefficients | Fit, *, n_resamples: int = 9999, rng: Any = None
 ) -> BootstrapTest:
     """Refers the LR statistic to its distribution in responses drawn from the null fit.
 
@@ -66,7 +66,8 @@ def bootstrap_test(
     fitted = checked(fit)
     if not fitted.maximum_likelihood:
         raise ValueError(f"bootstrap_test needs a maximum likelihood fit, not {fitted.how}")
-    label, tested = fitted.design.select(terms)
+    asked = ask(fitted, terms)
+    fitted, label, tested = asked.fitted, asked.label, asked.tested
     rows = fitted.model.in_memory("bootstrap_test").rows()
     seed = int(np.random.default_rng(rng).integers(2**63))
     with progress("bootstrap", "resamples", count) as advance:

@@ -13,11 +13,11 @@ from bartlett._data.exposures import batch_width, readable
 from bartlett._data.stream import Whole
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import RowError
-from bartlett._inference.auto import METHODS
-from bartlett._inference.frames import ROW_FAILURES
 from bartlett._inference.lrtest import LRTest, Statistic
 from bartlett._inference.scanner import Scanner
+from bartlett._models.coefficients import AUTO_METHODS
 from bartlett._models.fitted import Fitted
+from bartlett._models.frames import ROW_FAILURES
 from bartlett._models.wording import Wording
 
 
@@ -88,6 +88,6 @@ def _row(
         (*shared, *wording.of(details.test)),
         (),
     )
-    method = (*METHODS, None)[int(found["auto_method"])]
+    method = (*AUTO_METHODS, None)[int(found["auto_method"])]
     notes = (*(shared if automatic else ()), *wording.of(details.auto))
     return TermRow(test, found["auto_pvalue"], method, notes)

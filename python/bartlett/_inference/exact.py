@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bartlett import _core
-from bartlett._data.design import Terms
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result
 from bartlett._errors import OffGridError, WorkLimitError
+from bartlett._inference.asking import Coefficients, ask
 from bartlett._models.fit import Fit, checked, normal_quantile
 from bartlett._models.fitted import Fitted
 
@@ -39,7 +39,7 @@ class ExactTest(Result):
         return [f"Exact conditional test of {self.term}", *self._context]
 
 
-def exact_test(fit: Fit, terms: Terms, *, level: float = 0.95) -> ExactTest:
+def exact_test(fit: Fit, terms: Coefficients | Fit, *, level: float = 0.95) -> ExactTest:
     """Tests `terms` in a logit model, given the sufficient statistics of all the other columns.
 
     It uses the original data, whatever the fit's method. Raises WorkLimitError if there are too
@@ -50,16 +50,18 @@ def exact_test(fit: Fit, terms: Terms, *, level: float = 0.95) -> ExactTest:
     return test
 
 
-def run_exact(fitted: Fitted, terms: Terms, level: float) -> ExactTest:
+def run_exact(fitted: Fitted, terms: Coefficients | Fit, level: float) -> ExactTest:
     normal_quantile(level)
     if not fitted.model.can.exact:
         raise ValueError(
             "exact_test needs the binomial family with the logit link, not"
             f" {fitted.model.title}{'; use auto_test' * fitted.model.can.likelihood}"
         )
-    label, tested = fitted.design.select(terms)
+    asked = ask(fitted, terms)
+    fitted, label, tested = asked.fitted, asked.label, asked.tested
+    rows = fitted.observed.in_memory("exact_test").rows()
     try:
-        found = _core.exact_test(fitted.observed.in_memory("exact_test").rows(), tested, level)
+        found = _core.exact_test(rows, fitted.estimates.columns, tested, level)
     except OffGridError as error:
         reason, _, column = error.args
         raise ValueError(
@@ -78,8 +80,8 @@ def run_exact(fitted: Fitted, terms: Terms, level: float) -> ExactTest:
         label,
         found.pvalue,
         found.mid_pvalue,
-        found.estimate if one else None,
-        (found.lower, found.upper) if one else None,
+        asked.value(found.estimate) if one else None,
+        asked.limits(found.lower, found.upper) if one else None,
         (*fitted.data_notes, *fitted.worded(found.findings, label)),
         context,
     )

@@ -1,8 +1,8 @@
 """The Bartlett-corrected likelihood ratio test, beside the Wald, score and plain tests."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._data.design import Terms
 from bartlett._data.numeric import check_finite, floats
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, number
-from bartlett._inference.frames import failed_row
+from bartlett._inference.asking import Coefficients, ask, is_plain
 from bartlett._models.fit import Fit, checked
 from bartlett._models.fitted import Fitted
+from bartlett._models.frames import failed_row
+from bartlett._models.question import Question
 
 
 @dataclass(frozen=True)
@@ -58,38 +59,42 @@ class LRTest(Result):
         return [f"Likelihood ratio test of {self.term}", *self._context, *factor]
 
 
-def lrtest(fit: Fit, terms: Terms, *, value: Any = 0.0) -> LRTest:
+def lrtest(fit: Fit, terms: Coefficients | Fit, *, value: Any = 0.0) -> LRTest:
     """Tests that the coefficients of `terms` equal `value`: one number, or one for each column.
 
-    `terms` is a term name, a column name or index, or a list of them.
+    `terms` is a term name, a column name or index, a Contrast, or a list of them. It may also be
+    another fit to the same rows, if one of the two is nested in the other.
     """
-    fitted = checked(fit)
-    label, tested = fitted.design.select(terms)
-    values = (
-        np.full(len(tested), float(value))
-        if isinstance(value, Real)
-        else floats("value", np.atleast_1d(value))
-    )
-    if len(values) != len(tested):
-        raise ValueError(
-            f"value must be one number or one for each of the {len(tested)} tested columns"
-        )
-    check_finite("value", values)
-    test = run_test(
-        fitted, f"{label} = {value}" if values.any() else label, tested, values.tolist()
-    )
+    test = lr_test_of(checked(fit), terms, value)
     warn(test.diagnostics)
     return test
 
 
+def lr_test_of(fitted: Fitted, terms: Any, value: Any) -> LRTest:
+    terms = list(terms) if isinstance(terms, Iterator) else terms
+    if isinstance(terms, Fit) and np.any(value):
+        raise ValueError("value= does not apply to a comparison of two fits")
+    asked = ask(fitted, terms, value)
+    if not is_plain(terms):
+        return run_test(asked)
+    count = len(asked.tested)
+    values = (
+        np.full(count, float(value))
+        if isinstance(value, Real)
+        else floats("value", np.atleast_1d(value))
+    )
+    if len(values) != count:
+        raise ValueError(f"value must be one number or one for each of the {count} tested columns")
+    check_finite("value", values)
+    label = f"{asked.label} = {value}" if values.any() else asked.label
+    return run_test(replace(asked, label=label), values.tolist())
+
+
 def run_test(
-    fitted: Fitted,
-    label: str,
-    tested: Sequence[int],
-    values: Sequence[float] | None = None,
-    null: Fitted | None = None,
+    asked: Question, values: Sequence[float] | None = None, null: Fitted | None = None
 ) -> LRTest:
     """`null` is the fit without the tested columns, where that is at hand."""
+    fitted, label, tested = asked.fitted, asked.label, asked.tested
     corrected = fitted.maximum_likelihood
     held = [0.0] * len(tested) if values is None else values
     found = _core.lr_test(

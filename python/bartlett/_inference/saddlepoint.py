@@ -8,6 +8,8 @@ import pandas as pd
 from bartlett import _core
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result
+from bartlett._inference.asking import ask
+from bartlett._inference.contrast import Contrast
 from bartlett._models.fit import Fit, checked
 
 
@@ -36,25 +38,23 @@ class SaddlepointTest(Result):
         return [f"Double saddlepoint test of {self.term}", *self._context]
 
 
-def saddlepoint_test(fit: Fit, term: str | int) -> SaddlepointTest:
-    """Tests that one coefficient is zero. It needs a canonical link."""
+def saddlepoint_test(fit: Fit, term: str | int | Contrast | Fit) -> SaddlepointTest:
+    """Tests that one coefficient is zero, or a contrast of one row. It needs a canonical link."""
     fitted = checked(fit)
     if fit.method != "ml" or not fitted.model.can.saddlepoint:
         raise ValueError(
             "saddlepoint_test needs a maximum likelihood fit with a canonical link, such as logit,"
             " and a known dispersion; use lrtest or auto_test"
         )
-    label, columns = fitted.design.select(term)
-    if len(columns) != 1:
-        raise ValueError(
-            f"saddlepoint_test tests one column, but {term!r} has several; use auto_test"
-        )
-    found = _core.saddlepoint_test(fitted.model.rows(), fitted.state, columns[0])
+    asked = ask(fitted, term)
+    fitted, label = asked.fitted, asked.label
+    column = asked.column("saddlepoint_test", "; use auto_test")
+    found = _core.saddlepoint_test(fitted.model.rows(), fitted.state, column)
     notes = fitted.notes_with(found.findings, label)
     warn(notes)
     return SaddlepointTest(
         label,
-        found.statistic,
+        found.statistic if asked.unit > 0 else -found.statistic,
         found.pvalue,
         notes,
         fitted.context(),

@@ -21,11 +21,11 @@ from bartlett._data.numeric import Floats
 from bartlett._data.panels import is_sparse
 from bartlett._diagnostics import QUIET, Diagnostic, warn_of
 from bartlett._errors import RowError, counted
-from bartlett._inference.auto import METHODS
-from bartlett._inference.frames import with_diagnostics
 from bartlett._inference.scanner import Numbers, Scanner
+from bartlett._models.coefficients import AUTO_METHODS
 from bartlett._models.fit import Fit, checked
 from bartlett._models.fitted import Fitted
+from bartlett._models.frames import with_diagnostics
 from bartlett._progress import progress
 
 _NUMBERS = (
@@ -164,7 +164,9 @@ def _table(
     ]
     table: dict[str, Any] = {name: columns[name] for name in _NUMBERS}
     table |= {name: columns[name].astype(np.int64) for name in ("nobs", "exposed")}
-    table["auto_method"] = np.array([*METHODS, None], object)[columns["auto_method"].astype(int)]
+    table["auto_method"] = np.array([*AUTO_METHODS, None], object)[
+        columns["auto_method"].astype(int)
+    ]
     table["fdr"] = _benjamini_hochberg(columns["auto_pvalue"])
     table["diagnostics"] = np.array([", ".join(own) for own in codes], object)[kind_of]
 

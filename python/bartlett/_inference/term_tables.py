@@ -1,7 +1,7 @@
 """Tables with one test a term, as in R."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,13 +10,14 @@ import pandas as pd
 
 from bartlett._data.design import Candidate, Design, Term
 from bartlett._errors import unknown
-from bartlett._inference.auto import run_auto, unpenalised
+from bartlett._inference.auto import run_auto
 from bartlett._inference.candidates import TermRow, scanned_rows
-from bartlett._inference.frames import ROW_FAILURES, failed_row, with_diagnostics
 from bartlett._inference.lrtest import LRTest, empty_test, run_test
 from bartlett._models.fit import Fit, checked
 from bartlett._models.fitted import Fitted
+from bartlett._models.frames import ROW_FAILURES, failed_row, with_diagnostics
 from bartlett._models.glm import fit_design
+from bartlett._models.question import Question
 from bartlett._progress import progress
 
 _COLUMNS = [
@@ -33,11 +34,11 @@ _COLUMNS = [
 ]
 
 
-@dataclass(frozen=True)
-class _Question:
-    fitted: Fitted
-    term: Term
-    null: Fitted | None = None  # the fit without the term, where that is at hand
+_Asked = tuple[Question, Fitted | None]  # with the fit without the term, where that is at hand
+
+
+def _about(fitted: Fitted, term: Term, null: Fitted | None = None) -> _Asked:
+    return Question(fitted, term.name, term.columns), null
 
 
 def tabulate(tests: Sequence[LRTest]) -> pd.DataFrame:
@@ -58,20 +59,16 @@ def tabulate(tests: Sequence[LRTest]) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.Index([test.term for test in tests], name="term"), _COLUMNS)
 
 
-def _answer(
-    fitted: Fitted, plain: Fitted | None, label: str, ask: Callable[[], _Question]
-) -> TermRow:
+def _answer(fitted: Fitted, plain: Fitted | None, label: str, ask: Callable[[], _Asked]) -> TermRow:
     """A row that fails is left empty, and the others stand."""
     found = None
     try:
-        asked = ask()
-        name, columns = asked.term.name, asked.term.columns
-        found = run_test(asked.fitted, name, columns, null=asked.null)
+        asked, null = ask()
+        found = run_test(asked, null=null)
         if plain is None:
             return TermRow(found)
-        auto = run_auto(
-            plain if asked.fitted is fitted else unpenalised(asked.fitted), name, columns
-        )
+        own = plain if asked.fitted is fitted else asked.fitted.unpenalised()
+        auto = run_auto(replace(asked, fitted=own))
         assert auto is not None
         return TermRow(found, auto.pvalue, auto.method, auto.diagnostics)
     except ROW_FAILURES as error:
@@ -82,14 +79,14 @@ def _answer(
 
 def _collect(
     fitted: Fitted,
-    questions: Sequence[tuple[str, Callable[[], _Question]]],
+    questions: Sequence[tuple[str, Callable[[], _Asked]]],
     test: str | None,
     candidates: Sequence[Candidate] = (),
 ) -> pd.DataFrame:
     """`candidates` are the questions of `add1`, some of which can be answered together."""
     if test not in (None, "auto"):
         raise unknown("test", test, ["auto"])
-    plain = unpenalised(fitted) if test else None
+    plain = fitted.unpenalised() if test else None
     with progress("testing", "terms", len(questions)) as advance:
         known = dict(scanned_rows(fitted, candidates, bool(test), advance)) if candidates else {}
         for place, (label, ask) in enumerate(questions):
@@ -121,7 +118,7 @@ def drop1(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
     """
     fitted = checked(fit)
     terms = droppable(fitted.design)
-    return _collect(fitted, [(term.name, partial(_Question, fitted, term)) for term in terms], test)
+    return _collect(fitted, [(term.name, partial(_about, fitted, term)) for term in terms], test)
 
 
 def anova(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
@@ -131,8 +128,8 @@ def anova(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
     """
     fitted = checked(fit)
 
-    def ask(term: Term) -> _Question:
-        return _Question(fitted.leading(term.columns[-1] + 1), term)
+    def ask(term: Term) -> _Asked:
+        return _about(fitted.leading(term.columns[-1] + 1), term)
 
     terms = [term for term in fitted.design.terms if term.factors and term.columns]
     return _collect(fitted, [(term.name, partial(ask, term)) for term in terms], test)
@@ -148,11 +145,11 @@ def add1(fit: Fit, terms: Any, *, test: str | None = None) -> pd.DataFrame:
     fitted = checked(fit)
     old, model = fitted.design.columns, fitted.model
 
-    def ask(build: Callable[[], Design]) -> _Question:
+    def ask(build: Callable[[], Design]) -> _Asked:
         design = build()
         null = fitted if design.columns[: len(old)] == old else None
         larger = fit_design(design, model.family, fitted.method, type(model), null)
-        return _Question(larger, design.terms[-1], null)
+        return _about(larger, design.terms[-1], null)
 
     candidates = fitted.design.recipe.extensions(fitted.design, terms)
     questions = [(candidate.name, partial(ask, candidate.build)) for candidate in candidates]

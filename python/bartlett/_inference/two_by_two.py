@@ -13,10 +13,11 @@ from bartlett._data.numeric import floats
 from bartlett._diagnostics import Diagnostic
 from bartlett._family import resolve_family
 from bartlett._inference.exact import run_exact
-from bartlett._inference.frames import ROW_FAILURES, failed_row, with_diagnostics
 from bartlett._inference.lrtest import Statistic, run_test
 from bartlett._models.fitted import Fitted
+from bartlett._models.frames import ROW_FAILURES, failed_row, with_diagnostics
 from bartlett._models.glm import fit_design
+from bartlett._models.question import Question
 
 _ROWS = ("fisher", "mid-p", "add-half", "firth", "dm", "score", "lr", "bartlett")
 
@@ -58,7 +59,10 @@ def two_by_two(table: Any) -> pd.DataFrame:
         rows["mid-p"] = math.nan, test.mid_pvalue, test.estimate
 
     def by_likelihood(method: str) -> None:
-        test, estimate = run_test(fit(method), "group", [1]), fit(method).estimates.coef[1]
+        test, estimate = (
+            run_test(Question(fit(method), "group", (1,))),
+            fit(method).estimates.coef[1],
+        )
         own = Statistic(test.statistic, test.pvalue)
         found = {
             "ml": {"score": test.score, "lr": test.lr, "bartlett": own},

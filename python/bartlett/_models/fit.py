@@ -14,7 +14,8 @@ from bartlett._display import Result, number
 from bartlett._errors import WorkLimitError
 from bartlett._models.fitted import Fitted
 from bartlett._models.modification import Modified
-from bartlett._models.predict import predict
+from bartlett._models.predict import predict, residuals
+from bartlett._models.summary import summary
 
 _WIDEST_COVARIANCE = 10_000
 _MOST_SHOWN = 100  # coefficients
@@ -63,6 +64,22 @@ class Fit(Result):
         return pd.DataFrame(self._fitted.state.covariance(), index, index.copy(), copy=False)
 
     @property
+    def deviance(self) -> float:
+        """At unit dispersion, and without any penalty."""
+        return self._fitted.estimates.deviance
+
+    @property
+    def df_resid(self) -> float:
+        """The rows, counted by their weights, less the rank and any matched sets."""
+        count = self._fitted.estimates.df_resid
+        return int(count) if count.is_integer() else count
+
+    @property
+    def aic(self) -> float:
+        """As R gives it. NaN for a quasi-family."""
+        return self._fitted.estimates.aic
+
+    @property
     def family(self) -> str:
         return self._fitted.model.family.name
 
@@ -90,26 +107,19 @@ class Fit(Result):
             self._fitted.check_unchanged()
         return predict(self._fitted, data, type, offset)
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """The coefficients with Wald tests, and the link's own effect measure with Wald limits."""
-        fitted, coef, se = self._fitted, self._fitted.estimates.coef, self.se.to_numpy()
-        reach = normal_quantile(level) * se
-        z = coef / (fitted.wald_se if isinstance(fitted, Modified) else se)
-        if fitted.estimates.boundary:
-            z = reach = z * np.nan
-        name, ratio = fitted.effect()
-        effect = np.column_stack([coef, coef - reach, coef + reach])
-        if name is not None:
-            intercept = [j for term in self._design.terms if not term.factors for j in term.columns]
-            effect[intercept] = np.nan
-        with np.errstate(over="ignore"):
-            effect = np.exp(effect) if ratio else effect
-        pvalue = _core.chi_square_tail((z * z).tolist(), 1)
-        table = {"coef": coef, "se": se, "z": z, "pvalue": pvalue}
-        table |= {} if name is None else {name: effect[:, 0]}
-        return pd.DataFrame(
-            table | {"lower": effect[:, 1], "upper": effect[:, 2]}, self._design.index()
-        )
+    def residuals(self, type: str = "deviance") -> Any:
+        """For each fitted row, as in R: "deviance", "pearson", "response" or "working"."""
+        self._fitted.check_unchanged()
+        return residuals(self._fitted, type)
+
+    def summary(self, level: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
+        """The coefficients with their tests, and the link's own effect measure with its limits.
+
+        `method` is "wald"; "bartlett", for the corrected test and `confint`'s default limits;
+        "profile", for the plain LR test or the fit's own; or "auto", for those of `auto_test`.
+        """
+        normal_quantile(level)
+        return summary(self._fitted, float(level), method)
 
     def to_frame(self) -> pd.DataFrame:
         return self.summary()

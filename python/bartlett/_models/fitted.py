@@ -1,6 +1,6 @@
 """A fitted model as the package itself uses it. Users see it through `Fit`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -48,19 +48,19 @@ class Fitted:
         method: str,
         found: Iterable["_core.Finding"] = (),
         smaller: "Fitted | None" = None,
-        width: int | None = None,
+        columns: Sequence[int] | None = None,
     ) -> Self:
-        """Fits the first `width` columns, or all. `smaller` is a nested fit to start from."""
-        columns = range(model.width if width is None else width)
+        """Fits those `columns`, or all. `smaller` is a nested fit to start from."""
+        chosen = range(model.width) if columns is None else columns
         with model.naming():
             state, findings = _core.fit(
-                model.rows(), method == "firth", columns, smaller.state if smaller else None
+                model.rows(), method == "firth", chosen, smaller.state if smaller else None
             )
         estimates = state.estimates()
-        if estimates.rank == 0 and width is None:
+        if estimates.rank == 0 and columns is None:
             raise UnfittableError(
                 f"there is nothing to fit: none of {listing(design.columns)}"
-                f" {model.informative_column}"
+                f" ever {model.informative_verb}"
             )
         wording, findings = Wording(model, design.columns, estimates.coef), [*found, *findings]
         notes = (*design.notes, *wording.of(findings))
@@ -85,11 +85,11 @@ class Fitted:
         """The fit of the first columns alone. Their aliasing is as in this one."""
         if width == self.model.width:
             return self
-        return self.refitted(self.model, self.method, width)
+        return self.refitted(self.model, self.method, range(width))
 
-    def refitted(self, model: Model, method: str, width: int) -> "Fitted":
+    def refitted(self, model: Model, method: str, columns: Sequence[int]) -> "Fitted":
         """Another fit to the same design, which keeps what was found of the data."""
-        other = Fitted.of(self.design, model, method, width=width)
+        other = Fitted.of(self.design, model, method, columns=columns)
         of_data = self.data_notes
         if method == self.method:
             kept = [n for n in self.diagnostics if n in of_data or n.code == "modified"]
@@ -99,6 +99,32 @@ class Fitted:
             of_data = tuple(kept)
         own = [n for n in other.diagnostics if n not in other.data_notes]
         return replace(other, observed=self.observed, diagnostics=(*kept, *own), data_notes=of_data)
+
+    def unpenalised(self) -> "Fitted":
+        """The same model by maximum likelihood, which every automatic test starts from."""
+        if not self.model.family.can.likelihood:
+            raise ValueError(
+                f"the automatic test needs a likelihood, and {self.how} has none; report the F"
+                " test, which is this family's ordinary one"
+            )
+        if self.method == "ml":
+            return self
+        return self.refitted(self.observed, "ml", self.estimates.columns)
+
+    def unmended(self) -> tuple[Diagnostic, ...]:
+        """The diagnostics that hold whichever test is chosen."""
+        lasting = ("several-maxima", "small-levels")
+        return tuple(n for n in self.diagnostics if n in self.data_notes or n.code in lasting)
+
+    def restated(self, how: _core.Restatement, names: tuple[str, ...]) -> "Fitted":
+        """The same fit in a contrast's basis, with its own diagnostics still."""
+        model, observed = (replace(m, restatement=how) for m in (self.model, self.observed))
+        state = how.fit(model.rows(), self.method == "firth")[0]
+        if self.method == "dm":
+            state = _core.judged_on(model.rows(), state, observed.rows())
+        design = replace(self.design, columns=names)
+        changed = replace(self, design=design, model=model, observed=observed, state=state)
+        return replace(changed, estimates=state.estimates())
 
     def worded(self, findings: Iterable["_core.Finding"], label: str) -> tuple[Diagnostic, ...]:
         """The findings of a test or interval for `label`."""

@@ -17,7 +17,7 @@ from bartlett._models.model import Model
 class MatchedModel(Model):
     """Its rows are those of the informative sets, sorted by set."""
 
-    informative_column = "varies within an informative set"
+    informative_verb = "varies within an informative set"
     aliased_where = " within the matched sets"
 
     @classmethod

@@ -36,9 +36,10 @@ class Model:
     width: int
     preview: Preview | None = None
     chosen: Integers | None = None  # its rows among the design's, unless they are the same
+    restatement: _core.Restatement | None = None  # the change of basis for a contrast
 
     # For messages: what a column must do to be estimable, and where columns can be aliased.
-    informative_column: ClassVar[str] = "is ever different from zero"
+    informative_verb: ClassVar[str] = "differs from zero"
     aliased_where: ClassVar[str] = ""
 
     @classmethod
@@ -52,10 +53,14 @@ class Model:
 
     @property
     def can(self) -> "_core.Abilities":
-        return self.rows().can
+        return self._as_given(0).can
 
     def rows(self, threads: int = 0) -> _core.Rows:
         """Made for each call, so that it has the present settings."""
+        rows = self._as_given(threads)
+        return rows if self.restatement is None else self.restatement.apply(rows)
+
+    def _as_given(self, threads: int) -> _core.Rows:
         if isinstance(self.blocks, Whole):
             block: Block = self.blocks.piece
             return block.rows(self.family, threads)

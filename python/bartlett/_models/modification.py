@@ -88,8 +88,8 @@ def fit_modified(design: Design, observed: Model) -> Modified:
     )
     fitted = Fitted.of(design, _table(observed, x, names, *after), "dm")
 
-    # Standard errors use the modified fit's probabilities with the original totals.
-    state = _core.with_covariance_of(fitted.model.rows(), fitted.state, original.rows())
+    # Standard errors and the deviance use the modified fit's probabilities on the original counts.
+    state = _core.judged_on(fitted.model.rows(), fitted.state, observed.rows())
     notes = dict.fromkeys([*design.notes, _describe(changed, names), *fitted.diagnostics])
     return Modified(
         design,

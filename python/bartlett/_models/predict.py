@@ -1,5 +1,7 @@
-"""Predictions from a fit."""
+"""Predictions and residuals, row by row."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,26 +18,37 @@ from bartlett._models.model import at_supremum
 def _predictors(vectors: list[Floats], block: Block) -> Block:
     """The block, with X replaced by its products with `vectors`."""
     products = np.column_stack([block.dot(vector) for vector in vectors])
-    return Block((products,), (), block.y, block.labels, offset=block.offset, strata=block.strata)
+    return replace(block, panels=(products,), names=())
+
+
+def _reducer(fitted: Fitted) -> Callable[[Block], Block]:
+    return partial(_predictors, [fitted.estimates.finite, *fitted.separating_directions()])
+
+
+def _fitted_rows(fitted: Fitted) -> Block:
+    return joined(fitted.design.blocks.map(_reducer(fitted)).gather())
+
+
+def _eta_and_drifts(block: Block) -> tuple[Floats, Floats]:
+    products = block.matrix()
+    return products[:, 0] + block.filled("offset", 0), products[:, 1:]
 
 
 def predict(fitted: Fitted, data: Any, kind: str, offset: Any) -> Any:
     if kind not in ("response", "link"):
         raise unknown("type", kind, ("response", "link"))
     design = fitted.design
-    reduce = partial(_predictors, [fitted.estimates.finite, *fitted.separating_directions()])
     if data is None:
         if offset is not None:
             raise ValueError("offset= is for new data; the fitted rows have their own")
-        block = joined(design.blocks.map(reduce).gather())
+        block = _fitted_rows(fitted)
         complete = np.ones(len(block), bool)
         if design.formula is not None:
             complete = pd.Series(complete, block.labels)
     else:
         rows, complete = design.recipe.new_rows(data, offset)
-        block = reduce(rows)
-    products = block.matrix()
-    eta, drifts = products[:, 0] + block.filled("offset", 0), products[:, 1:]
+        block = _reducer(fitted)(rows)
+    eta, drifts = _eta_and_drifts(block)
     out = np.full(len(complete), np.nan)
     out[np.asarray(complete)] = (
         at_supremum(eta, drifts)
@@ -43,3 +56,23 @@ def predict(fitted: Fitted, data: Any, kind: str, offset: Any) -> Any:
         else fitted.model.means(eta, drifts, block.strata)
     )
     return pd.Series(out, complete.index, name=kind) if isinstance(complete, pd.Series) else out
+
+
+def residuals(fitted: Fitted, kind: str) -> Any:
+    kinds = ("deviance", "pearson", "working", "response")
+    if kind not in kinds:
+        raise unknown("type", kind, kinds)
+    if fitted.observed.chosen is not None:
+        raise ValueError(
+            "matched sets have no residual for each row, since their likelihood has one term for"
+            " each set; predict() gives each row's chance of being its set's case"
+        )
+    block = _fitted_rows(fitted)
+    eta, drifts = _eta_and_drifts(block)
+    share = block.y / np.maximum(block.filled("trials"), 1)
+    out = share - fitted.model.means(eta, drifts, None)
+    if kind != "response":
+        rows = replace(block, panels=(), offset=at_supremum(eta, drifts)).rows(fitted.model.family)
+        terms = rows.residual_terms()[:, kinds.index(kind)]
+        out = terms.copy() if kind == "working" else np.copysign(np.sqrt(terms), out) + 0.0
+    return out if fitted.design.formula is None else pd.Series(out, block.labels, name=kind)

@@ -2,16 +2,18 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from bartlett import _core
-from bartlett._data.design import Terms
 from bartlett._errors import counted, listing, require
+from bartlett._inference.asking import Coefficients, ask, one_by_one
 from bartlett._inference.bootstrap import BootstrapTest
-from bartlett._inference.intervals import confint, default_method
+from bartlett._inference.contrast import Contrast
+from bartlett._inference.intervals import confint
+from bartlett._models.coefficients import default_method
 from bartlett._models.fit import Fit, checked
 
 _COLOURS = {
@@ -53,7 +55,7 @@ def _span(values: Any) -> tuple[float, float]:
 
 def plot_forest(
     fit: Fit,
-    terms: Terms | None = None,
+    terms: Coefficients | None = None,
     *,
     methods: Sequence[str] | None = None,
     level: float = 0.95,
@@ -65,14 +67,13 @@ def plot_forest(
     design = fitted.design
     if terms is None:
         terms = [j for term in design.terms if term.factors for j in term.columns]
-    columns = design.select(terms)[1]
+    terms = list(terms) if isinstance(terms, Iterator) else terms
     if methods is None:
         methods = list(dict.fromkeys(["wald", "profile", default_method(fitted)]))
     methods = [methods] if isinstance(methods, str) else list(methods)
-    limits = np.array(
-        [confint(fit, columns, method=method, level=level).to_numpy() for method in methods]
-    )
-    estimates = fitted.estimates.coef[columns]
+    limits = np.array([confint(fit, terms, method=m, level=level).to_numpy() for m in methods])
+    columns = [question(fitted) for _, question in one_by_one(fitted, terms)]
+    estimates = np.array([asked.estimate for asked in columns])
     left, right = _span(np.r_[limits.ravel(), estimates])
     name, ratio = fitted.effect()
     ratio = ratio and max(-left, right) < 300
@@ -97,9 +98,9 @@ def plot_forest(
             ax.plot(shown(np.full(len(rows), edge)), rows, marker, **style)
     ax.axvline(shown(0.0), color="black", linewidth=0.8, linestyle=":")
     labels = [
-        _text(design.columns[j])
+        _text(asked.label)
         + ("" if math.isfinite(b) else f"\n(estimate {b:+})".replace("+nan", "none"))
-        for j, b in zip(columns, estimates, strict=True)
+        for asked, b in zip(columns, estimates, strict=True)
     ]
     ax.set(
         xscale="log" if ratio else "linear",
@@ -115,18 +116,18 @@ def plot_forest(
     return ax
 
 
-def plot_profile(fit: Fit, term: str | int, *, level: float = 0.95, ax: Any = None) -> Any:
+def plot_profile(
+    fit: Fit, term: str | int | Contrast, *, level: float = 0.95, ax: Any = None
+) -> Any:
     """The LR statistic against one coefficient, with the plain and the corrected cut-off."""
     require("matplotlib", "plot")
-    fitted = checked(fit)
-    label, columns = fitted.design.select(term)
-    if len(columns) != 1:
-        raise ValueError(f"plot_profile draws one column, but {label!r} has {len(columns)}")
-    if math.isnan(fitted.estimates.coef[columns[0]]):
+    asked = ask(checked(fit), term)
+    fitted, label, column = asked.fitted, asked.label, asked.column("plot_profile")
+    if math.isnan(asked.estimate):
         raise ValueError(f"{label!r} has no estimate, so its profile is flat")
     cutoff = _core.critical_value(fitted.model.rows(), fitted.state, level)
     correct = fitted.maximum_likelihood
-    profile = _core.Profile(fitted.model.rows(), fitted.state, columns[0])
+    profile = _core.Profile(fitted.model.rows(), fitted.state, column)
     methods = ["profile", "bartlett"][: 1 + correct]
     limits = {
         m: [profile.limit(side, cutoff, m == "bartlett") for side in (-1, 1)] for m in methods
@@ -136,13 +137,14 @@ def plot_profile(fit: Fit, term: str | int, *, level: float = 0.95, ax: Any = No
     margin = 0.2 * (np.ptp(marks) or profile.unit())
     grid = np.linspace(marks.min() - margin, marks.max() + margin, 121)
     lr, factor = np.array([profile.at(value, correct) for value in grid]).T
+    grid = asked.origin + asked.unit * grid
 
     ax = _axes(ax)
     ax.plot(grid, lr, color="black", label="LR statistic")
     for method, curve, name in zip(
         methods, (np.full(len(grid), cutoff), cutoff * factor), ("plain", "corrected"), strict=False
     ):
-        lower, upper = limits[method]
+        lower, upper = asked.limits(*limits[method])
         ax.plot(
             grid,
             curve,
@@ -151,12 +153,14 @@ def plot_profile(fit: Fit, term: str | int, *, level: float = 0.95, ax: Any = No
             label=f"{name} cut-off: {lower:.3g} to {upper:.3g}",
         )
         for end in filter(math.isfinite, limits[method]):
-            ax.plot([end, end], [0, profile.at(end, False)[0]], ":", color=_COLOURS[method])
+            ax.plot(
+                [asked.value(end)] * 2, [0, profile.at(end, False)[0]], ":", color=_COLOURS[method]
+            )
     top = max(profile.at(end, False)[0] for end in marks)
     ax.set(
         xlabel=f"coefficient of {_text(label, 70)}",
         ylabel="likelihood ratio statistic",
-        xlim=grid[[0, -1]],
+        xlim=(grid.min(), grid.max()),
         ylim=(0, 1.7 * min(max(top, cutoff), 10 * cutoff)),
     )
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")

@@ -25,5 +25,5 @@ def load(name: str) -> _pd.DataFrame:
         raise _unknown("data set", name, _NAMES)
     if name == "synthetic_ncds":
         return _synthetic_ncds()
-    with _resources.files(__name__).joinpath(f"{name}.csv").open() as file:
+    with _resources.files(__name__).joinpath(f"{name}.csv").open(encoding="utf-8") as file:
         return _pd.read_csv(file)

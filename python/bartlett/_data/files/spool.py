@@ -1,6 +1,6 @@
 """Parsed pieces kept on disk, so that a large text file is parsed only once.
 
-The temporary file has no name, so it is gone when the process ends, however that happens.
+The system deletes the temporary file when the process ends, however that happens.
 """
 
 import os
@@ -45,8 +45,15 @@ class Spool(FileStream[Piece]):
                 self._source = self._source or self.refill()
             yield from self._source
         for start, end in pairwise(self._ends):
-            # Not seek and read: threads and forked children share the file's position.
-            yield pickle.loads(os.pread(self._file.fileno(), end - start, start))
+            yield pickle.loads(self._read(start, end - start))
+
+    def _read(self, start: int, size: int) -> bytes:
+        """Threads and forked children share the file's position. Windows has no fork, or pread."""
+        if hasattr(os, "pread"):
+            return os.pread(self._file.fileno(), size, start)
+        with self._lock:
+            self._file.seek(start)
+            return self._file.read(size)
 
     def pieces(self) -> Iterator[tuple[Piece, int]]:
         self.watch.check()

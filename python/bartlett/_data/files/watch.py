@@ -14,7 +14,9 @@ def data_files(path: str) -> list[Path]:
     return sorted(
         file
         for file in root.rglob("*")
-        if file.is_file() and not any(part[0] in "._" for part in file.relative_to(root).parts)
+        if file.is_file()
+        and file.name.lower() not in ("desktop.ini", "thumbs.db")
+        and not any(part[0] in "._" for part in file.relative_to(root).parts)
     )
 
 

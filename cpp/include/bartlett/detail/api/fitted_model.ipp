@@ -32,7 +32,8 @@ inline Diagnostics of_data(const Fit& fit) {
 template <class Run>
 auto automatically(const Fitted& fitted, const Run& run) {
   std::optional<Fitted> refitted;
-  if (fitted.solved.problem.firth) refitted = fit_all_columns(fitted.solved.problem.model, false);
+  if (fitted.solved.problem.firth)
+    refitted = fit_model(fitted.solved.problem.model, false, fitted.solved.solution.columns);
   const Fitted& plain = refitted ? *refitted : fitted;
   return after(of_data(fitted.fit), after(unmended(plain.fit.diagnostics), run(plain)));
 }
@@ -118,8 +119,9 @@ BARTLETT_FUNCTION Interval FittedModel::interval(Index column, double level,
 BARTLETT_FUNCTION ExactTest FittedModel::exact_test(const std::vector<Index>& tested,
                                                     double level) const {
   // The exact test uses no estimate, so their troubles are not its own.
-  return detail::after(detail::of_data(fit()),
-                       detail::exact_test(unchanged().model(), tested, level));
+  return detail::after(
+      detail::of_data(fit()),
+      detail::exact_test(unchanged().model(), fitted_->solved.solution.columns, tested, level));
 }
 
 BARTLETT_FUNCTION SaddlepointTest FittedModel::saddlepoint_test(Index column) const {

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <atomic>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -193,7 +195,7 @@ inline void in_frame(const MomentsRequest& request, const SparseLayout& layout, 
 // nothing. A fold that starts inside another, as from a signal handler, gets a new one.
 class Workspace {
  public:
-  Workspace() : block_(std::move(spare())) {
+  Workspace() : block_(exchange_spare(nullptr)) {
     if (!block_) block_ = std::make_unique<Block>();
   }
   Workspace(const MatrixView& x, const Columns& columns) : Workspace() {
@@ -206,15 +208,24 @@ class Workspace {
   }
   Workspace(const Workspace&) = delete;
   Workspace& operator=(const Workspace&) = delete;
-  ~Workspace() { spare() = std::move(block_); }
+  ~Workspace() { exchange_spare(std::move(block_)); }
 
   Block& operator*() const { return *block_; }
   Block* operator->() const { return block_.get(); }
 
  private:
-  static std::unique_ptr<Block>& spare() {
-    static thread_local std::unique_ptr<Block> block;
-    return block;
+  // Leaves `block` as the spare one, and returns the one that was there.
+  static std::unique_ptr<Block> exchange_spare(std::unique_ptr<Block> block) {
+#ifdef __MINGW32__
+    // MinGW frees a thread's variables before it destroys them, so threads share a few places.
+    static std::array<std::atomic<Block*>, 16> spares{};
+    static std::atomic<std::size_t> threads{0};
+    static thread_local const std::size_t own = threads++ % spares.size();
+    return std::unique_ptr<Block>(spares[own].exchange(block.release()));
+#else
+    static thread_local std::unique_ptr<Block> spare;
+    return std::exchange(spare, std::move(block));
+#endif
   }
 
   std::unique_ptr<Block> block_;

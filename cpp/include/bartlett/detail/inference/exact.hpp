@@ -6,8 +6,9 @@
 
 namespace bartlett::detail {
 
-// It needs the rows alone, and no fit.
-ExactTest exact_test(const Model& model, const Columns& tested, double level);
+// In the model on `columns`. It needs the rows alone, and no fit.
+ExactTest exact_test(const Model& model, const Columns& columns, const Columns& tested,
+                     double level);
 
 }  // namespace bartlett::detail
 

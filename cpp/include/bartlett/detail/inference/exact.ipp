@@ -44,14 +44,15 @@ inline void add_exact_estimate(const VectorXd& t, const VectorXd& log_weights, d
   if (out.median_unbiased) out.estimate = any_below ? lower(0.5) : upper(0.5);
 }
 
-BARTLETT_FUNCTION ExactTest exact_test(const Model& model, const Columns& tested, double level) {
+BARTLETT_FUNCTION ExactTest exact_test(const Model& model, const Columns& columns,
+                                       const Columns& tested, double level) {
   check_tested(model, tested);
   normal_quantile(level);
   if (!model.abilities().exact)
     throw std::invalid_argument("exact_test needs the binomial family with the logit link");
   if (model.resident() == nullptr)
     throw std::invalid_argument("exact_test needs all rows in memory");
-  const ExactDistribution found = conditional_distribution(*model.resident(), tested);
+  const ExactDistribution found = conditional_distribution(*model.resident(), columns, tested);
   const VectorXd chances = normalised(found.log_weights);
   double observed = 0;
   for (Index i = 0; i < chances.size(); ++i) {

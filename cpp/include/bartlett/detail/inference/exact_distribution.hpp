@@ -109,14 +109,14 @@ inline Patterns pooled_patterns(const ResidentModel& model, const MatrixXd& keys
 }
 
 inline ExactDistribution conditional_distribution(const ResidentModel& model,
-                                                  const Columns& tested) {
+                                                  const Columns& columns, const Columns& tested) {
   constexpr double kMostValues = 2.5e8;
   if (model.rows() * static_cast<double>(model.width) > kMostValues) {
     throw WorkLimitError(
         "the exact distribution is past the work limit of 250,000,000 values in the design");
   }
   const Positions starts = model.set_starts();
-  const Columns others = without(first_columns(model.width), tested);
+  const Columns others = without(columns, tested);
   const bool counts_fixed = !starts.empty() || spans_constant(model, others);
   // Columns with few values go first: their sums are settled early, which keeps the states few.
   std::vector<std::pair<Index, Index>> by_variety;

@@ -30,8 +30,8 @@ Fitted described(SolvedModel solved);
 // With a row and a column for every column of X.
 MatrixXd covariance(const Solution& solution, const Fit& fit);
 
-// The covariance that the same coefficients would have with the rows of `other`.
-MatrixXd covariance_with(const Fitted& fitted, const Model& other);
+// With the covariance and deviance that the same coefficients have on the rows of `other`.
+Fit judged_on(const Fitted& fitted, const Model& other);
 
 // The coefficients less (XᵀWX)⁻¹ Xᵀ(−½ f∘d). Infinite and aliased ones stay as they are.
 VectorXd bias_corrected(const Fitted& fitted);

@@ -69,6 +69,21 @@ inline bool has_flat_top(const Problem& problem, const FitPoint& top) {
   return !Factor(observed).succeeded();
 }
 
+// As R's glm has them: an estimated dispersion is the mean deviance, and counts as a parameter.
+inline void add_deviance(const Model& model, const Survey& survey, double loglik, Fit& fit) {
+  const Setting& setting = model.setting;
+  const auto rank = static_cast<double>(fit.rank);
+  const ResidentModel* resident = model.resident();
+  const Index sets =
+      resident == nullptr ? 0 : std::max<Index>(count(resident->set_starts()) - 1, 0);
+  fit.deviance = std::max(-2 * loglik, 0.0);
+  fit.df_resid = survey.weight - static_cast<double>(sets) - rank;
+  const double phi = setting.dispersion ? 1 / *setting.dispersion : survey.weight / fit.deviance;
+  const double whole = (phi * loglik) + survey.constant +
+                       (survey.weight * precision_term(setting.distribution->precision, phi, 0));
+  fit.aic = setting.quasi ? kNaN : 2 * (rank + (setting.dispersion ? 0 : 1) - whole);
+}
+
 inline void describe(Fitted& fitted) {
   const SolvedModel& solved = fitted.solved;
   const Solution& solution = solved.solution;
@@ -80,6 +95,8 @@ inline void describe(Fitted& fitted) {
   fit.loglik = full_loglik(solved.informative, top);
   fit.dispersion = reported_dispersion(solved.informative, top);
   fit.rank = count(solution.unaliased());
+  add_deviance(*solved.problem.model, solution.survey,
+               solution.firth ? top.plain_loglik : top.loglik, fit);
   judge_spread(fitted);
   Combination{top.columns(), fit.dispersion * top.variances()}.assign_to(fitted.variances);
   fit.separated = solution.separated();
@@ -137,10 +154,14 @@ BARTLETT_FUNCTION MatrixXd covariance(const Solution& solution, const Fit& fit) 
   return covariance_in_x(solution.top, fit);
 }
 
-BARTLETT_FUNCTION MatrixXd covariance_with(const Fitted& fitted, const Model& other) {
+BARTLETT_FUNCTION Fit judged_on(const Fitted& fitted, const Model& other) {
   FitPoint top = fitted.solved.solution.top;
   top.information = other.fold(InformationRequest{top.view()}).matrix();
-  return covariance_in_x(top, fitted.fit);
+  Fit fit = fitted.fit;
+  fit.cov = covariance_in_x(top, fit);
+  const double loglik = other.fold(LikelihoodRequest{top.view(), Curvature::none}).loglik;
+  add_deviance(other, other.fold(SurveyRequest{}), loglik, fit);
+  return fit;
 }
 
 BARTLETT_FUNCTION VectorXd bias_corrected(const Fitted& fitted) {

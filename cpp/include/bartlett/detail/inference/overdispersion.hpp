@@ -22,7 +22,7 @@ inline bool is_overdispersed(const SpreadRequest::Sums& sums, double residual_df
   const double skewness = left * sums.third_moment / std::pow(variance, 1.5);
   const double df = std::floor(std::clamp(8 / (skewness * skewness), 1.0, 200.0));
   const double z = (excess - kOnePair) / std::sqrt(variance);
-  return chi_square_tail(df + (z * std::sqrt(2 * df)), static_cast<long>(df)) < kLevel;
+  return chi_square_tail(df + (z * std::sqrt(2 * df)), static_cast<Index>(df)) < kLevel;
 }
 
 }  // namespace bartlett::detail

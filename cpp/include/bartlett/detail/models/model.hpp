@@ -39,11 +39,12 @@ struct Adjustments {
   std::vector<Combination> offsets{};
   double margin = 0;          // between a mean and the edge of its range; 0 leaves it as it is
   bool add_constant = false;  // as a last column
+  std::vector<Combination> appended{};  // as new columns, before any of the other changes
 
   [[nodiscard]] bool empty() const {
-    return set_aside.empty() && offsets.empty() && margin == 0 && !add_constant;
+    return set_aside.empty() && offsets.empty() && margin == 0 && !add_constant && appended.empty();
   }
-  auto fields() { return std::tie(set_aside, offsets, margin, add_constant); }
+  auto fields() { return std::tie(set_aside, offsets, margin, add_constant, appended); }
 };
 
 class Model;

@@ -128,9 +128,11 @@ BARTLETT_FUNCTION Pool ResidentModel::fold(const PoolRequest& request) const {
 BARTLETT_FUNCTION ModelPointer ResidentModel::adjusted(const Adjustments& adjustments) const {
   static constexpr double kOne = 1;
   Data rows = data;
+  for (const Combination& column : adjustments.appended) rows.x.append(values(column));
+  const ResidentPointer wider = adjustments.appended.empty() ? nullptr : with(rows, setting);
   if (adjustments.add_constant) rows.x.append({&kOne, rows.x.rows(), 0});
   for (const Combination& shift : adjustments.offsets) {
-    VectorXd offset = values(shift);
+    VectorXd offset = (wider ? *wider : *this).values(shift);
     for (Index i = 0; i < offset.size(); ++i) offset[i] += value_or(rows.offset, i, 0);
     rows.offset = std::move(offset);
   }

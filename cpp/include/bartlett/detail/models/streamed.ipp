@@ -68,9 +68,10 @@ class StreamedGlm final : public Model {
     all.offsets.insert(all.offsets.end(), more.offsets.begin(), more.offsets.end());
     if (more.margin > 0) all.margin = more.margin;
     all.add_constant = all.add_constant || more.add_constant;
-    return std::make_shared<StreamedGlm>(setting.with_margin(more.margin),
-                                         width + (more.add_constant ? 1 : 0), courier_, preview_,
-                                         std::move(all));
+    all.appended.insert(all.appended.end(), more.appended.begin(), more.appended.end());
+    const Index added = static_cast<Index>(more.appended.size()) + (more.add_constant ? 1 : 0);
+    return std::make_shared<StreamedGlm>(setting.with_margin(more.margin), width + added, courier_,
+                                         preview_, std::move(all));
   }
 
   double rows() const override { return rows_; }

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <limits>
 #include <utility>
 
@@ -71,11 +72,11 @@ inline double log_normal_tail(double z) {
 }
 
 // P(χ² > x), by the finite sum that holds for whole degrees of freedom.
-inline double chi_square_tail(double x, long df) {
+inline double chi_square_tail(double x, std::int64_t df) {
   if (std::isnan(x) || df < 1) return kNaN;
   if (x <= 0 || x == kInfinity) return x <= 0 ? 1 : 0;
   double tail = df % 2 == 1 ? std::erfc(std::sqrt(x / 2)) : 0;
-  for (long twice = df % 2; twice < df; twice += 2) {
+  for (std::int64_t twice = df % 2; twice < df; twice += 2) {
     const double power = static_cast<double>(twice) / 2;
     tail += std::exp((power * std::log(x / 2)) - (x / 2) - log_gamma(power + 1));
   }

@@ -1,0 +1,105 @@
+"""From what a user gives as `terms` to a Question: names, contrasts, or another fit."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from bartlett import _core
+from bartlett._data.design import Design
+from bartlett._errors import NotEstimableError, listing
+from bartlett._inference.contrast import Contrast, Equation, equations, with_values, written
+from bartlett._inference.nesting import nested
+from bartlett._models.coefficients import Row, column_rows
+from bartlett._models.fit import Fit, checked
+from bartlett._models.fitted import Fitted
+from bartlett._models.question import Question
+
+Coefficients = str | int | Contrast | Iterable[str | int | Contrast]
+
+
+def _listed(terms: Any) -> list[Any]:
+    return [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else list(terms)
+
+
+def _equations(terms: Sequence[Any], design: Design) -> list[Equation]:
+    return [
+        equation
+        for term in terms
+        for equation in (
+            equations(term, design)
+            if isinstance(term, Contrast)
+            else [Equation(design.columns[j], {j: 1.0}) for j in design.select(term)[1]]
+        )
+    ]
+
+
+def is_plain(terms: Any) -> bool:
+    """Whether they only name columns."""
+    return not any(isinstance(term, Contrast | Fit) for term in _listed(terms))
+
+
+def _label(rows: Sequence[Equation]) -> str:
+    return ", ".join(map(str, rows[:8])) + ", ..." * (len(rows) > 8)
+
+
+def label_of(fitted: Fitted, term: str | Contrast) -> str:
+    design = fitted.design
+    return _label(equations(term, design)) if isinstance(term, Contrast) else design.select(term)[0]
+
+
+def _restated(rows: Sequence[Equation], fitted: Fitted) -> Question:
+    names = fitted.design.columns
+    try:
+        how = _core.restate(
+            fitted.model.rows(), fitted.state, [r.weights for r in rows], [r.value for r in rows]
+        )
+    except NotEstimableError as error:
+        row, columns = error.args
+        why = (
+            f"the column {names[columns[0]]!r} never {fitted.model.informative_verb}"
+            if len(columns) == 1
+            else f"the columns {listing(names[j] for j in columns)} determine each other"
+            f"{fitted.model.aliased_where}"
+        )
+        raise ValueError(
+            f"the contrast {rows[row].label!r} cannot be estimated: {why}, so every value of it"
+            " fits the data equally well"
+        ) from None
+    added = (written(dict(zip(js, ws.tolist(), strict=True)), names) for js, ws in how.appended())
+    changed = fitted.restated(how, (*names, *added))
+    return Question(changed, _label(rows), tuple(how.tested), how.unit, how.origin)
+
+
+def ask(fitted: Fitted, terms: Coefficients | Fit, value: Any = 0.0) -> Question:
+    """`value` is the right side of contrasts."""
+    if isinstance(terms, Fit):
+        return nested(fitted, checked(terms))
+    terms = _listed(terms)
+    if any(isinstance(term, Contrast) for term in terms):
+        return _restated(with_values(_equations(terms, fitted.design), value), fitted)
+    label, tested = fitted.design.select(terms)
+    return Question(fitted, label, tuple(tested))
+
+
+def one_by_one(fitted: Fitted, terms: Coefficients | None) -> list[Row]:
+    """Each column, and each row of a contrast without its right side."""
+    design = fitted.design
+    if terms is None:
+        return column_rows(fitted, range(len(design.columns)))
+    if isinstance(terms, Fit):
+        raise TypeError("limits are for terms or contrasts, not for another fit")
+    if is_plain(terms := _listed(terms)):
+        return column_rows(fitted, design.select(terms)[1])
+    return [
+        row
+        for term in terms
+        for row in (
+            [
+                (e.label, partial(_restated, [replace(e, value=0.0)]))
+                for e in equations(term, design)
+            ]
+            if isinstance(term, Contrast)
+            else one_by_one(fitted, term)
+        )
+    ]

@@ -1,0 +1,227 @@
+"""Linear hypotheses, as users write them."""
+
+import ast
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett._data.design import Design
+from bartlett._data.formula.syntax import not_too_deep
+from bartlett._data.numeric import check_finite, floats
+
+_NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?![\w.])")
+_CONSTANT = -1  # beside the columns, in a linear form
+
+Weights = dict[int, float]  # by column
+
+
+class Contrast:
+    """A linear hypothesis Lβ = c, to give to a test or to `confint` in place of terms.
+
+    `rows` is text such as "a - b" or "2*a = b + 1"; a mapping from coefficients to weights; a
+    matrix with a column for each coefficient; or a list of these, to be tested together. `value` is
+    c, where the text has none: one number, or one for each row.
+    """
+
+    def __init__(self, rows: Any, value: Any = 0.0) -> None:
+        self._given = tuple(_separate(rows))
+        if not self._given:
+            raise ValueError("a contrast needs at least one row")
+        self._value = floats("value", np.atleast_1d(value)).copy()
+
+    def __repr__(self) -> str:
+        rows = self._given[0] if len(self._given) == 1 else list(self._given)
+        return f"Contrast({rows!r}{f', value={self._value.tolist()}' * bool(self._value.any())})"
+
+
+@dataclass(frozen=True)
+class Equation:
+    label: str  # of its left side
+    weights: Weights
+    value: float = 0.0
+
+    def __str__(self) -> str:
+        return f"{self.label} = {self.value:.12g}" if self.value else self.label
+
+
+def _separate(rows: Any) -> Iterator[Any]:
+    """Copies, so that a contrast stays as it was made."""
+    if isinstance(rows, str | Contrast):
+        yield rows
+    elif isinstance(rows, pd.DataFrame | pd.Series):
+        frame = rows.to_frame().T if isinstance(rows, pd.Series) else rows
+        named = not isinstance(frame.columns, pd.RangeIndex)
+        yield from _separate([row.to_dict() if named else list(row) for _, row in frame.iterrows()])
+    elif isinstance(rows, Mapping):
+        weights = floats("a contrast's weights", list(rows.values()))
+        yield dict(zip(rows, weights.tolist(), strict=True))
+    elif not np.iterable(rows):
+        raise TypeError(f"a contrast is text, a mapping, a matrix or a list of them, not {rows!r}")
+    else:
+        rows = rows.toarray() if hasattr(rows, "toarray") else rows
+        rows = np.asarray(rows).tolist() if hasattr(rows, "ndim") else list(rows)
+        if rows and all(isinstance(weight, Real | np.bool_) for weight in rows):
+            yield [float(weight) for weight in rows]
+        else:
+            yield from (part for row in rows for part in _separate(row))
+
+
+def with_values(equations: list[Equation], value: Any) -> list[Equation]:
+    values = floats("value", np.atleast_1d(value))
+    check_finite("value", values)
+    if len(values) not in (1, len(equations)):
+        raise ValueError(f"value must be one number or one for each of the {len(equations)} rows")
+    if not values.any():
+        return equations
+    if any(equation.value for equation in equations):
+        raise ValueError("the contrast has a right side already, so it takes no value=")
+    every = np.broadcast_to(values, len(equations)).tolist()
+    return [replace(e, value=v) for e, v in zip(equations, every, strict=True)]
+
+
+def equations(contrast: Contrast, design: Design) -> list[Equation]:
+    found = []
+    for row in contrast._given:
+        if isinstance(row, Contrast):
+            found += equations(row, design)
+        elif isinstance(row, str):
+            found += _parsed(row, design)
+        else:
+            if not isinstance(row, Mapping) and len(row) != len(design.columns):
+                raise ValueError(
+                    f"a row of the contrast has {len(row)} weights, but the model has"
+                    f" {len(design.columns)} coefficients"
+                )
+            pairs = row.items() if isinstance(row, Mapping) else enumerate(row)
+            weights = _sum(*({_column(name, design): weight} for name, weight in pairs))
+            found.append(Equation(written(weights, design.columns), weights))
+    return with_values(found, contrast._value)
+
+
+def written(weights: Weights, names: tuple[str, ...]) -> str:
+    parts = [
+        f"{'-' if w < 0 else '+'} {f'{abs(w):.6g}*' * (abs(w) != 1)}{names[j]}"
+        for j, w in weights.items()
+        if w
+    ]
+    text = " ".join(parts if len(parts) <= 8 else [*parts[:6], "+ ...", parts[-1]]) or "0"
+    return re.sub(r"^\+ |(?<=^-) ", "", text)
+
+
+def _column(name: Any, design: Design) -> int:
+    try:
+        label, columns = design.select([name])
+    except ValueError as error:
+        stem = str(name).rpartition("[")[0]
+        if stem and any(column.startswith(f"{stem}[T.") for column in design.columns):
+            raise ValueError(f"{error} A reference level has no coefficient: it is 0.") from None
+        raise
+    if len(columns) != 1:
+        raise ValueError(
+            f"{label!r} has {len(columns)} coefficients; name one, such as"
+            f" {design.columns[columns[0]]!r}"
+        )
+    return columns[0]
+
+
+def _sum(*forms: Weights) -> Weights:
+    total: Weights = {}
+    for form in forms:
+        for key, weight in form.items():
+            total[key] = total.get(key, 0.0) + weight
+    return total
+
+
+def _times(form: Weights, factor: float) -> Weights:
+    return {key: weight * factor for key, weight in form.items()}
+
+
+def _name_at(text: str, start: int, names: set[str]) -> str:
+    """The longest known name, since names hold operators too; or else a word and its brackets."""
+    for end in range(min(len(text), start + 1000), start, -1):
+        if text[start:end] in names and (end == len(text) or text[end] in " +-*/=),"):
+            return text[start:end]
+    depth = 0
+    for end in range(start, len(text)):
+        if depth <= 0 and text[end] in "+-*/=),":
+            return text[start:end].rstrip()
+        depth += (text[end] in "([") - (text[end] in ")]")
+    return text[start:].rstrip()
+
+
+def _with_columns(text: str, design: Design) -> str:
+    """As Python, with c7 for the coefficient of column 7."""
+    names = {*design.columns, *(term.name for term in design.terms)}
+    parts, at = [], 0
+    while at < len(text):
+        name = _name_at(text, at, names)
+        number = _NUMBER.match(text, at)
+        if quoted := re.compile(r"`([^`]+)`(?![\[:])").match(text, at):
+            taken, part = quoted[0], f" c{_column(quoted[1], design)} "
+        elif number and (name not in names or len(name) <= len(number[0])):
+            taken, part = number[0], repr(float(number[0]))
+        elif name in names or text[at] not in " \t\n+-*/=(),":
+            taken, part = name, f" c{_column(name, design)} "
+        else:
+            taken = part = text[at]
+        parts.append(part)
+        at += len(taken)
+    return re.sub("=+", "==", "".join(parts))
+
+
+def _linear(node: ast.expr) -> Weights:
+    """Raises SyntaxError unless it is a sum of coefficients and constants."""
+    match node:
+        case ast.Constant(value=float(number)):
+            return {_CONSTANT: number}
+        case ast.Name(id=name) if name.startswith("c"):
+            return {int(name[1:]): 1.0}
+        case ast.UnaryOp(op=sign, operand=operand):
+            return _times(_linear(operand), -1 if isinstance(sign, ast.USub) else 1)
+        case ast.BinOp(left=first, op=op, right=second):
+            left, right = _linear(first), _linear(second)
+            if isinstance(op, ast.Add | ast.Sub):
+                return _sum(left, _times(right, -1 if isinstance(op, ast.Sub) else 1))
+            if isinstance(op, ast.Mult) and set(left) == {_CONSTANT}:
+                return _times(right, left[_CONSTANT])
+            if isinstance(op, ast.Mult) and set(right) == {_CONSTANT}:
+                return _times(left, right[_CONSTANT])
+            if isinstance(op, ast.Div) and set(right) == {_CONSTANT} and right[_CONSTANT]:
+                return _times(left, 1 / right[_CONSTANT])
+    raise SyntaxError
+
+
+def _sides(node: ast.expr) -> list[Weights]:
+    sides = [node.left, *node.comparators] if isinstance(node, ast.Compare) else [node]
+    return list(map(_linear, sides))
+
+
+def _parsed(text: str, design: Design) -> list[Equation]:
+    """Commas part equations, and in a = b = c each side equals the next."""
+    with not_too_deep(text):
+        try:
+            tree = ast.parse(f"({_with_columns(text, design)})", mode="eval").body
+            parts = tree.elts if isinstance(tree, ast.Tuple) and tree.elts else [tree]
+            chains = list(map(_sides, parts))
+        except SyntaxError:
+            raise ValueError(
+                f"cannot read the contrast {text!r}; write a sum of coefficients with numbers as"
+                " weights, such as 'a - 2*b' or 'a = b'. An interaction's coefficient is a:b"
+            ) from None
+    found = []
+    for sides in chains:
+        for left, right in pairwise(sides if len(sides) > 1 else [*sides, {}]):
+            if left.get(_CONSTANT):
+                raise ValueError(f"in the contrast {text!r}, put the constant to the right of =")
+            weights = _sum(left, _times(right, -1))
+            value = 0.0 - weights.pop(_CONSTANT, 0.0)
+            alone = len(chains) == len(sides) == 1
+            label = text.strip() if alone else written(weights, design.columns)
+            found.append(Equation(label, weights, value))
+    return found

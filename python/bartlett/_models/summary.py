@@ -1,0 +1,54 @@
+"""The table of a fit's coefficients, with the link's own effect measure."""
+
+import numpy as np
+import pandas as pd
+
+from bartlett import _core
+from bartlett._errors import unknown
+from bartlett._models.coefficients import coefficient_table, column_rows
+from bartlett._models.fitted import Fitted
+from bartlett._models.modification import Modified
+
+_METHODS = ("wald", "bartlett", "profile", "auto")
+
+
+def _by_wald(fitted: Fitted, level: float) -> pd.DataFrame:
+    coef, se = fitted.estimates.coef, np.sqrt(fitted.estimates.variances)
+    reach = _core.normal_quantile(level) * se
+    z = coef / (fitted.wald_se if isinstance(fitted, Modified) else se)
+    if fitted.estimates.boundary:
+        z = reach = z * np.nan
+    table = {"coef": coef, "se": se, "z": z, "pvalue": _core.chi_square_tail((z * z).tolist(), 1)}
+    return pd.DataFrame(table | {"lower": coef - reach, "upper": coef + reach})
+
+
+def _by_likelihood(fitted: Fitted, level: float, method: str) -> pd.DataFrame:
+    if method == "bartlett" and not fitted.maximum_likelihood:
+        raise ValueError(
+            f"there is no Bartlett correction for {fitted.how}; use method='profile', which gives"
+            " that fit's own test and limits"
+        )
+    fitted.check_unchanged()
+    rows = column_rows(fitted, range(len(fitted.design.columns)))
+    chosen = None if method == "bartlett" else method
+    table = coefficient_table(fitted, rows, chosen, level, tests=True)
+    table = table.rename(columns={"estimate": "coef"})
+    if method == "auto":  # its estimates are not the fit's, so neither would their errors be
+        return table[["coef", "method", "pvalue", "lower", "upper"]]
+    table["se"] = np.sqrt(fitted.estimates.variances)
+    return table[["coef", "se", "statistic", "pvalue", "lower", "upper"]]
+
+
+def summary(fitted: Fitted, level: float, method: str) -> pd.DataFrame:
+    if method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    table = _by_wald(fitted, level) if method == "wald" else _by_likelihood(fitted, level, method)
+    name, ratio = fitted.effect()
+    if name is None:
+        return table.set_axis(fitted.design.index())
+    effect = table[["coef", "lower", "upper"]].to_numpy(copy=True)
+    effect[[j for term in fitted.design.terms if not term.factors for j in term.columns]] = np.nan
+    with np.errstate(over="ignore"):
+        effect = np.exp(effect) if ratio else effect
+    table = table.drop(columns=["lower", "upper"]).set_axis(fitted.design.index())
+    return table.assign(**dict(zip((name, "lower", "upper"), effect.T, strict=True)))
