@@ -307,14 +307,13 @@ def other_rows() -> Iterator[list[str]]:
 def draw(rows: list[Row], path: str) -> None:
     figure = new_figure(1, (10, 1.2 + 0.33 * len(rows)))
     ax, places = figure.axes[0], range(len(rows))
-    ax.plot([r.theirs / r.ours for r in rows], places, "o", color="#D55E00", label="measured")
-    ax.plot([r.target for r in rows], places, "|", color="black", markersize=12, label="target")
+    ax.plot([r.theirs / r.ours for r in rows], places, "o", color="#D55E00")
+    ax.axvline(1, color="black", linewidth=0.8)
     ax.set_yticks(
         places, [f"{r.work.replace('`', '')}\nagainst {r.peer}" for r in rows], fontsize=8
     )
     ax.set(xscale="log", xlabel="the peer's time ÷ bartlett's", ylim=(len(rows) - 0.5, -0.5))
     ax.grid(axis="y", linewidth=0.3)
-    ax.legend()
     figure.savefig(path)
 
 
