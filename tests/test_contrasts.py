@@ -146,6 +146,25 @@ def test_thirds_stay_on_the_exact_tests_grid():
     )
 
 
+def test_a_ratio_as_the_null():
+    test = bt.lrtest(FIT, bt.Contrast("smoker = log(2)"))
+    assert_close(test.statistic, bt.lrtest(FIT, "smoker", value=np.log(2)).statistic)
+
+
+@pytest.mark.parametrize("link", ["logit", "probit"])
+def test_a_stratum_with_few_unexposed(link):
+    """Its 30 unexposed expect 2.4 events. The tested column marks the 4,000 exposed."""
+    table = {"site": list("nnww"), "e": [0, 1, 0, 1], "n": [1000, 1000, 30, 4000]}
+    contrast = bt.Contrast("e + site[T.w]:e")
+    for k in (0, 2, 6):
+        data = pd.DataFrame(table | {"k": [100, 120, k, 320]})
+        fit = bt.glm("k ~ site * e", data, trials="n", link=link)
+        test = bt.auto_test(fit, contrast)
+        alone = bt.auto_test(bt.glm("k ~ e", data[2:], trials="n", link=link), "e")
+        assert "sparse" in codes(bt.lrtest(fit, contrast)) and test.method == alone.method
+        assert_close(test.pvalue, alone.pvalue, 1e-6 if link == "logit" else 0.4)  # a bootstrap
+
+
 def test_terms_and_contrasts_together():
     expected = bt.lrtest(FIT, ["site", "smoker"])
     for terms in (
@@ -239,7 +258,7 @@ def test_aliased_columns():
     ("rows", "match"),
     [
         ("age - smokr", "did you mean 'smoker'"),
-        ("site[T.west] - site[T.east]", "reference level"),
+        ("site[T.west] - site[T.east]", "reference level has none"),
         ("site - age", "has 2 coefficients"),
         ("age * smoker", "cannot read"),
         ("age / 0", "cannot read"),
@@ -262,6 +281,6 @@ def test_other_mistakes():
     with pytest.raises(ValueError, match="use Contrast"):
         bt.lrtest(FIT, "age - smoker")
     with pytest.raises(ValueError, match="right side already"):
-        bt.lrtest(FIT, bt.Contrast("age = 1"), value=2)
+        bt.lrtest(FIT, bt.Contrast("age = 0"), value=2)
     with pytest.raises(ValueError, match="one column"):
         bt.saddlepoint_test(FIT, bt.Contrast("age, smoker"))

@@ -136,7 +136,7 @@ def test_a_summary_carries_its_doubts():
     fit = bt.glm("y ~ age + rare + I(2 * age)", data)
     with pytest.warns(bt.BartlettWarning, match="sparse"):
         table = fit.summary(method="bartlett")
-    assert "sparse" in codes(table) and table.iloc[-1].isna().all()
+    assert "sparse" in codes(table) and table.loc["age", ["pvalue", "lower"]].isna().all()
     assert 0 < fit.summary(method="auto").loc["rare", "odds ratio"] <= 1
     with pytest.raises(ValueError, match="method='profile'"):
         bt.glm("y ~ age", data, method="firth").summary(method="bartlett")

@@ -19,7 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_every_public_name_is_in_the_manual():
-    manual = (ROOT / "docs" / "api.md").read_text()
+    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
     for name in bt.__all__:
         assert getattr(bt, name).__doc__ and re.search(rf"`{name}\b", manual), name
     package = Path(bt.__file__).parent
@@ -39,7 +39,7 @@ def test_imports_run_one_way():
     for path in package.rglob("*.py"):
         if path.parent == package and path.stem in ("__init__", "__main__"):
             continue
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("bartlett."):
                 assert layer(node.module.split(".")[1]) <= layer(
                     path.relative_to(package).parts[0]
@@ -49,11 +49,11 @@ def test_imports_run_one_way():
 def test_only_its_own_module_reads_a_private_member():
     for path in (ROOT / "python" / "bartlett").rglob("*.py"):
         if path.parent.name in LAYERS[1:] and path.name != "fit.py":
-            assert not re.findall(r"\bfit\w*\)?\._\w+", path.read_text()), path
+            assert not re.findall(r"\bfit\w*\)?\._\w+", path.read_text("utf-8")), path
 
 
 def test_the_stub_lists_the_causes_of_the_core():
-    stub = (ROOT / "python" / "bartlett" / "_core.pyi").read_text()
+    stub = (ROOT / "python" / "bartlett" / "_core.pyi").read_text("utf-8")
     assert re.findall(r"^    (\w+) = \.\.\.$", stub, re.M) == [cause.name for cause in _core.Cause]
 
 
@@ -66,7 +66,9 @@ def test_the_wheel_carries_the_headers():
 
 def blocks(page, language):
     """Each fenced block, with the text block that directly follows it, if any."""
-    return re.findall(rf"```{language}\n(.*?)```(?:\s*```text\n(.*?)```)?", page.read_text(), re.S)
+    return re.findall(
+        rf"```{language}\n(.*?)```(?:\s*```text\n(.*?)```)?", page.read_text("utf-8"), re.S
+    )
 
 
 def assert_shown(shown, printed):
@@ -82,14 +84,14 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path):
             [sys.executable, *command],
             cwd=tmp_path,
             capture_output=True,
-            text=True,
-            env=os.environ | {"COLUMNS": "120"},
+            encoding="utf-8",
+            env=os.environ | {"COLUMNS": "120", "PYTHONIOENCODING": "utf-8"},
         )
         assert done.returncode == 0, done.stderr
         return done.stdout
 
     examples = blocks(page, "python")
-    (tmp_path / "example.py").write_text("\n".join(code for code, _ in examples))
+    (tmp_path / "example.py").write_text("\n".join(code for code, _ in examples), "utf-8")
     printed = output("example.py")
     for _, shown in examples:
         assert_shown(shown, printed)

@@ -253,6 +253,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         arguments.auto or arguments.exact or arguments.saddlepoint or arguments.bootstrap
     ):
         test.error(
-            "--auto, --exact, --saddlepoint and --bootstrap test zero, so they take no --value"
+            "--auto, --exact, --saddlepoint and --bootstrap take no --value; write the null as in"
+            " --contrast 'a = 0.5'"
         )
     return arguments

@@ -1,6 +1,7 @@
 """Linear hypotheses, as users write them."""
 
 import ast
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -14,8 +15,10 @@ import pandas as pd
 from bartlett._data.design import Design
 from bartlett._data.formula.syntax import not_too_deep
 from bartlett._data.numeric import check_finite, floats
+from bartlett._errors import listing
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?![\w.])")
+_LOG = re.compile(r"(?:np\.)?log\( *((?=.*[1-9])(?:\d+\.?\d*|\.\d+)) *\)")  # of a ratio
 _CONSTANT = -1  # beside the columns, in a linear form
 
 Weights = dict[int, float]  # by column
@@ -45,6 +48,7 @@ class Equation:
     label: str  # of its left side
     weights: Weights
     value: float = 0.0
+    stated: bool = False  # the value was in its text
 
     def __str__(self) -> str:
         return f"{self.label} = {self.value:.12g}" if self.value else self.label
@@ -79,7 +83,7 @@ def with_values(equations: list[Equation], value: Any) -> list[Equation]:
         raise ValueError(f"value must be one number or one for each of the {len(equations)} rows")
     if not values.any():
         return equations
-    if any(equation.value for equation in equations):
+    if any(equation.value or equation.stated for equation in equations):
         raise ValueError("the contrast has a right side already, so it takes no value=")
     every = np.broadcast_to(values, len(equations)).tolist()
     return [replace(e, value=v) for e, v in zip(equations, every, strict=True)]
@@ -120,7 +124,10 @@ def _column(name: Any, design: Design) -> int:
     except ValueError as error:
         stem = str(name).rpartition("[")[0]
         if stem and any(column.startswith(f"{stem}[T.") for column in design.columns):
-            raise ValueError(f"{error} A reference level has no coefficient: it is 0.") from None
+            raise ValueError(
+                f"{name!r} is not a coefficient. A reference level has none, so leave it out. The"
+                f" others are {listing(c for c in design.columns if c.startswith(stem + '['))}"
+            ) from None
         raise
     if len(columns) != 1:
         raise ValueError(
@@ -166,6 +173,8 @@ def _with_columns(text: str, design: Design) -> str:
             taken, part = quoted[0], f" c{_column(quoted[1], design)} "
         elif number and (name not in names or len(name) <= len(number[0])):
             taken, part = number[0], repr(float(number[0]))
+        elif logged := _LOG.fullmatch(name):
+            taken, part = name, repr(math.log(float(logged[1])))
         elif name in names or text[at] not in " \t\n+-*/=(),":
             taken, part = name, f" c{_column(name, design)} "
         else:
@@ -223,5 +232,5 @@ def _parsed(text: str, design: Design) -> list[Equation]:
             value = 0.0 - weights.pop(_CONSTANT, 0.0)
             alone = len(chains) == len(sides) == 1
             label = text.strip() if alone else written(weights, design.columns)
-            found.append(Equation(label, weights, value))
+            found.append(Equation(label, weights, value, len(sides) > 1))
     return found

@@ -18,6 +18,8 @@ from bartlett._progress import progress
 METHODS = ("bartlett", "profile", "wald", "moolgavkar-venzon")
 AUTO_METHODS = ("bartlett", "saddlepoint", "exact", "bootstrap", "firth")
 
+_NO_TEST = (_core.Cause.aliased_term, _core.Cause.no_information_left)
+
 Row = tuple[str, Callable[[Fitted], Question]]  # with its label
 _Answer = tuple[dict[str, Any], list["_core.Finding"]]
 
@@ -67,7 +69,10 @@ def _test(asked: Question, method: str | None) -> _Answer:
 
 def _answers(asked: Question, method: str | None, level: float, tests: bool) -> Iterator[_Answer]:
     if tests:
-        yield _test(asked, method)
+        numbers, findings = _test(asked, method)
+        yield numbers, findings
+        if any(finding.cause in _NO_TEST for finding in findings):
+            return  # its limits would be those of a model without the column that repeats it
     yield _limits(asked, method, level)
 
 

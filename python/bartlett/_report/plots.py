@@ -158,7 +158,7 @@ def plot_profile(
             )
     top = max(profile.at(end, False)[0] for end in marks)
     ax.set(
-        xlabel=f"coefficient of {_text(label, 70)}",
+        xlabel=f"coefficient of {_text(label.partition(' = ')[0] if asked.origin else label, 70)}",
         ylabel="likelihood ratio statistic",
         xlim=(grid.min(), grid.max()),
         ylim=(0, 1.7 * min(max(top, cutoff), 10 * cutoff)),

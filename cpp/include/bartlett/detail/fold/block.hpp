@@ -90,7 +90,7 @@ struct Block {
 
   // From whitened rows and the lanes w, f, g and h. `in_frame` must read the tables in this order.
   void add_moments(const Kernels& kernels, const MomentsRequest& request,
-                   MomentsRequest::Sums& sums) {
+                   MomentsRequest::Sums& sums, bool canonical = true) {
     const Index q = request.dense_nested();
     square_norms(kernels, 0, q, request.nested > 0, nested_norm);
     square_norms(kernels, q, cols - q, request.nested == 0, scratch);
@@ -105,9 +105,15 @@ struct Block {
       sparse.project(lanes.f.data(), *tables);
       sparse.project(lanes.g.data(), *tables);
     }
+    view(scratch) = view(lanes.expected);
+    // A row's share of the information is w u², and its count has variance w only if canonical.
+    for (Index i = 0; i < rows && !canonical && sums.kurtosis.size() > 0; ++i) {
+      const double inverse = (1 / lanes.events[i]) + (1 / lanes.non_events[i]);
+      scratch[i] = inverse < kInfinity ? scratch[i] * inverse * scratch[i] : 0;
+    }
     for (Index j = 0; j < sums.kurtosis.size(); ++j) {
       const auto square = view(column(q + j)).square();
-      sums.kurtosis[j] += (view(lanes.expected) * square * square).sum();
+      sums.kurtosis[j] += (view(scratch) * square * square).sum();
     }
     add_slab(kernels, request.dense_slab(), lanes.f, sums.tensor_f);
     add_slab(kernels, request.dense_slab(), lanes.g, sums.tensor_g);

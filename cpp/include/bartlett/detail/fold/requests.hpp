@@ -150,7 +150,7 @@ struct MomentsRequest {
     double cubic = 0;      // the tensor terms of ε, where they come from pairs of rows
     VectorXd skew;         // Σ f d_p u
     VectorXd nested_skew;  // Σ f d_q u, over the nested columns
-    VectorXd kurtosis;     // Σ w u⁴, for each counted column, unless some are levels
+    VectorXd kurtosis;     // Σ (w u²)² ÷ the count's variance, for each counted column but levels
     VectorXd tensor_f;     // the slab of Σ f u⊗u⊗u; empty where f = 0
     VectorXd tensor_g;     // the same for g
     VectorXd level_f;      // Σ f u³ for each level, if q is 0

@@ -84,6 +84,9 @@ class Automatic {
     const Cell& cell = compared_.correction.smallest_cell;
     if (why.empty()) {
       if (is_thin(cell) && by_saddlepoint(kFewSteps, expected_outcomes(cell))) return;
+      if (hidden_cell(compared_.correction) < kThinCell &&
+          by_saddlepoint(kFewSteps, effective_outcomes(compared_.correction)))
+        return;
       by_correction("the factor, " + rounded(compared_.factor, 3) + ", was near enough to 1" +
                     (cell.kind == Cell::Kind::none ? "" : " and no tested cell was sparse"));
       return;

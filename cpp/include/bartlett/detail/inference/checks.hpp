@@ -14,7 +14,8 @@ namespace bartlett::detail {
 inline constexpr double kSparseCell = 5;  // expected events or non-events
 inline constexpr double kSparseTwoGroups =
     13;  // the same with no other term, where LR takes few values
-inline constexpr double kSparseEffective = 2;  // 1 / Σ w u⁴, which sees the cells of an interaction
+inline constexpr double kSparseEffective = 2;  // events, which see the cells of an interaction
+inline constexpr double kHidden = 4;           // the smallest cell over the effective events
 inline constexpr double kLargeCorrection = 0.25;
 // √df · (factor − 1)² measures what the expansion leaves out. Over many degrees of freedom that
 // adds up to a shift of about four times as many standard deviations.
@@ -22,6 +23,12 @@ inline constexpr Index kManyDegrees = 30;
 inline constexpr double kNeglectedOfMany = 0.02;
 inline constexpr double kWaldRatio = 4;  // between p-values, the larger being above kWaldMatters
 inline constexpr double kWaldMatters = 0.001;
+
+// The events in a thin cell that the tested columns do not mark, such as one stratum's unexposed.
+inline double hidden_cell(const Correction& correction) {
+  const double events = correction.effective_events;
+  return kHidden * events < correction.smallest_cell.expected.fewest() ? events : kInfinity;
+}
 
 inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
                                               const Correction& correction) {
@@ -31,8 +38,8 @@ inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
                           hypothesis.frame().basis.size() == 1 + intercept_column;
   // A fitted count is often a whole number, and rounding must not decide its side.
   if ((1 + 1e-9) * cell.expected.fewest() >= (two_groups ? kSparseTwoGroups : kSparseCell)) {
-    if (std::isnan(correction.effective_events) || correction.effective_events >= kSparseEffective)
-      return std::nullopt;
+    const bool few = correction.effective_events < kSparseEffective;
+    if (!few && hidden_cell(correction) >= kSparseCell) return std::nullopt;
     return diagnostic(Cause::few_effective_events, hypothesis.tested,
                       {{"events", correction.effective_events}});
   }

@@ -36,14 +36,17 @@ inline std::string expected_outcomes(const Cell& cell) {
                  " under the null");
 }
 
+inline std::string effective_outcomes(const Correction& correction) {
+  return "the test rested on rows worth only " + rounded(correction.effective_events) + " events";
+}
+
 // Why the corrected test is not to be trusted, as a clause. Empty if it is.
 inline std::string doubt(const Hypothesis& hypothesis, const FitPoint& null,
                          const Comparison& result) {
   if (const auto sparse = check_sparse(hypothesis, result.correction)) {
     if (sparse->evidence.cause != Cause::few_effective_events)
       return expected_outcomes(result.correction.smallest_cell);
-    return "the test rested on rows worth only " + rounded(result.correction.effective_events) +
-           " events";
+    return effective_outcomes(result.correction);
   }
   if (null.boundary) return "the null fit had a mean on the edge of its range";
   if (std::isnan(result.corrected()) && !std::isnan(result.lr))

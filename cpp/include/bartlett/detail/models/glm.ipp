@@ -103,7 +103,7 @@ class GlmModel final : public ResidentModel {
     const ColumnReader counted(data.x, request.counted_columns());
     const auto add = [&](Block& block, Index begin, MomentsRequest::Sums& sums) {
       form_moments(block);
-      block.add_moments(kernels(), request, sums);
+      block.add_moments(kernels(), request, sums, distribution().canonical);
       if (request.counted > 0) {
         sums.cells.add_rows(counted, begin, block.rows, block.lanes.events.data(),
                             block.lanes.non_events.data());

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "bartlett/detail/inference/checks.hpp"
+#include "bartlett/detail/inference/choice.hpp"
 #include "bartlett/detail/optimise/maximise.hpp"
 #include "bartlett/detail/scan/shortcut.hpp"
 
@@ -157,9 +157,12 @@ class RareFits {
     const double pull = (out.skew.head(q) - out.nested_skew).norm();
     // The other rows' kurtosis is not known, so it must not be able to change a diagnostic.
     const double most = sums.kurtosis + expansion().most_kurtosis(c);
-    if (expansion().epsilon_error(delta, c, pull) > kEpsilonError ||
-        (sums.kurtosis * kSparseEffective <= 1 && most * kSparseEffective > 1))
-      throw NeedsAllRows();
+    const double hidden = smallest_cell(out.cells).expected.fewest() / kHidden;
+    for (const double events :
+         {kSparseEffective, std::min(hidden, kSparseCell), std::min(hidden, kThinCell)}) {
+      if (sums.kurtosis * events <= 1 && most * events > 1) throw NeedsAllRows();
+    }
+    if (expansion().epsilon_error(delta, c, pull) > kEpsilonError) throw NeedsAllRows();
     return out;
   }
 
