@@ -13,7 +13,6 @@ import pytest
 import bartlett as bt
 from helpers import PAIRS, ROOT, logistic_sample, statistics, tuned
 
-
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, timers or a terminal")
 
 

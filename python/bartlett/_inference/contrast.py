@@ -121,7 +121,7 @@ def written(weights: Weights, names: tuple[str, ...]) -> str:
 def _column(name: Any, design: Design) -> int:
     try:
         label, columns = design.select([name])
-    except ValueError as error:
+    except ValueError:
         stem = str(name).rpartition("[")[0]
         if stem and any(column.startswith(f"{stem}[T.") for column in design.columns):
             raise ValueError(
