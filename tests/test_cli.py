@@ -155,7 +155,7 @@ def test_help_imports_nothing_heavy():
 
 def test_flags_for_missing_values_and_rows(run, tmp_path):
     data = cohort(90).replace("north", "NA")
-    header, rows = data.to_csv(index=False).split("\n", 1)
+    header, rows = data.to_csv(index=False, lineterminator="\n").split("\n", 1)
     (path := tmp_path / "data.csv").write_text(f"{header}\nyears,mg,,0/1,0/1\n{rows}")
     assert "--skip-rows" in run(path, "y ~ age")[2]
     flags = ["--skip-rows", "2,10-12", "--no-default-missing", "--missing", "4", "--json"]

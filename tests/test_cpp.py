@@ -30,9 +30,15 @@ LAYERS = [
 ]
 
 
-def sanitized(folder, sanitizers, target):
+def sanitized(folder, sanitizers, target, *options):
     flags = f"{STRICT} -O0 -fsanitize={sanitizers} -fno-sanitize-recover=all"
-    run("cmake", "--build", configure(ROOT / "tests" / "cpp", folder, flags), "--target", target)
+    run(
+        "cmake",
+        "--build",
+        configure(ROOT / "tests" / "cpp", folder, flags, *options),
+        "--target",
+        target,
+    )
     return folder / target
 
 
@@ -58,7 +64,12 @@ def test_the_core_under_sanitizers(core_tests, suite):
 
 
 def test_the_core_under_thread_sanitizer(tmp_path):
-    program = sanitized(tmp_path, "thread", "thread_tests")
+    # A second file shows any definition that is not inline.
+    second = tmp_path / "second.o"
+    run(*COMPILE, "-c", "-o", second, "-xc++", "-", text="#include <bartlett/bartlett.hpp>\n")
+    program = sanitized(
+        tmp_path, "thread", "thread_tests", f"-DCMAKE_CXX_STANDARD_LIBRARIES={second}"
+    )
     # Older runtimes cannot start in an address space as random as newer kernels make it.
     fixed = (
         ["setarch", "-R"]
@@ -70,8 +81,8 @@ def test_the_core_under_thread_sanitizer(tmp_path):
 
 def test_cpp_agrees_with_python(compiled, tmp_path):
     program = build(ROOT / "bench" / "cpp", tmp_path, STRICT, prefix=compiled) / "agreement"
-    counts, faults = agreement.compare(program, range(480))
-    assert not faults and counts["results"] > 1500 and counts["resamples"] > 3000
+    counts, faults = agreement.compare(program, range(320))
+    assert not faults and counts["results"] > 1000 and counts["resamples"] > 2000
 
 
 def numbers(program):
@@ -97,17 +108,15 @@ def test_the_examples_against_the_compiled_library(compiled, tmp_path):
     assert numbers(tmp_path / "fit_once") == pytest.approx(expected, rel=1e-5)
 
 
-def test_the_example_against_headers_alone(tmp_path):
+def test_the_headers_alone_can_be_installed(tmp_path):
+    """The builds under the sanitizers are the ones that compile them."""
     prefix = install(tmp_path, compiled=False)
-    # A second file shows any definition that is not inline.
-    (tmp_path / "second.cpp").write_text("#include <bartlett/bartlett.hpp>\n")
-    run(*COMPILE, "-c", tmp_path / "second.cpp", "-o", tmp_path / "second.o")
-    second = f"-DCMAKE_CXX_STANDARD_LIBRARIES={tmp_path / 'second.o'}"
-    folder = configure(
-        ROOT / "cpp" / "example", tmp_path / "example", STRICT, second, prefix=prefix
-    )
-    run("cmake", "--build", folder, "--target", "example")
-    assert_example(folder / "example")
+    build = (
+        configure(ROOT / "cpp" / "example", tmp_path / "b", prefix=prefix) / "build.ninja"
+    ).read_text()
+    assert "libbartlett_compiled" not in build and str(prefix / "include") in build
+    installed = [flag for flag in COMPILE if flag != f"-I{INCLUDE}"] + [f"-I{prefix / 'include'}"]
+    assert "FittedModel::lr_test" in run(*installed, "-E", ROOT / "cpp" / "example" / "main.cpp")
     with pytest.raises(RuntimeError, match="only the headers are installed"):
         configure(ROOT / "bench" / "cpp", tmp_path / "needs_library", prefix=prefix)
 

@@ -33,6 +33,7 @@ __attribute__((noinline)) auto or_wait_for_exit(const Work& work) {
 
 bool take_gil() {
   if (released_state == nullptr) return false;
+  while (Py_IsInitialized() == 0) std::this_thread::sleep_for(std::chrono::hours(1));
   return or_wait_for_exit([] {
     PyEval_RestoreThread(std::exchange(released_state, nullptr));
     return true;
@@ -134,7 +135,13 @@ py::object call(py::handle function, py::handle argument) {
 
 bartlett::Options current_options() {
   bartlett::Options options = settings();
-  options.poll = check_signals;
+  // Only the main thread gets signals. Windows ends a daemon thread that asks for the GIL at exit,
+  // and frees the stack that its helpers are using.
+  static thread_local const bool is_main = [] {
+    const py::object main = py::module_::import("threading").attr("main_thread")();
+    return main.attr("ident").equal(py::int_(PyThread_get_thread_ident()));
+  }();
+  if (is_main) options.poll = check_signals;
   return options;
 }
 

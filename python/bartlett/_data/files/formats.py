@@ -64,7 +64,7 @@ def _format(content: Content) -> str | None:
 def open_file(file: DataFile) -> Table:
     path = Path(file.path)
     if not path.exists():
-        raise MissingFileError(f"there is no file {str(path)!r}")
+        raise MissingFileError(f"there is no file '{path}'")
     if not path.is_dir() and not path.is_file():
         raise ValueError(
             f"{path} is a pipe or a device, which cannot be read twice; save it to a file"

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cfenv>
 #include <chrono>
 #include <condition_variable>
 #include <cstdlib>
@@ -164,11 +165,14 @@ BARTLETT_FUNCTION void run_in_order(const Schedule& schedule,
   std::atomic<bool> own_flag{false};
   const Role outer = role();
   std::atomic<bool>* interrupted = outer.interrupted != nullptr ? outer.interrupted : &own_flag;
+  std::fenv_t rounding;  // on Windows a new thread does not inherit it
+  std::fegetenv(&rounding);
   std::vector<std::thread> helpers;
   helpers.reserve(static_cast<std::size_t>(schedule.threads));
   for (Index i = 1; i < schedule.threads; ++i) {
     try {
       helpers.emplace_back([&] {
+        std::fesetenv(&rounding);
         role() = {true, interrupted};
         queue.drain(options);
       });
