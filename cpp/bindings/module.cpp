@@ -139,7 +139,7 @@ bartlett::Options current_options() {
   // and frees the stack that its helpers are using.
   static thread_local const bool is_main = [] {
     const py::object main = py::module_::import("threading").attr("main_thread")();
-    return main.attr("ident").equal(py::int_(PyThread_get_thread_ident()));
+    return py::int_(PyThread_get_thread_ident()).equal(py::int_(main.attr("ident")));
   }();
   if (is_main) options.poll = check_signals;
   return options;
