@@ -1,5 +1,6 @@
 """Memory, files and Dask give one answer. The size limits are shrunk so that small data stream."""
 
+import gc
 import gzip
 import os
 import pickle
@@ -142,6 +143,8 @@ def test_a_memory_mapped_array(dtype, tmp_path, small_blocks):
     assert_close(
         statistics(bt.lrtest(fit, 2)), statistics(bt.lrtest(bt.glm_fit(x.astype(float), y), 2))
     )
+    if os.name != "posix":  # Windows does not let a mapped file shrink
+        return
     os.truncate(tmp_path / "x.npy", 1000)
     with pytest.raises(ValueError, match="changed"):
         bt.lrtest(fit, 2)
@@ -155,8 +158,12 @@ def test_a_large_csv_is_parsed_once_and_leaves_nothing(tmp_path, small_blocks, m
     monkeypatch.setattr(body, "pieces", lambda *given: parses.append(1) or pieces(*given))
     fit = bt.glm(FORMULA, path)
     table = bt.drop1(fit)
-    assert len(parses) == 1 and not list(scratch.iterdir())
+    assert len(parses) == 1
+    assert len(list(scratch.iterdir())) == (os.name != "posix")  # Windows names it while it is open
     pd.testing.assert_frame_equal(bt.drop1(pickle.loads(pickle.dumps(fit))), table)
+    del fit
+    gc.collect()
+    assert not list(scratch.iterdir())
 
 
 def test_a_column_that_turns_to_text_late(tmp_path, small_blocks):
