@@ -277,6 +277,15 @@ def test_bad_contrasts(rows, match):
         bt.lrtest(FIT, bt.Contrast(rows))
 
 
+@pytest.mark.parametrize("test", [bt.lrtest, bt.auto_test, bt.bootstrap_test])
+@pytest.mark.parametrize(
+    ("link", "text"), [("log", "Intercept + smoker = 1"), ("identity", "smoker = 2")]
+)
+def test_a_value_that_no_risks_can_give(test, link, text):
+    with pytest.raises(bt.ConvergenceError, match="test a value that the link allows"):
+        test(bt.glm("y ~ smoker", DATA, link=link), bt.Contrast(text))
+
+
 def test_other_mistakes():
     with pytest.raises(ValueError, match="use Contrast"):
         bt.lrtest(FIT, "age - smoker")

@@ -55,6 +55,11 @@ BARTLETT_FUNCTION void FitPoint::move_to(const Combination& start) {
 }
 
 BARTLETT_FUNCTION void FitPoint::require_top() const {
+  if (outcome == Outcome::infeasible && free < size()) {
+    throw ConvergenceError(
+        "under this hypothesis no coefficients keep every fitted mean inside its range; test a "
+        "value that the link allows, or use another link");
+  }
   if (outcome == Outcome::infeasible) {
     throw ConvergenceError(
         "no coefficients keep every fitted mean inside its range; add an intercept or use another "
