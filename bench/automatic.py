@@ -68,24 +68,23 @@ def resample_time(x: Array, y: Array, resamples: int) -> tuple[float, float]:
 
 
 def separation_rows() -> Iterator[list[str]]:
-    """Two designs that differ only in how many rows one binary column marks."""
+    """Designs that differ only in how many rows one binary column marks."""
     for rows, resamples in ((200, 4000), (5000, 500)):
         rng = np.random.default_rng(rows)
         x = np.c_[np.ones(rows), rng.normal(size=(rows, 3)), rng.integers(0, 2, (rows, 2))]
         y = 1.0 * (rng.random(rows) < 0.15)
-        usual, share = resample_time(x, y, resamples)
-        assert share < 0.01
-        for name, column, flip in (
-            ("the tested column", -1, False),
-            ("another column", -2, False),
-            ("another column's reference level", -2, True),
-        ):
-            rare = x.copy()
-            marked = np.r_[np.flatnonzero(y)[:1], np.flatnonzero(y == 0)[:3]]
-            rare[:, column] = np.isin(np.arange(rows), marked) != flip
-            time, share = resample_time(rare, y, resamples)
-            separated = usual + (time - usual) / share
-            yield [f"{rows:,}", name, f"{share:.0%}", seconds(usual), f"{separated / usual:.1f}"]
+        marked = np.isin(np.arange(rows), np.r_[np.flatnonzero(y)[:1], np.flatnonzero(y == 0)[:3]])
+        designs = {
+            "none": x,
+            "the tested column": np.c_[x[:, :-1], marked],
+            "another column": np.c_[x[:, :-2], marked, x[:, -1]],
+            "another column's reference level": np.c_[x[:, :-2], ~marked, x[:, -1]],
+        }
+        # Taking turns keeps a slow spell of the host out of the ratios.
+        rounds = [[resample_time(d, y, resamples) for d in designs.values()] for _ in range(5)]
+        times, shares = np.min(rounds, axis=0).T
+        for name, time, share in zip(designs, times, shares, strict=True):
+            yield [f"{rows:,}", name, f"{share:.0%}", seconds(time), f"{time / times[0]:.2f}"]
 
 
 def pooling_rows() -> Iterator[list[str]]:
@@ -105,7 +104,7 @@ def main() -> None:
     header = ["exposed events", "p-value", "fit and `auto_test`", "ordinary", "ratio"]
     with tempfile.TemporaryDirectory() as folder:
         print_table([*header, "with limits", "Parquet", "Dask"], cohort_rows(Path(folder)))
-    header = ["rows", "the rare cell is", "separated", "an ordinary resample", "ratio"]
+    header = ["rows", "the rare cell is", "separated", "a resample", "ratio"]
     print_table(header, separation_rows())
     print_table(["a pooled resample", "without pooling", "ratio"], pooling_rows())
 
