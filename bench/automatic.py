@@ -83,6 +83,7 @@ def separation_rows() -> Iterator[list[str]]:
         # Taking turns keeps a slow spell of the host out of the ratios.
         rounds = [[resample_time(d, y, resamples) for d in designs.values()] for _ in range(5)]
         times, shares = np.min(rounds, axis=0).T
+        assert shares[0] < 0.01
         for name, time, share in zip(designs, times, shares, strict=True):
             yield [f"{rows:,}", name, f"{share:.0%}", seconds(time), f"{time / times[0]:.2f}"]
 
