@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 import bartlett as bt
-from bartlett._inference.auto import run_auto
-from bartlett._models.fit import checked
-from bartlett._models.question import Question
+from bartlett._api.inference.auto import run_auto
+from bartlett._api.models.fit import checked
+from bartlett._api.models.hypothesis import Hypothesis
 from common import Array, in_processes, table_lines
 from level_designs import DESIGNS, HALVES, Design, Simulation
 
@@ -65,7 +65,7 @@ class Study:
 
     def automatic(self, fit: bt.Fit) -> tuple[float, str]:
         effort = {} if self.two_groups else BRIEF
-        test = run_auto(Question(checked(fit), "", tuple(self.run.tested)), **effort)
+        test = run_auto(Hypothesis(checked(fit), "", tuple(self.run.tested)), **effort)
         assert test is not None
         return test.pvalue, test.method
 

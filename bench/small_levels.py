@@ -17,10 +17,10 @@ import bartlett as bt
 from bartlett._data.formula.build import formula_design
 from bartlett._data.stream import Whole
 from bartlett._family import resolve_family
-from bartlett._inference.auto import run_auto
-from bartlett._inference.lrtest import run_test
-from bartlett._models.glm import fit_design
-from bartlett._models.question import Question
+from bartlett._api.inference.auto import run_auto
+from bartlett._api.inference.lrtest import run_test
+from bartlett._api.models.glm import fit_design
+from bartlett._api.models.hypothesis import Hypothesis
 from common import Array, in_processes, table_lines
 from level_designs import GAMMA_SHAPE, MODELS
 from levels import BRIEF
@@ -110,7 +110,7 @@ class Simulation:
         y = self.draw()
         blocks = Whole(replace(self.design.blocks.piece, y=y))
         fitted = fit_design(replace(self.design, blocks=blocks), self.family, "ml")
-        asked = Question(fitted, "", tuple(self.tested))
+        asked = Hypothesis(fitted, "", tuple(self.tested))
         test, auto = run_test(asked), run_auto(asked, **BRIEF)
         assert auto is not None
         pvalues = {"LR": test.lr.pvalue, "corrected": test.pvalue, "auto": auto.pvalue}

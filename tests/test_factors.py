@@ -16,7 +16,7 @@ from bartlett._data import panels
 from bartlett._data.files import columnar
 from bartlett._data.formula import build
 from bartlett._data.stream import FileStream
-from bartlett._models import model as core_model
+from bartlett._api.models import model as core_model
 from helpers import INSTRUCTION_SETS, codes, load, message, statistics, tuned
 
 FORMULAS = [

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bartlett as bt
-from bartlett._inference import nesting
+from bartlett._api.inference import nesting
 from helpers import assert_close, cohort, load, logistic_sample, statistics
 
 DATA = cohort(300)

@@ -14,7 +14,7 @@ import bartlett as bt
 from bartlett import _core
 from helpers import ROOT
 
-LAYERS = ["_data", "_models", "_inference", "_report", "_cli"]
+LAYERS = ["_data", "_api", "_report", "_cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -13,7 +13,7 @@ from scipy import sparse, stats
 from scipy.special import expit
 
 import bartlett as bt
-from bartlett._inference.scanner import Scanner
+from bartlett._api.inference.scanner import Scanner
 from helpers import INSTRUCTION_SETS, codes, tuned
 
 RARE, COMMON, GENERAL = range(3)

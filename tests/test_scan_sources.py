@@ -14,7 +14,7 @@ import bartlett as bt
 from bartlett._cli.main import main
 from bartlett._data import exposures as reader
 from bartlett._data.files import body, columnar, text
-from bartlett._inference.scanner import Scanner
+from bartlett._api.inference.scanner import Scanner
 from helpers import cohort
 
 NAMES = [f"drug{j}" for j in range(20)]

@@ -9,16 +9,16 @@ from typing import Any
 import bartlett as bt
 from bartlett._cli.arguments import FILE_OPTIONS, GLM_OPTIONS
 from bartlett._diagnostics import Diagnostic
-from bartlett._inference.asking import ask, label_of
-from bartlett._inference.auto import run_auto
-from bartlett._inference.contrast import Contrast
-from bartlett._inference.intervals import estimates
-from bartlett._inference.lrtest import empty_test, lr_test_of
-from bartlett._inference.term_tables import droppable
-from bartlett._models.coefficients import default_method
-from bartlett._models.fit import checked
-from bartlett._models.fitted import Fitted
-from bartlett._models.frames import ROW_FAILURES, failed_row
+from bartlett._api.inference.hypotheses import ask, label_of
+from bartlett._api.inference.auto import run_auto
+from bartlett._api.inference.contrast import Contrast
+from bartlett._api.inference.intervals import estimates
+from bartlett._api.inference.lrtest import empty_test, lr_test_of
+from bartlett._api.inference.term_tables import droppable
+from bartlett._api.models.coefficients import default_method
+from bartlett._api.models.fit import checked
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.frames import ROW_FAILURES, failed_row
 from bartlett._report.analysis import Analysis, TermResults
 
 _MENDED = ("sparse", "large-correction", "boundary")

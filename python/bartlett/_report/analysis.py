@@ -9,10 +9,10 @@ import pandas as pd
 
 from bartlett._diagnostics import Diagnostic
 from bartlett._display import as_text, notes_as_text, wrapped
-from bartlett._inference.auto import AutoTest
-from bartlett._inference.lrtest import LRTest
-from bartlett._inference.term_tables import tabulate
-from bartlett._models.fitted import Fitted
+from bartlett._api.inference.auto import AutoTest
+from bartlett._api.inference.lrtest import LRTest
+from bartlett._api.inference.term_tables import tabulate
+from bartlett._api.models.fitted import Fitted
 from bartlett._report.output import as_csv, as_json
 
 _MAIN = ["df", "statistic", "pvalue", "factor", "lr_pvalue", "score_pvalue", "wald_pvalue"]

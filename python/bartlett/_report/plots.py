@@ -9,12 +9,12 @@ import numpy as np
 
 from bartlett import _core
 from bartlett._errors import counted, listing, require
-from bartlett._inference.asking import Coefficients, ask, one_by_one
-from bartlett._inference.bootstrap import BootstrapTest
-from bartlett._inference.contrast import Contrast
-from bartlett._inference.intervals import confint
-from bartlett._models.coefficients import default_method
-from bartlett._models.fit import Fit, checked
+from bartlett._api.inference.hypotheses import Coefficients, ask, one_by_one
+from bartlett._api.inference.bootstrap import BootstrapTest
+from bartlett._api.inference.contrast import Contrast
+from bartlett._api.inference.intervals import confint
+from bartlett._api.models.coefficients import default_method
+from bartlett._api.models.fit import Fit, checked
 
 _COLOURS = {
     "wald": "#999999",

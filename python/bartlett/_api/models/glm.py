@@ -10,10 +10,10 @@ from bartlett._data.design import Design
 from bartlett._data.formula.build import formula_design
 from bartlett._errors import unknown
 from bartlett._family import resolve_family
-from bartlett._models.fit import Fit, presented
-from bartlett._models.fitted import Fitted
-from bartlett._models.model import Model
-from bartlett._models.modification import fit_modified
+from bartlett._api.models.fit import Fit, presented
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.model import Model
+from bartlett._api.models.modification import fit_modified
 
 
 def glm(

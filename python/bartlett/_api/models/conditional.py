@@ -7,9 +7,9 @@ from bartlett._data.design import Design
 from bartlett._data.formula.build import formula_design
 from bartlett._errors import unknown
 from bartlett._family import resolve_family
-from bartlett._models.fit import Fit, presented
-from bartlett._models.glm import fit_design
-from bartlett._models.matched import MatchedModel
+from bartlett._api.models.fit import Fit, presented
+from bartlett._api.models.glm import fit_design
+from bartlett._api.models.matched import MatchedModel
 
 
 def clogit(

@@ -5,9 +5,9 @@ import pandas as pd
 
 from bartlett import _core
 from bartlett._errors import unknown
-from bartlett._models.coefficients import coefficient_table, column_rows
-from bartlett._models.fitted import Fitted
-from bartlett._models.modification import Modified
+from bartlett._api.models.coefficients import coefficient_table, column_rows
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.modification import Modified
 
 _METHODS = ("wald", "bartlett", "profile", "auto")
 

@@ -1,4 +1,4 @@
-"""From what a user gives as `terms` to a Question: names, contrasts, or another fit."""
+"""From what a user gives as `terms` to a Hypothesis: names, contrasts, or another fit."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,12 +8,12 @@ from typing import Any
 from bartlett import _core
 from bartlett._data.design import Design
 from bartlett._errors import NotEstimableError, listing
-from bartlett._inference.contrast import Contrast, Equation, equations, with_values, written
-from bartlett._inference.nesting import nested
-from bartlett._models.coefficients import Row, column_rows
-from bartlett._models.fit import Fit, checked
-from bartlett._models.fitted import Fitted
-from bartlett._models.question import Question
+from bartlett._api.inference.contrast import Contrast, Equation, equations, with_values, written
+from bartlett._api.inference.nesting import nested
+from bartlett._api.models.coefficients import Row, column_rows
+from bartlett._api.models.fit import Fit, checked
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.hypothesis import Hypothesis
 
 Coefficients = str | int | Contrast | Iterable[str | int | Contrast]
 
@@ -48,7 +48,7 @@ def label_of(fitted: Fitted, term: str | Contrast) -> str:
     return _label(equations(term, design)) if isinstance(term, Contrast) else design.select(term)[0]
 
 
-def _restated(rows: Sequence[Equation], fitted: Fitted) -> Question:
+def _restated(rows: Sequence[Equation], fitted: Fitted) -> Hypothesis:
     names = fitted.design.columns
     try:
         how = _core.restate(
@@ -68,10 +68,10 @@ def _restated(rows: Sequence[Equation], fitted: Fitted) -> Question:
         ) from None
     added = (written(dict(zip(js, ws.tolist(), strict=True)), names) for js, ws in how.appended())
     changed = fitted.restated(how, (*names, *added))
-    return Question(changed, _label(rows), tuple(how.tested), how.unit, how.origin)
+    return Hypothesis(changed, _label(rows), tuple(how.tested), how.unit, how.origin)
 
 
-def ask(fitted: Fitted, terms: Coefficients | Fit, value: Any = 0.0) -> Question:
+def ask(fitted: Fitted, terms: Coefficients | Fit, value: Any = 0.0) -> Hypothesis:
     """`value` is the right side of contrasts."""
     if isinstance(terms, Fit):
         return nested(fitted, checked(terms))
@@ -79,7 +79,7 @@ def ask(fitted: Fitted, terms: Coefficients | Fit, value: Any = 0.0) -> Question
     if any(isinstance(term, Contrast) for term in terms):
         return _restated(with_values(_equations(terms, fitted.design), value), fitted)
     label, tested = fitted.design.select(terms)
-    return Question(fitted, label, tuple(tested))
+    return Hypothesis(fitted, label, tuple(tested))
 
 
 def one_by_one(fitted: Fitted, terms: Coefficients | None) -> list[Row]:

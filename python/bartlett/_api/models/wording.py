@@ -12,7 +12,7 @@ from bartlett._core import Cause
 from bartlett._data.numeric import Floats
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import counted, listing
-from bartlett._models.model import Model
+from bartlett._api.models.model import Model
 
 
 def no_result(label: str, obstacle: object) -> str:

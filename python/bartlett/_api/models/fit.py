@@ -12,10 +12,10 @@ from bartlett._data.design import Design
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, number
 from bartlett._errors import WorkLimitError
-from bartlett._models.fitted import Fitted
-from bartlett._models.modification import Modified
-from bartlett._models.predict import predict, residuals
-from bartlett._models.summary import summary
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.modification import Modified
+from bartlett._api.models.predict import predict, residuals
+from bartlett._api.models.summary import summary
 
 _WIDEST_COVARIANCE = 10_000
 _MOST_SHOWN = 100  # coefficients

@@ -4,7 +4,7 @@ import pandas as pd
 
 from bartlett import _core
 from bartlett._diagnostics import warn
-from bartlett._models.fit import Fit, checked
+from bartlett._api.models.fit import Fit, checked
 
 
 def bias_corrected(fit: Fit) -> pd.Series:

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from bartlett._inference.asking import Coefficients, one_by_one
-from bartlett._models.coefficients import coefficient_table
-from bartlett._models.fit import Fit, checked, normal_quantile
-from bartlett._models.fitted import Fitted
+from bartlett._api.inference.hypotheses import Coefficients, one_by_one
+from bartlett._api.models.coefficients import coefficient_table
+from bartlett._api.models.fit import Fit, checked, normal_quantile
+from bartlett._api.models.fitted import Fitted
 
 
 def confint(

@@ -9,9 +9,9 @@ import pandas as pd
 
 from bartlett import _core
 from bartlett._errors import unknown
-from bartlett._models.fitted import Fitted
-from bartlett._models.frames import ROW_FAILURES, failed_row, with_diagnostics
-from bartlett._models.question import Question
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.frames import ROW_FAILURES, failed_row, with_diagnostics
+from bartlett._api.models.hypothesis import Hypothesis
 from bartlett._progress import progress
 
 # As in the core's IntervalMethod and AutoMethod.
@@ -20,12 +20,12 @@ AUTO_METHODS = ("bartlett", "saddlepoint", "exact", "bootstrap", "firth")
 
 _NO_TEST = (_core.Cause.aliased_term, _core.Cause.no_information_left)
 
-Row = tuple[str, Callable[[Fitted], Question]]  # with its label
+Row = tuple[str, Callable[[Fitted], Hypothesis]]  # with its label
 _Answer = tuple[dict[str, Any], list["_core.Finding"]]
 
 
 def column_rows(fitted: Fitted, columns: Sequence[int]) -> list[Row]:
-    return [(fitted.design.columns[j], partial(Question.of_column, j)) for j in columns]
+    return [(fitted.design.columns[j], partial(Hypothesis.of_column, j)) for j in columns]
 
 
 def default_method(fitted: Fitted) -> str:
@@ -43,7 +43,7 @@ def _check_method(fitted: Fitted, method: str | None) -> None:
         )
 
 
-def _limits(asked: Question, method: str | None, level: float) -> _Answer:
+def _limits(asked: Hypothesis, method: str | None, level: float) -> _Answer:
     fitted, [column] = asked.fitted, asked.tested
     found: _core.Interval
     if method == "auto":
@@ -56,7 +56,7 @@ def _limits(asked: Question, method: str | None, level: float) -> _Answer:
     return {"estimate": estimate, "lower": lower, "upper": upper}, found.findings
 
 
-def _test(asked: Question, method: str | None) -> _Answer:
+def _test(asked: Hypothesis, method: str | None) -> _Answer:
     """The one that the limits invert."""
     rows, state = asked.fitted.model.rows(), asked.fitted.state
     if method == "auto":
@@ -67,7 +67,7 @@ def _test(asked: Question, method: str | None) -> _Answer:
     return dict(zip(("statistic", "pvalue"), found.corrected, strict=True)), found.findings
 
 
-def _answers(asked: Question, method: str | None, level: float, tests: bool) -> Iterator[_Answer]:
+def _answers(asked: Hypothesis, method: str | None, level: float, tests: bool) -> Iterator[_Answer]:
     if tests:
         numbers, findings = _test(asked, method)
         yield numbers, findings

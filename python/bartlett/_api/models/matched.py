@@ -11,7 +11,7 @@ from bartlett._data.block import in_memory
 from bartlett._data.design import Design
 from bartlett._data.numeric import Floats
 from bartlett._data.stream import Whole
-from bartlett._models.model import Model
+from bartlett._api.models.model import Model
 
 
 class MatchedModel(Model):

@@ -13,11 +13,11 @@ from bartlett import _core
 from bartlett._data.numeric import check_finite, floats
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, number
-from bartlett._inference.asking import Coefficients, ask, is_plain
-from bartlett._models.fit import Fit, checked
-from bartlett._models.fitted import Fitted
-from bartlett._models.frames import failed_row
-from bartlett._models.question import Question
+from bartlett._api.inference.hypotheses import Coefficients, ask, is_plain
+from bartlett._api.models.fit import Fit, checked
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.frames import failed_row
+from bartlett._api.models.hypothesis import Hypothesis
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def lr_test_of(fitted: Fitted, terms: Any, value: Any) -> LRTest:
 
 
 def run_test(
-    asked: Question, values: Sequence[float] | None = None, null: Fitted | None = None
+    asked: Hypothesis, values: Sequence[float] | None = None, null: Fitted | None = None
 ) -> LRTest:
     """`null` is the fit without the tested columns, where that is at hand."""
     fitted, label, tested = asked.fitted, asked.label, asked.tested

@@ -13,12 +13,12 @@ from bartlett._data.exposures import batch_width, readable
 from bartlett._data.stream import Whole
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import RowError
-from bartlett._inference.lrtest import LRTest, Statistic
-from bartlett._inference.scanner import Scanner
-from bartlett._models.coefficients import AUTO_METHODS
-from bartlett._models.fitted import Fitted
-from bartlett._models.frames import ROW_FAILURES
-from bartlett._models.wording import Wording
+from bartlett._api.inference.lrtest import LRTest, Statistic
+from bartlett._api.inference.scanner import Scanner
+from bartlett._api.models.coefficients import AUTO_METHODS
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.frames import ROW_FAILURES
+from bartlett._api.models.wording import Wording
 
 
 @dataclass(frozen=True)

@@ -21,11 +21,11 @@ from bartlett._data.numeric import Floats
 from bartlett._data.panels import is_sparse
 from bartlett._diagnostics import QUIET, Diagnostic, warn_of
 from bartlett._errors import RowError, counted
-from bartlett._inference.scanner import Numbers, Scanner
-from bartlett._models.coefficients import AUTO_METHODS
-from bartlett._models.fit import Fit, checked
-from bartlett._models.fitted import Fitted
-from bartlett._models.frames import with_diagnostics
+from bartlett._api.inference.scanner import Numbers, Scanner
+from bartlett._api.models.coefficients import AUTO_METHODS
+from bartlett._api.models.fit import Fit, checked
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.frames import with_diagnostics
 from bartlett._progress import progress
 
 _NUMBERS = (

@@ -10,14 +10,14 @@ import pandas as pd
 
 from bartlett._data.design import Candidate, Design, Term
 from bartlett._errors import unknown
-from bartlett._inference.auto import run_auto
-from bartlett._inference.candidates import TermRow, scanned_rows
-from bartlett._inference.lrtest import LRTest, empty_test, run_test
-from bartlett._models.fit import Fit, checked
-from bartlett._models.fitted import Fitted
-from bartlett._models.frames import ROW_FAILURES, failed_row, with_diagnostics
-from bartlett._models.glm import fit_design
-from bartlett._models.question import Question
+from bartlett._api.inference.auto import run_auto
+from bartlett._api.inference.candidates import TermRow, scanned_rows
+from bartlett._api.inference.lrtest import LRTest, empty_test, run_test
+from bartlett._api.models.fit import Fit, checked
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.frames import ROW_FAILURES, failed_row, with_diagnostics
+from bartlett._api.models.glm import fit_design
+from bartlett._api.models.hypothesis import Hypothesis
 from bartlett._progress import progress
 
 _COLUMNS = [
@@ -34,11 +34,11 @@ _COLUMNS = [
 ]
 
 
-_Asked = tuple[Question, Fitted | None]  # with the fit without the term, where that is at hand
+_Asked = tuple[Hypothesis, Fitted | None]  # with the fit without the term, where that is at hand
 
 
 def _about(fitted: Fitted, term: Term, null: Fitted | None = None) -> _Asked:
-    return Question(fitted, term.name, term.columns), null
+    return Hypothesis(fitted, term.name, term.columns), null
 
 
 def tabulate(tests: Sequence[LRTest]) -> pd.DataFrame:

@@ -11,8 +11,8 @@ import numpy as np
 from bartlett import _core
 from bartlett._data.exposures import Part
 from bartlett._data.numeric import Floats, Integers
-from bartlett._models.fitted import Fitted
-from bartlett._models.model import Model
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.model import Model
 
 _PREPARING = threading.RLock()
 

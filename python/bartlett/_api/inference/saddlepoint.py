@@ -8,9 +8,9 @@ import pandas as pd
 from bartlett import _core
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result
-from bartlett._inference.asking import ask
-from bartlett._inference.contrast import Contrast
-from bartlett._models.fit import Fit, checked
+from bartlett._api.inference.hypotheses import ask
+from bartlett._api.inference.contrast import Contrast
+from bartlett._api.models.fit import Fit, checked
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,10 +10,10 @@ import pandas as pd
 from bartlett import _core
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, wrapped
-from bartlett._inference.asking import Coefficients, ask
-from bartlett._models.coefficients import AUTO_METHODS
-from bartlett._models.fit import Fit, checked, normal_quantile
-from bartlett._models.question import Question
+from bartlett._api.inference.hypotheses import Coefficients, ask
+from bartlett._api.models.coefficients import AUTO_METHODS
+from bartlett._api.models.fit import Fit, checked, normal_quantile
+from bartlett._api.models.hypothesis import Hypothesis
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,7 +30,7 @@ class AutoTest(Result):
     method: str
     reason: str
     diagnostics: tuple[Diagnostic, ...]
-    _asked: Question
+    _asked: Hypothesis
     _level: float
 
     @cached_property
@@ -85,7 +85,7 @@ def auto_test(fit: Fit, terms: Coefficients | Fit, *, level: float = 0.95) -> Au
     return test
 
 
-def run_auto(asked: Question, level: float = 0.95, **effort: float) -> AutoTest | None:
+def run_auto(asked: Hypothesis, level: float = 0.95, **effort: float) -> AutoTest | None:
     """Its fit is unpenalised. There is no test if it would outlast the effort's `patience`."""
     fitted, label = asked.fitted, asked.label
     found = _core.auto_test(fitted.model.rows(), fitted.state, asked.tested, **effort)

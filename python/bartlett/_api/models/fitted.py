@@ -10,8 +10,8 @@ from bartlett._data.numeric import Floats
 from bartlett._diagnostics import Diagnostic
 from bartlett._display import number
 from bartlett._errors import UnfittableError, counted, listing
-from bartlett._models.model import Model
-from bartlett._models.wording import Wording
+from bartlett._api.models.model import Model
+from bartlett._api.models.wording import Wording
 
 _RATIOS = {
     ("binomial", "logit"): "odds ratio",

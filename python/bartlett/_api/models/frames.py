@@ -6,7 +6,7 @@ import pandas as pd
 
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._errors import ConvergenceError, UnfittableError, WorkLimitError
-from bartlett._models.wording import no_result
+from bartlett._api.models.wording import no_result
 
 
 class _Notes(tuple[Diagnostic, ...]):

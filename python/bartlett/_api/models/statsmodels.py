@@ -13,8 +13,8 @@ from bartlett._data.design import Design, Term
 from bartlett._data.sources import open_table
 from bartlett._data.table import whole
 from bartlett._family import resolve_family
-from bartlett._models.fit import Fit, presented
-from bartlett._models.glm import fit_design
+from bartlett._api.models.fit import Fit, presented
+from bartlett._api.models.glm import fit_design
 
 _DISCRETE = {
     "Logit": ("binomial", "logit"),

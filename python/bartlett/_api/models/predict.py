@@ -11,8 +11,8 @@ import pandas as pd
 from bartlett._data.block import Block, joined
 from bartlett._data.numeric import Floats
 from bartlett._errors import unknown
-from bartlett._models.fitted import Fitted
-from bartlett._models.model import at_supremum
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.model import at_supremum
 
 
 def _predictors(vectors: list[Floats], block: Block) -> Block:

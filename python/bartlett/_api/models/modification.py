@@ -17,8 +17,8 @@ from bartlett._data.panels import check_size
 from bartlett._data.stream import Whole
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import counted
-from bartlett._models.fitted import Fitted
-from bartlett._models.model import Model
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.model import Model
 
 _METHOD = "method='dm'"
 

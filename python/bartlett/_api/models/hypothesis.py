@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from bartlett._models.fitted import Fitted
+from bartlett._api.models.fitted import Fitted
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class Hypothesis:
     """Whether the coefficients of `tested` are zero. For a contrast, `fitted` is in a new basis,
     and the user's quantity is `origin` + `unit` × the one tested coefficient."""
 
@@ -17,7 +17,7 @@ class Question:
     origin: float = 0.0
 
     @classmethod
-    def of_column(cls, column: int, fitted: Fitted) -> "Question":
+    def of_column(cls, column: int, fitted: Fitted) -> "Hypothesis":
         return cls(fitted, fitted.design.columns[column], (column,))
 
     @property

@@ -9,9 +9,9 @@ from bartlett import _core
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result
 from bartlett._errors import OffGridError, WorkLimitError
-from bartlett._inference.asking import Coefficients, ask
-from bartlett._models.fit import Fit, checked, normal_quantile
-from bartlett._models.fitted import Fitted
+from bartlett._api.inference.hypotheses import Coefficients, ask
+from bartlett._api.models.fit import Fit, checked, normal_quantile
+from bartlett._api.models.fitted import Fitted
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,12 +12,12 @@ from bartlett._data.arrays import array_design
 from bartlett._data.numeric import floats
 from bartlett._diagnostics import Diagnostic
 from bartlett._family import resolve_family
-from bartlett._inference.exact import run_exact
-from bartlett._inference.lrtest import Statistic, run_test
-from bartlett._models.fitted import Fitted
-from bartlett._models.frames import ROW_FAILURES, failed_row, with_diagnostics
-from bartlett._models.glm import fit_design
-from bartlett._models.question import Question
+from bartlett._api.inference.exact import run_exact
+from bartlett._api.inference.lrtest import Statistic, run_test
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.frames import ROW_FAILURES, failed_row, with_diagnostics
+from bartlett._api.models.glm import fit_design
+from bartlett._api.models.hypothesis import Hypothesis
 
 _ROWS = ("fisher", "mid-p", "add-half", "firth", "dm", "score", "lr", "bartlett")
 
@@ -60,7 +60,7 @@ def two_by_two(table: Any) -> pd.DataFrame:
 
     def by_likelihood(method: str) -> None:
         test, estimate = (
-            run_test(Question(fit(method), "group", (1,))),
+            run_test(Hypothesis(fit(method), "group", (1,))),
             fit(method).estimates.coef[1],
         )
         own = Statistic(test.statistic, test.pvalue)

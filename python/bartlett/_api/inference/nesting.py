@@ -12,9 +12,9 @@ from bartlett._data.numeric import Floats
 from bartlett._data.panels import Panel, Sparse, check_size
 from bartlett._data.stream import Whole
 from bartlett._errors import WorkLimitError, listing
-from bartlett._models.fitted import Fitted
-from bartlett._models.glm import fit_design
-from bartlett._models.question import Question
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.glm import fit_design
+from bartlett._api.models.hypothesis import Hypothesis
 
 _MOST_LOADED = 2.5e8  # values, of fits that were streamed
 
@@ -121,7 +121,7 @@ def _shared_and_own(big: Block, small: Block) -> tuple[set[int], list[Panel], li
     return shared, panels, names
 
 
-def _without(larger: Fitted, shared: set[int]) -> Question:
+def _without(larger: Fitted, shared: set[int]) -> Hypothesis:
     design = larger.design
     tested = tuple(j for j in range(len(design.columns)) if j not in shared)
     names = [
@@ -130,10 +130,10 @@ def _without(larger: Fitted, shared: set[int]) -> Question:
         for own in [[design.columns[j] for j in term.columns if j not in shared]]
         for name in ([term.name] if own and len(own) == len(term.columns) else own)
     ]
-    return Question(larger, " + ".join(names[:12]) + " + ..." * (len(names) > 12), tested)
+    return Hypothesis(larger, " + ".join(names[:12]) + " + ..." * (len(names) > 12), tested)
 
 
-def _by_name(larger: Fitted, smaller: Fitted) -> Question | None:
+def _by_name(larger: Fitted, smaller: Fitted) -> Hypothesis | None:
     """For streamed rows: the columns of those names must give the smaller fit again."""
     places = {name: j for j, name in enumerate(larger.design.columns)}
     if not set(smaller.design.columns) <= set(places) or larger.nobs != smaller.nobs:
@@ -144,7 +144,7 @@ def _by_name(larger: Fitted, smaller: Fitted) -> Question | None:
     return _without(larger, set(shared)) if same else None
 
 
-def nested(one: Fitted, other: Fitted) -> Question:
+def nested(one: Fitted, other: Fitted) -> Hypothesis:
     """In either order."""
     larger, smaller = (other, one) if other.estimates.rank > one.estimates.rank else (one, other)
     _check_models(larger, smaller)
@@ -173,7 +173,7 @@ def nested(one: Fitted, other: Fitted) -> Question:
             )
         joint = replace(joint, diagnostics=larger.diagnostics, data_notes=larger.data_notes)
         label = f"the fit against {smaller.design.formula or 'the smaller one'}"
-        asked = Question(joint, label, asked.tested)
+        asked = Hypothesis(joint, label, asked.tested)
     if rank == smaller.estimates.rank:
         raise ValueError("the two fits span the same columns, so there is nothing to test")
     return asked

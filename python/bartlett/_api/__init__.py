@@ -1,0 +1,1 @@
+"""The public functions: fitting, in `models`, and tests and intervals, in `inference`."""
