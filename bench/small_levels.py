@@ -14,13 +14,13 @@ import pandas as pd
 from scipy import optimize
 
 import bartlett as bt
-from bartlett._data.formula.build import formula_design
-from bartlett._data.stream import Whole
-from bartlett._family import resolve_family
 from bartlett._api.inference.auto import run_auto
 from bartlett._api.inference.lrtest import run_test
 from bartlett._api.models.glm import fit_design
 from bartlett._api.models.hypothesis import Hypothesis
+from bartlett._family import resolve_family
+from bartlett._formula.build import formula_design
+from bartlett._io.stream import Whole
 from common import Array, in_processes, table_lines
 from level_designs import GAMMA_SHAPE, MODELS
 from levels import BRIEF

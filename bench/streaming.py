@@ -20,7 +20,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import bartlett as bt
-from bartlett._data.stream import FileStream
+from bartlett._io.stream import FileStream
 from common import hardware, peak_megabytes, print_table, seconds, timed
 
 NAMES = [f"x{j}" for j in range(1, 41)]

@@ -13,9 +13,10 @@ import pyarrow as pa
 import pyreadstat
 import pytest
 
-from bartlett._data import arrays, stream
-from bartlett._data.files import body, columnar, text
-from bartlett._data.formula import build
+from bartlett._design import arrays
+from bartlett._formula import build
+from bartlett._io import stream
+from bartlett._io.files import body, columnar, text
 
 
 @contextmanager

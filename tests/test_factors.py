@@ -12,11 +12,11 @@ from scipy import sparse
 from scipy.special import expit
 
 import bartlett as bt
-from bartlett._data import panels
-from bartlett._data.files import columnar
-from bartlett._data.formula import build
-from bartlett._data.stream import FileStream
 from bartlett._api.models import model as core_model
+from bartlett._design import panels
+from bartlett._formula import build
+from bartlett._io.files import columnar
+from bartlett._io.stream import FileStream
 from helpers import INSTRUCTION_SETS, codes, load, message, statistics, tuned
 
 FORMULAS = [

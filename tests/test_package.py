@@ -14,7 +14,7 @@ import bartlett as bt
 from bartlett import _core
 from helpers import ROOT
 
-LAYERS = ["_data", "_api", "_report", "_cli"]
+LAYERS = ["_io", "_design", "_formula", "_api", "_report", "_cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -48,7 +48,7 @@ def test_imports_run_one_way():
 
 def test_only_its_own_module_reads_a_private_member():
     for path in (ROOT / "python" / "bartlett").rglob("*.py"):
-        if path.parent.name in LAYERS[1:] and path.name != "fit.py":
+        if path.parent.name in LAYERS[3:] and path.name != "fit.py":
             assert not re.findall(r"\bfit\w*\)?\._\w+", path.read_text("utf-8")), path
 
 

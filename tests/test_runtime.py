@@ -110,7 +110,7 @@ print(peak_megabytes() - before)"""
 def test_a_daemon_thread_may_be_at_work_at_exit(work):
     code = f"""
 import threading, time
-from bartlett._data import arrays
+from bartlett._design import arrays
 arrays.WHOLE_BYTES = 0
 x = np.random.default_rng(0).normal(size=(100_000, 60))
 small = bt.glm_fit(x[:30, :3], x[:30, 3] > 0)

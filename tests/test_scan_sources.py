@@ -11,10 +11,10 @@ import pytest
 from scipy import sparse
 
 import bartlett as bt
-from bartlett._cli.main import main
-from bartlett._data import exposures as reader
-from bartlett._data.files import body, columnar, text
 from bartlett._api.inference.scanner import Scanner
+from bartlett._cli.main import main
+from bartlett._design import exposures as reader
+from bartlett._io.files import body, columnar, text
 from helpers import cohort
 
 NAMES = [f"drug{j}" for j in range(20)]

@@ -16,7 +16,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bartlett as bt
-from bartlett._data.files import body
+from bartlett._io.files import body
 from containers import in_pieces
 from helpers import assert_close, codes, cohort, logistic_sample, statistics
 

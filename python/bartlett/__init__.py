@@ -8,11 +8,6 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from bartlett import datasets as datasets
-    from bartlett._data.files.options import DataFile as DataFile
-    from bartlett._diagnostics import Diagnostic as Diagnostic
-    from bartlett._errors import BartlettWarning as BartlettWarning
-    from bartlett._errors import ConvergenceError as ConvergenceError
-    from bartlett._errors import WorkLimitError as WorkLimitError
     from bartlett._api.inference.auto import AutoTest as AutoTest
     from bartlett._api.inference.auto import auto_test as auto_test
     from bartlett._api.inference.bias import bias_corrected as bias_corrected
@@ -38,6 +33,11 @@ if _typing.TYPE_CHECKING:
     from bartlett._api.models.glm import glm as glm
     from bartlett._api.models.glm import glm_fit as glm_fit
     from bartlett._api.models.statsmodels import from_statsmodels as from_statsmodels
+    from bartlett._diagnostics import Diagnostic as Diagnostic
+    from bartlett._errors import BartlettWarning as BartlettWarning
+    from bartlett._errors import ConvergenceError as ConvergenceError
+    from bartlett._errors import WorkLimitError as WorkLimitError
+    from bartlett._io.files.options import DataFile as DataFile
     from bartlett._report.plots import plot_bootstrap as plot_bootstrap
     from bartlett._report.plots import plot_forest as plot_forest
     from bartlett._report.plots import plot_profile as plot_profile
@@ -52,7 +52,7 @@ else:
     _HOMES = {
         name: module
         for module, names in {
-            "_data.files.options": "DataFile",
+            "_io.files.options": "DataFile",
             "_diagnostics": "Diagnostic",
             "_errors": "BartlettWarning ConvergenceError WorkLimitError",
             "_api.inference.auto": "AutoTest auto_test",

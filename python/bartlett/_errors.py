@@ -53,6 +53,10 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
+def in_formula(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
+
+
 def unknown(kind: str, name: object, known: Collection[str]) -> ValueError:
     """The error for a mistyped name, with the nearest known one."""
     folded = {option.casefold(): option for option in known}

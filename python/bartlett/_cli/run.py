@@ -7,11 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 import bartlett as bt
-from bartlett._cli.arguments import FILE_OPTIONS, GLM_OPTIONS
-from bartlett._diagnostics import Diagnostic
-from bartlett._api.inference.hypotheses import ask, label_of
 from bartlett._api.inference.auto import run_auto
 from bartlett._api.inference.contrast import Contrast
+from bartlett._api.inference.hypotheses import ask, label_of
 from bartlett._api.inference.intervals import estimates
 from bartlett._api.inference.lrtest import empty_test, lr_test_of
 from bartlett._api.inference.term_tables import droppable
@@ -19,6 +17,8 @@ from bartlett._api.models.coefficients import default_method
 from bartlett._api.models.fit import checked
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES, failed_row
+from bartlett._cli.arguments import FILE_OPTIONS, GLM_OPTIONS
+from bartlett._diagnostics import Diagnostic
 from bartlett._report.analysis import Analysis, TermResults
 
 _MENDED = ("sparse", "large-correction", "boundary")

@@ -10,10 +10,10 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 import bartlett as bt
-from bartlett._cli.run import fit_as_given
-from bartlett._data.table import canonical
-from bartlett._errors import listing, require
 from bartlett._api.models.fit import checked
+from bartlett._cli.run import fit_as_given
+from bartlett._errors import listing, require
+from bartlett._io.table import canonical
 from bartlett._report.output import whole_or_nothing, write_csv
 
 

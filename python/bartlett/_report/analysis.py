@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett._diagnostics import Diagnostic
-from bartlett._display import as_text, notes_as_text, wrapped
 from bartlett._api.inference.auto import AutoTest
 from bartlett._api.inference.lrtest import LRTest
 from bartlett._api.inference.term_tables import tabulate
 from bartlett._api.models.fitted import Fitted
+from bartlett._diagnostics import Diagnostic
+from bartlett._display import as_text, notes_as_text, wrapped
 from bartlett._report.output import as_csv, as_json
 
 _MAIN = ["df", "statistic", "pvalue", "factor", "lr_pvalue", "score_pvalue", "wald_pvalue"]

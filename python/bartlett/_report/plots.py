@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from bartlett import _core
-from bartlett._errors import counted, listing, require
-from bartlett._api.inference.hypotheses import Coefficients, ask, one_by_one
 from bartlett._api.inference.bootstrap import BootstrapTest
 from bartlett._api.inference.contrast import Contrast
+from bartlett._api.inference.hypotheses import Coefficients, ask, one_by_one
 from bartlett._api.inference.intervals import confint
 from bartlett._api.models.coefficients import default_method
 from bartlett._api.models.fit import Fit, checked
+from bartlett._errors import counted, listing, require
 
 _COLOURS = {
     "wald": "#999999",

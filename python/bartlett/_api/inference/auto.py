@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from bartlett import _core
-from bartlett._diagnostics import Diagnostic, warn
-from bartlett._display import Result, wrapped
 from bartlett._api.inference.hypotheses import Coefficients, ask
 from bartlett._api.models.coefficients import AUTO_METHODS
 from bartlett._api.models.fit import Fit, checked, normal_quantile
 from bartlett._api.models.hypothesis import Hypothesis
+from bartlett._diagnostics import Diagnostic, warn
+from bartlett._display import Result, wrapped
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from bartlett import _core
-from bartlett._diagnostics import warn
 from bartlett._api.models.fit import Fit, checked
+from bartlett._diagnostics import warn
 
 
 def bias_corrected(fit: Fit) -> pd.Series:

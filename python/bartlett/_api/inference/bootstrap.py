@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._diagnostics import Diagnostic, warn
-from bartlett._display import Result, number
 from bartlett._api.inference.hypotheses import Coefficients, ask
 from bartlett._api.models.fit import Fit, checked
+from bartlett._diagnostics import Diagnostic, warn
+from bartlett._display import Result, number
 from bartlett._progress import progress
 from bartlett._runtime import positive_integer
 

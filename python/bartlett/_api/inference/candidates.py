@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from bartlett import _core
-from bartlett._data.design import Candidate
-from bartlett._data.exposures import batch_width, readable
-from bartlett._data.stream import Whole
-from bartlett._diagnostics import Diagnostic
-from bartlett._errors import RowError
 from bartlett._api.inference.lrtest import LRTest, Statistic
 from bartlett._api.inference.scanner import Scanner
 from bartlett._api.models.coefficients import AUTO_METHODS
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES
 from bartlett._api.models.wording import Wording
+from bartlett._design.design import Candidate
+from bartlett._design.exposures import batch_width, readable
+from bartlett._diagnostics import Diagnostic
+from bartlett._errors import RowError
+from bartlett._io.stream import Whole
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett._data.design import Design
-from bartlett._data.formula.syntax import not_too_deep
-from bartlett._data.numeric import check_finite, floats
+from bartlett._design.design import Design
 from bartlett._errors import listing
+from bartlett._formula.syntax import not_too_deep
+from bartlett._io.numeric import check_finite, floats
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?![\w.])")
 _LOG = re.compile(r"(?:np\.)?log\( *((?=.*[1-9])(?:\d+\.?\d*|\.\d+)) *\)")  # of a ratio

@@ -3,10 +3,10 @@
 from typing import Any
 
 from bartlett import _core
-from bartlett._data.arrays import as_panels
-from bartlett._data.numeric import check_length, floats
+from bartlett._design.arrays import as_panels
 from bartlett._errors import RowError
 from bartlett._family import resolve_family
+from bartlett._io.numeric import check_length, floats
 
 
 def epsilon(

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bartlett import _core
-from bartlett._diagnostics import Diagnostic, warn
-from bartlett._display import Result
-from bartlett._errors import OffGridError, WorkLimitError
 from bartlett._api.inference.hypotheses import Coefficients, ask
 from bartlett._api.models.fit import Fit, checked, normal_quantile
 from bartlett._api.models.fitted import Fitted
+from bartlett._diagnostics import Diagnostic, warn
+from bartlett._display import Result
+from bartlett._errors import OffGridError, WorkLimitError
 
 
 @dataclass(frozen=True, repr=False)

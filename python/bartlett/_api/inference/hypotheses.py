@@ -6,14 +6,14 @@ from functools import partial
 from typing import Any
 
 from bartlett import _core
-from bartlett._data.design import Design
-from bartlett._errors import NotEstimableError, listing
 from bartlett._api.inference.contrast import Contrast, Equation, equations, with_values, written
 from bartlett._api.inference.nesting import nested
 from bartlett._api.models.coefficients import Row, column_rows
 from bartlett._api.models.fit import Fit, checked
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.hypothesis import Hypothesis
+from bartlett._design.design import Design
+from bartlett._errors import NotEstimableError, listing
 
 Coefficients = str | int | Contrast | Iterable[str | int | Contrast]
 

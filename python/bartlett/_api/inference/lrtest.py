@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._data.numeric import check_finite, floats
-from bartlett._diagnostics import Diagnostic, warn
-from bartlett._display import Result, number
 from bartlett._api.inference.hypotheses import Coefficients, ask, is_plain
 from bartlett._api.models.fit import Fit, checked
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import failed_row
 from bartlett._api.models.hypothesis import Hypothesis
+from bartlett._diagnostics import Diagnostic, warn
+from bartlett._display import Result, number
+from bartlett._io.numeric import check_finite, floats
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett._data.block import Block, joined
-from bartlett._data.numeric import Floats
-from bartlett._data.panels import Panel, Sparse, check_size
-from bartlett._data.stream import Whole
-from bartlett._errors import WorkLimitError, listing
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.glm import fit_design
 from bartlett._api.models.hypothesis import Hypothesis
+from bartlett._design.block import Block, joined
+from bartlett._design.panels import Panel, Sparse, check_size
+from bartlett._errors import WorkLimitError, listing
+from bartlett._io.numeric import Floats
+from bartlett._io.stream import Whole
 
 _MOST_LOADED = 2.5e8  # values, of fits that were streamed
 

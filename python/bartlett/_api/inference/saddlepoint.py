@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bartlett import _core
+from bartlett._api.inference.contrast import Contrast
+from bartlett._api.inference.hypotheses import ask
+from bartlett._api.models.fit import Fit, checked
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result
-from bartlett._api.inference.hypotheses import ask
-from bartlett._api.inference.contrast import Contrast
-from bartlett._api.models.fit import Fit, checked
 
 
 @dataclass(frozen=True, repr=False)

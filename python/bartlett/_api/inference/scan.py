@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._data.cluster import column_stream
-from bartlett._data.design import Origin
-from bartlett._data.exposures import (
+from bartlett._api.inference.scanner import Numbers, Scanner
+from bartlett._api.models.coefficients import AUTO_METHODS
+from bartlett._api.models.fit import Fit, checked
+from bartlett._api.models.fitted import Fitted
+from bartlett._api.models.frames import with_diagnostics
+from bartlett._design.design import Origin
+from bartlett._design.exposures import (
     Exposures,
     Part,
     batch_width,
@@ -17,15 +21,11 @@ from bartlett._data.exposures import (
     readable,
     sparse_part,
 )
-from bartlett._data.numeric import Floats
-from bartlett._data.panels import is_sparse
+from bartlett._design.panels import is_sparse
 from bartlett._diagnostics import QUIET, Diagnostic, warn_of
 from bartlett._errors import RowError, counted
-from bartlett._api.inference.scanner import Numbers, Scanner
-from bartlett._api.models.coefficients import AUTO_METHODS
-from bartlett._api.models.fit import Fit, checked
-from bartlett._api.models.fitted import Fitted
-from bartlett._api.models.frames import with_diagnostics
+from bartlett._io.dask_stream import column_stream
+from bartlett._io.numeric import Floats
 from bartlett._progress import progress
 
 _NUMBERS = (

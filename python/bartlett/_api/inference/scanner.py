@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from bartlett import _core
-from bartlett._data.exposures import Part
-from bartlett._data.numeric import Floats, Integers
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.model import Model
+from bartlett._design.exposures import Part
+from bartlett._io.numeric import Floats, Integers
 
 _PREPARING = threading.RLock()
 

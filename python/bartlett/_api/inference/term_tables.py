@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett._data.design import Candidate, Design, Term
-from bartlett._errors import unknown
 from bartlett._api.inference.auto import run_auto
 from bartlett._api.inference.candidates import TermRow, scanned_rows
 from bartlett._api.inference.lrtest import LRTest, empty_test, run_test
@@ -18,6 +16,8 @@ from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES, failed_row, with_diagnostics
 from bartlett._api.models.glm import fit_design
 from bartlett._api.models.hypothesis import Hypothesis
+from bartlett._design.design import Candidate, Design, Term
+from bartlett._errors import unknown
 from bartlett._progress import progress
 
 _COLUMNS = [

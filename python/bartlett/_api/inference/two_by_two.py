@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._data.arrays import array_design
-from bartlett._data.numeric import floats
-from bartlett._diagnostics import Diagnostic
-from bartlett._family import resolve_family
 from bartlett._api.inference.exact import run_exact
 from bartlett._api.inference.lrtest import Statistic, run_test
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES, failed_row, with_diagnostics
 from bartlett._api.models.glm import fit_design
 from bartlett._api.models.hypothesis import Hypothesis
+from bartlett._design.arrays import array_design
+from bartlett._diagnostics import Diagnostic
+from bartlett._family import resolve_family
+from bartlett._io.numeric import floats
 
 _ROWS = ("fisher", "mid-p", "add-half", "firth", "dm", "score", "lr", "bartlett")
 

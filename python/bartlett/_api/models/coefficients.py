@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from bartlett import _core
-from bartlett._errors import unknown
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES, failed_row, with_diagnostics
 from bartlett._api.models.hypothesis import Hypothesis
+from bartlett._errors import unknown
 from bartlett._progress import progress
 
 # As in the core's IntervalMethod and AutoMethod.

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from bartlett._data.arrays import array_design
-from bartlett._data.design import Design
-from bartlett._data.formula.build import formula_design
-from bartlett._errors import unknown
-from bartlett._family import resolve_family
 from bartlett._api.models.fit import Fit, presented
 from bartlett._api.models.glm import fit_design
 from bartlett._api.models.matched import MatchedModel
+from bartlett._design.arrays import array_design
+from bartlett._design.design import Design
+from bartlett._errors import unknown
+from bartlett._family import resolve_family
+from bartlett._formula.build import formula_design
 
 
 def clogit(

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._data.design import Design
-from bartlett._diagnostics import Diagnostic, warn
-from bartlett._display import Result, number
-from bartlett._errors import WorkLimitError
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.modification import Modified
 from bartlett._api.models.predict import predict, residuals
 from bartlett._api.models.summary import summary
+from bartlett._design.design import Design
+from bartlett._diagnostics import Diagnostic, warn
+from bartlett._display import Result, number
+from bartlett._errors import WorkLimitError
 
 _WIDEST_COVARIANCE = 10_000
 _MOST_SHOWN = 100  # coefficients

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from bartlett import _core
-from bartlett._data.design import Design
-from bartlett._data.numeric import Floats
+from bartlett._api.models.model import Model
+from bartlett._api.models.wording import Wording
+from bartlett._design.design import Design
 from bartlett._diagnostics import Diagnostic
 from bartlett._display import number
 from bartlett._errors import UnfittableError, counted, listing
-from bartlett._api.models.model import Model
-from bartlett._api.models.wording import Wording
+from bartlett._io.numeric import Floats
 
 _RATIOS = {
     ("binomial", "logit"): "odds ratio",

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from bartlett._api.models.wording import no_result
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._errors import ConvergenceError, UnfittableError, WorkLimitError
-from bartlett._api.models.wording import no_result
 
 
 class _Notes(tuple[Diagnostic, ...]):

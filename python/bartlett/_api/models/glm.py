@@ -5,15 +5,15 @@ from functools import partial
 from typing import Any
 
 from bartlett import _core
-from bartlett._data.arrays import array_design
-from bartlett._data.design import Design
-from bartlett._data.formula.build import formula_design
-from bartlett._errors import unknown
-from bartlett._family import resolve_family
 from bartlett._api.models.fit import Fit, presented
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.model import Model
 from bartlett._api.models.modification import fit_modified
+from bartlett._design.arrays import array_design
+from bartlett._design.design import Design
+from bartlett._errors import unknown
+from bartlett._family import resolve_family
+from bartlett._formula.build import formula_design
 
 
 def glm(

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._data.block import in_memory
-from bartlett._data.design import Design
-from bartlett._data.numeric import Floats
-from bartlett._data.stream import Whole
 from bartlett._api.models.model import Model
+from bartlett._design.block import in_memory
+from bartlett._design.design import Design
+from bartlett._io.numeric import Floats
+from bartlett._io.stream import Whole
 
 
 class MatchedModel(Model):

@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bartlett import _core
-from bartlett._data.block import Block, Preview, in_memory
-from bartlett._data.design import Design
-from bartlett._data.numeric import Floats, Integers
-from bartlett._data.stream import Stream, Whole
+from bartlett._design.block import Block, Preview, in_memory
+from bartlett._design.design import Design
+from bartlett._io.numeric import Floats, Integers
+from bartlett._io.stream import Stream, Whole
 
 
 def _answer(

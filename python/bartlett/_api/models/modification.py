@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._data.block import Block, in_memory
-from bartlett._data.design import Design
-from bartlett._data.numeric import Floats, check_finite
-from bartlett._data.panels import check_size
-from bartlett._data.stream import Whole
-from bartlett._diagnostics import Diagnostic
-from bartlett._errors import counted
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.model import Model
+from bartlett._design.block import Block, in_memory
+from bartlett._design.design import Design
+from bartlett._design.panels import check_size
+from bartlett._diagnostics import Diagnostic
+from bartlett._errors import counted
+from bartlett._io.numeric import Floats, check_finite
+from bartlett._io.stream import Whole
 
 _METHOD = "method='dm'"
 

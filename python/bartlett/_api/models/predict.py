@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett._data.block import Block, joined
-from bartlett._data.numeric import Floats
-from bartlett._errors import unknown
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.model import at_supremum
+from bartlett._design.block import Block, joined
+from bartlett._errors import unknown
+from bartlett._io.numeric import Floats
 
 
 def _predictors(vectors: list[Floats], block: Block) -> Block:

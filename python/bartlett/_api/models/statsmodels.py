@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett._data.arrays import ArrayRecipe, array_design
-from bartlett._data.design import Design, Term
-from bartlett._data.sources import open_table
-from bartlett._data.table import whole
-from bartlett._family import resolve_family
 from bartlett._api.models.fit import Fit, presented
 from bartlett._api.models.glm import fit_design
+from bartlett._design.arrays import ArrayRecipe, array_design
+from bartlett._design.design import Design, Term
+from bartlett._family import resolve_family
+from bartlett._io.sources import open_table
+from bartlett._io.table import whole
 
 _DISCRETE = {
     "Logit": ("binomial", "logit"),

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._errors import unknown
 from bartlett._api.models.coefficients import coefficient_table, column_rows
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.modification import Modified
+from bartlett._errors import unknown
 
 _METHODS = ("wald", "bartlett", "profile", "auto")
 

@@ -8,11 +8,11 @@ from typing import assert_never
 import numpy as np
 
 from bartlett import _core
+from bartlett._api.models.model import Model
 from bartlett._core import Cause
-from bartlett._data.numeric import Floats
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import counted, listing
-from bartlett._api.models.model import Model
+from bartlett._io.numeric import Floats
 
 
 def no_result(label: str, obstacle: object) -> str:

@@ -1,1 +1,0 @@
-"""From tables, files and arrays to blocks of rows."""

@@ -1,0 +1,1 @@
+"""The design matrix and the response, in blocks of rows that the core can read."""

@@ -1,0 +1,244 @@
+"""Designs from arrays: in memory, memory-mapped or on Dask."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett._design.block import Block
+from bartlett._design.design import Candidate, Design, Origin, Recipe, Term
+from bartlett._design.levels import Tally
+from bartlett._design.panels import Panel, finite_rows, from_scipy, is_sparse
+from bartlett._design.response import event_levels, indicator
+from bartlett._diagnostics import warn_of
+from bartlett._errors import listing
+from bartlett._io.categories import Categories
+from bartlett._io.column import Column, set_labels
+from bartlett._io.dask_stream import array_stream, is_dask
+from bartlett._io.files.changes import check_mapped
+from bartlett._io.numeric import check_finite, check_length, floats, unconverted
+from bartlett._io.sources import is_table, open_table
+from bartlett._io.stream import WHOLE_BYTES, Stream, T, Whole, split
+from bartlett._io.table import canonical, whole
+
+_LABELLED = pd.Series | pd.DataFrame
+_UNNAMED = re.compile(r"(x|column_|f)?\d+")
+
+
+def check_aligned(name: str, values: Any, labels: pd.Index | None) -> None:
+    """Rows are matched by position, which is a trap where the labels say otherwise."""
+    if labels is None or not isinstance(values, _LABELLED) or len(values) != len(labels):
+        return
+    if not values.index.equals(labels) and values.index.isin(labels).all():
+        raise ValueError(
+            f"{name} has the data's index in another order; align them, or pass {name}.to_numpy()"
+        )
+
+
+def strata_columns(strata: Any) -> list[Column]:
+    """From a label for each row, of any type, or from a table of labels."""
+    if not isinstance(strata, str) and is_table(strata):
+        table = open_table(strata)
+        piece = whole(table.read(table.names, table.names), table.names)
+        return [piece[name] for name in table.names]
+    if isinstance(strata, str) or not np.iterable(strata) or getattr(strata, "ndim", 1) != 1:
+        raise TypeError("strata must hold one label for each row")
+    return [Column.of(strata)]
+
+
+def _names(x: Any, count: int, first: int = 0) -> tuple[str, ...]:
+    given = getattr(x, "column_names", getattr(x, "columns", None))
+    if given is None:
+        return tuple(f"x{j}" for j in range(first, first + count))
+    names = tuple(map(str, given))
+    if len(set(names)) < count:
+        raise ValueError(
+            f"X repeats the column names {listing({n for n in names if names.count(n) > 1})}"
+        )
+    return names
+
+
+def as_panels(x: Any) -> tuple[Panel, ...]:
+    return from_scipy(x) if is_sparse(x) else (floats("X", x, 2),)
+
+
+def _block(
+    names: tuple[str, ...], first_row: int, panels: tuple[Any, ...], vectors: dict[str, Any]
+) -> Block:
+    rows = len(panels[0])
+    strata = set_labels(strata_columns(vectors["strata"])) if "strata" in vectors else None
+    given: dict[str, Any] = {n: floats(n, v) for n, v in vectors.items() if n != "strata"}
+    for name, values in (given | {"strata": strata}).items():
+        check_length(name, rows if values is None else len(values), rows)
+    return Block(panels, names, labels=range(first_row, first_row + rows), strata=strata, **given)
+
+
+def _converted(block: Block) -> Block:
+    return replace(block, panels=tuple(floats("X", panel, 2) for panel in block.panels))
+
+
+def _dask_block(names: tuple[str, ...], first_row: int, x: Any, vectors: dict[str, Any]) -> Block:
+    return _block(names, first_row, (floats("X", x, 2),), vectors)
+
+
+@dataclass
+class _Mapped(Stream[Block]):
+    """A memory-mapped X, whose file is checked round each pass."""
+
+    blocks: Stream[Block]
+    array: Any
+
+    def fold(self, function: Callable[[Block], T]) -> T:
+        check_mapped(self.array)
+        total = self.blocks.fold(function)
+        check_mapped(self.array)
+        return total
+
+
+def _coded(y: Any, event: Any) -> tuple[Any, str]:
+    kind = np.asarray(y).dtype.kind
+    if kind == "O":
+        kind = "U" if any(isinstance(value, str) for value in np.asarray(y).flat) else "f"
+    if event is None and kind not in "US":
+        return y, "True" if kind == "b" else "1"
+    values = Categories.of(np.asarray(y).ravel())
+    if (values.codes < 0).any():
+        raise ValueError(f"y is missing (NaN) in row {np.argmin(values.codes)}")
+    events = event_levels("y", Tally.of(values, range(len(values.codes))), event)
+    return indicator(values, events), str(events[0])
+
+
+def array_design(x: Any, y: Any, extras: Mapping[str, Any], binary: bool, event: Any) -> Design:
+    """`extras` are trials, weights, offset and strata. `binary` is a response with no trials."""
+    vectors = {name: values for name, values in extras.items() if values is not None}
+    label, labels = "1", None
+    if is_dask(x):
+        if event is not None:
+            raise ValueError("event= does not apply to Dask arrays; pass y == event")
+        names = _names(x, x.shape[-1])
+        blocks: Stream[Block] = array_stream(x, {"y": y, **vectors}, partial(_dask_block, names))
+    else:
+        check_mapped(x)
+        x = x.collect() if hasattr(x, "collect") else x
+        matrix = x if is_sparse(x) else unconverted("X", x, 2)
+        panels = from_scipy(x, "strata" not in vectors) if is_sparse(x) else (matrix,)
+        rows, width = matrix.shape
+        if not width:
+            raise ValueError("X has no columns")
+        names = _names(x, width)
+        vectors = {n: np.full(rows, v) if isinstance(v, Real) else v for n, v in vectors.items()}
+        coded, label = _coded(y, event) if binary else (y, label)
+        blocks = Whole(_block(names, 0, panels, {"y": coded, **vectors}))
+        given = {"X": x, "y": y, **vectors}
+        labels = next((v.index for v in given.values() if isinstance(v, _LABELLED)), None)
+        for name, values in given.items():
+            check_aligned(name, values, labels)
+        if not is_sparse(x):
+            large = 8 * matrix.size > WHOLE_BYTES and matrix.dtype != np.float64
+            blocks = (split(blocks, width) if large else blocks).map(_converted)
+        if isinstance(x, np.memmap):
+            blocks = _Mapped(blocks, x)
+    if not names:
+        raise ValueError("X has no columns")
+    terms = tuple(Term(name, (j,), frozenset([name])) for j, name in enumerate(names))
+    recipe = ArrayRecipe(names, "offset" in vectors, labels)
+    return Design(
+        blocks,
+        names,
+        terms,
+        recipe,
+        "y",
+        label if binary else None,
+        recipe.has_offset,
+        borrowed=True,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayRecipe(Recipe):
+    names: tuple[str, ...]
+    has_offset: bool
+    labels: pd.Index | None
+
+    def origin(self, design: Design) -> Origin:
+        return Origin(np.ones(design.blocks.fold(len), bool), self.labels)
+
+    def matrix(self, data: Any) -> Any:
+        """A table's columns go by name, or by position if one side has no names of its own."""
+        table, names = open_table(data), list(map(canonical, self.names))
+        known = [name for name in names if name in table]
+        if len(known) < len(names):
+            named = not any(all(map(_UNNAMED.fullmatch, given)) for given in (names, table.names))
+            if named and (known or len(names) != len(table.names)):
+                table.positions(names)
+            if named:
+                warn_of(
+                    f"None of the new columns is named like the model's, {listing(names)}, so they"
+                    " were taken in order."
+                )
+            names = list(table.names)
+        piece = whole(table.read(names), names)
+        return np.column_stack([piece[name].measurements(name, piece.index) for name in names])
+
+    def new_rows(self, data: Any, offset: Any) -> tuple[Block, Any]:
+        check_aligned("offset", offset, data.index if isinstance(data, pd.DataFrame) else None)
+        panels = as_panels(self.matrix(data) if is_table(data) and not is_sparse(data) else data)
+        if (width := sum(panel.shape[1] for panel in panels)) != len(self.names):
+            raise ValueError(f"X has {width} columns, but the model has {len(self.names)}")
+        if self.has_offset and offset is None:
+            raise ValueError("the model has an offset, so new rows need offset=")
+        offset = np.full(len(panels[0]), offset) if isinstance(offset, Real) else offset
+        vectors = {"y": np.zeros(len(panels[0]))} | ({} if offset is None else {"offset": offset})
+        complete = np.all([finite_rows(panel) for panel in panels], axis=0)
+        return _block(self.names, 0, panels, vectors)[complete], complete
+
+    def extensions(self, design: Design, terms: Any) -> list[Candidate]:
+        if design.blocks.home != "memory":
+            raise ValueError("add1 on Dask needs a formula and a DataFrame, not arrays")
+        terms = terms.collect() if hasattr(terms, "collect") else terms
+        if isinstance(terms, Mapping | pd.Series):
+            terms = pd.DataFrame(terms)
+        elif hasattr(terms, "to_frame"):
+            terms = terms.to_frame()
+        elif np.ndim(terms) == 1 and np.asarray(terms).dtype.kind in "biuf":
+            terms = np.asarray(terms)[:, None]
+        check_aligned("terms", terms, self.labels)
+        if np.ndim(terms) != 2:
+            raise TypeError("for a fit made from arrays, add1 takes the new columns, not names")
+        new = terms.tocsc() if is_sparse(terms) else unconverted("the new columns", terms, 2)
+        check_length("the new columns", new.shape[0], design.blocks.fold(len))
+        names = _names(terms, new.shape[1], len(self.names))
+        columns = [partial(_column, name, new, j) for j, name in enumerate(names)]
+        return [
+            Candidate(name, partial(_extended, design, column), column)
+            for name, column in zip(names, columns, strict=True)
+        ]
+
+
+def _column(name: str, matrix: Any, j: int) -> tuple[str, Any]:
+    values = matrix[:, [j]].toarray()[:, 0] if is_sparse(matrix) else matrix[:, j]
+    if values.dtype.kind == "f":
+        values = np.ascontiguousarray(values)
+        check_finite(f"column {name!r}", values)
+    return name, values
+
+
+def _extended(design: Design, named_column: Callable[[], tuple[str, Any]]) -> Design:
+    name, values = named_column()
+    column = np.ascontiguousarray(values, float)
+    return replace(
+        design,
+        blocks=design.blocks.map(partial(_appended, name, column)),
+        columns=(*design.columns, name),
+        terms=(*design.terms, Term(name, (len(design.columns),), frozenset([name]))),
+    )
+
+
+def _appended(name: str, column: Any, block: Block) -> Block:
+    part = column[block.labels.start : block.labels.stop, None]
+    return replace(block, panels=(*block.panels, part), names=(*block.names, name))

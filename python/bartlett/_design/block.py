@@ -1,0 +1,125 @@
+"""Rows of a model, encoded and ready for the core."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bartlett import _core
+from bartlett._design.panels import Panel, dense, stacked
+from bartlett._errors import NotBinaryError, RowError
+from bartlett._io.numeric import Floats, Integers
+from bartlett._io.stream import Stream, Whole
+
+_PER_ROW = ("y", "labels", "trials", "weights", "offset", "strata")
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """X is `panels` side by side, so that columns which exist already are never copied."""
+
+    panels: tuple[Panel, ...]
+    names: tuple[str, ...]
+    y: Floats
+    labels: Any  # of the rows, for messages
+    trials: Floats | None = None
+    weights: Floats | None = None
+    offset: Floats | None = None
+    strata: Any = None
+    starts: Integers | None = None  # of the matched sets, once the rows are sorted by set
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, rows: Any) -> Self:
+        taken = {name: _take(getattr(self, name), rows) for name in _PER_ROW}
+        return replace(self, panels=tuple(x[rows] for x in self.panels), starts=None, **taken)
+
+    def filled(self, name: str, absent: float = 1.0) -> Floats:
+        """Trials, weights or offset, with a value for every row."""
+        values: Floats | None = getattr(self, name)
+        return np.full(len(self), absent) if values is None else values
+
+    def matrix(self, rows: Any = slice(None)) -> Floats:
+        return np.hstack([np.empty((len(self), 0))[rows], *(dense(x[rows]) for x in self.panels)])
+
+    def dot(self, coefficients: Floats) -> Floats:
+        total = np.zeros(len(self))
+        start = 0
+        for panel in self.panels:
+            part = coefficients[start : start + panel.shape[1]]
+            if part.any():
+                total += panel @ part
+            start += panel.shape[1]
+        return total
+
+    def rows(self, family: _core.Family, threads: int = 0) -> _core.Rows:
+        return _core.resident_rows(
+            family,
+            self.panels,
+            self.y,
+            self.trials,
+            self.weights,
+            self.offset,
+            self.starts,
+            threads,
+        )
+
+    @contextmanager
+    def naming(self) -> Iterator[None]:
+        """Puts this block's row labels and column names into the core's errors."""
+        try:
+            yield
+        except RowError as error:
+            reason, row, column = error.args
+            where = f" of column {self.names[column]!r}" if column >= 0 else ""
+            remedy = ""
+            if isinstance(error, NotBinaryError):
+                remedy = "; give trials= for counts, or event= for another two-valued coding"
+            raise ValueError(f"{reason} in row {self.labels[row]}{where}{remedy}") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """What is known of streamed rows without another pass."""
+
+    sample: Block  # evenly spread rows, perhaps none, stored as the rest are
+    survey: _core.Reply | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickled fit of a file carries none of its rows."""
+        return Preview, (self.sample[:0], self.survey)
+
+
+def _take(values: Any, rows: Any) -> Any:
+    if isinstance(values, range) and not isinstance(rows, slice):
+        values = np.arange(values.start, values.stop)
+    return None if values is None else values[rows]
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    blocks = [block for block in blocks if len(block)] or blocks[:1]
+    if len(blocks) == 1:
+        return blocks[0]
+    vectors: dict[str, Any] = {
+        name: np.concatenate([np.asarray(getattr(block, name)) for block in blocks])
+        for name in _PER_ROW
+        if getattr(blocks[0], name) is not None
+    }
+    panels = tuple(map(stacked, zip(*(block.panels for block in blocks), strict=True)))
+    return Block(panels, blocks[0].names, **vectors)
+
+
+def in_memory(stream: Stream[Block], method: str, loadable: Sequence[str] = ()) -> Block:
+    """All the rows at once, for a method that cannot stream."""
+    if isinstance(stream, Whole):
+        block: Block = stream.piece
+        return block
+    if stream.home not in ("memory", *loadable):
+        raise ValueError(
+            f"{method} needs all rows in memory, but these are streamed from a {stream.home}; "
+            "load the columns that it needs into a DataFrame and fit that"
+        )
+    return joined(stream.gather())

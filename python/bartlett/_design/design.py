@@ -1,0 +1,125 @@
+"""A design: blocks of rows, and what their columns mean."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+
+from bartlett._design.block import Block, Preview
+from bartlett._diagnostics import Diagnostic
+from bartlett._errors import unknown
+from bartlett._io.stream import Stream
+from bartlett._io.table import Table
+
+Terms = str | int | Iterable[str | int]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A term for `add1`."""
+
+    name: str
+    build: Callable[[], "Design"]  # with it last
+    # Its column's name and values, if the design gains just that one and loses no row.
+    column: Callable[[], tuple[str, Any] | None]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a design's rows came from."""
+
+    kept: Any  # for each row of the data
+    labels: pd.Index | None
+    table: Table | None = None
+    used: frozenset[str] = frozenset()  # of its columns
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    columns: tuple[int, ...]
+    factors: frozenset[str]  # empty for the intercept
+    categorical: bool = False
+
+
+class Recipe(ABC):
+    """How a design was made, so that it can be made again with other rows or more terms."""
+
+    @abstractmethod
+    def new_rows(self, data: Any, offset: Any) -> tuple[Block, Any]:
+        """The complete rows of `data`, and their mask, as a Series where the rows have labels."""
+
+    @abstractmethod
+    def extensions(self, design: "Design", terms: Any) -> list[Candidate]:
+        """The candidates of `add1`."""
+
+    @abstractmethod
+    def origin(self, design: "Design") -> Origin: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    blocks: Stream[Block]
+    columns: tuple[str, ...]
+    terms: tuple[Term, ...]
+    recipe: Recipe
+    response: str
+    event: str | None
+    has_offset: bool
+    borrowed: bool  # the rows are still the caller's, who could change them
+    formula: str | None = None
+    notes: tuple[Diagnostic, ...] = ()
+    preview: Preview | None = None
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.columns)
+
+    def index(self) -> pd.Index:
+        """The columns' names, for a table."""
+        return self._index.copy()
+
+    @cached_property
+    def _by_name(self) -> dict[str, tuple[int, ...]]:
+        by_column = {name: (j,) for j, name in enumerate(self.columns)}
+        return by_column | {term.name: term.columns for term in self.terms}
+
+    def select(self, terms: Terms) -> tuple[str, list[int]]:
+        """A label for `terms`, and their columns in the order given."""
+        wanted = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else terms
+        found = dict(self._find(term) for term in wanted)
+        columns = list(dict.fromkeys(j for group in found.values() for j in group))
+        if not columns:
+            raise ValueError("there is no term to test")
+        return " + ".join(found), columns
+
+    def _find(self, term: object) -> tuple[str, tuple[int, ...]]:
+        if isinstance(term, Integral) and not isinstance(term, bool):
+            if not -len(self.columns) <= int(term) < len(self.columns):
+                raise ValueError(
+                    f"column index {term} is out of range for {len(self.columns)} columns"
+                )
+            j = int(term) % len(self.columns)
+            return self.columns[j], (j,)
+        if not isinstance(term, str):
+            raise TypeError(f"a term is a name or a column index, not {term!r}")
+        if term in self._by_name:
+            return term, self._by_name[term]
+        alike = [name for name in self._by_name if _spelling(name) == _spelling(term)]
+        if len(alike) != 1:
+            combined = re.search(r"[-+=]", re.sub(r"\(.*\)|\[.*?\]", "", term))
+            hint = " For a combination of coefficients, use Contrast." * bool(combined)
+            raise ValueError(f"{unknown('term', term, self._by_name)}{hint}")
+        return alike[0], self._by_name[alike[0]]
+
+
+def _spelling(name: str) -> list[str]:
+    """Ignores spaces, the kind of quotes, and the order within an interaction."""
+    return sorted(
+        "".join(name.split()).replace("`", "").replace('"', "'").replace("^", "**").split(":")
+    )

@@ -1,0 +1,226 @@
+"""The exposures of a scan, in batches of columns that the core reads in their own types."""
+
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett._design.panels import is_sparse
+from bartlett._diagnostics import Diagnostic
+from bartlett._io.dask_stream import is_dask
+from bartlett._io.files.changes import check_mapped
+from bartlett._io.numeric import unconverted
+from bartlett._io.sources import is_table, open_table
+from bartlett._io.stream import WHOLE_BYTES, Stream, Whole
+from bartlett._io.table import Piece, Table, canonical, whole
+
+MOST_IN_BATCH = 4096
+_BATCH_BYTES = WHOLE_BYTES // 2
+
+# Neighbouring exposures: a matrix, or the values, rows and starts of compressed columns.
+Part = Any
+
+
+@dataclass(frozen=True)
+class Exposures:
+    names: pd.Index
+    batches: Callable[[], Iterable[tuple[int, list[Part]]]]  # each with its number of rows
+    labels: pd.Index | None = None  # of the rows
+    on_dask: Any = None  # an array, in place of the batches
+    notes: Callable[[], list[Diagnostic]] = list  # once they have been read
+
+
+def batch_width(rows: int, itemsize: int = 8) -> int:
+    return min(max(_BATCH_BYTES // (itemsize * max(rows, 1)), 8), MOST_IN_BATCH)
+
+
+def readable(values: Any) -> Any:
+    """An array of a type that the core reads. As a rule it is the same memory."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(float), np.nan)
+    array = unconverted("exposures", values, np.ndim(values))
+    if array.dtype.kind == "b":
+        return array.view(np.uint8)
+    usual = array.dtype.isnative and (array.dtype.kind != "f" or array.itemsize in (4, 8))
+    return array if usual and array.flags.aligned else array.astype(float)
+
+
+def _dense_batches(x: Any) -> Iterator[tuple[int, list[Part]]]:
+    check_mapped(x)
+    in_place = isinstance(x, np.ndarray) and np.shares_memory(readable(x[:1, :1]), x[:1, :1])
+    width = MOST_IN_BATCH if in_place else batch_width(x.shape[0])
+    for first in range(0, x.shape[1], width):
+        yield x.shape[0], [readable(x[:, first : first + width])]
+        check_mapped(x)
+
+
+def sparse_part(x: Any) -> Part:
+    x = x.tocsc()
+    if (
+        (np.diff(x.indptr) < 0).any()
+        or x.indptr[0]
+        or x.indptr[-1] > min(len(x.data), len(x.indices))
+    ):
+        raise ValueError("the sparse exposures' indptr does not describe their entries")
+    return readable(np.ascontiguousarray(x.data)), np.ascontiguousarray(x.indices), x.indptr
+
+
+def _sparse_batches(x: Any) -> Iterator[tuple[int, list[Part]]]:
+    """To take columns from any format but CSC is to visit all its entries, so many go at once."""
+    x = x if x.format in ("csc", "csr", "coo") else x.tocsc()
+    rows, count = x.shape
+    bulk = max(WHOLE_BYTES // 16 * count // max(x.nnz, 1), 1)
+    if x.format == "csc":
+        bulk = count
+    for first in range(0, count, max(bulk, 1)):
+        end = min(first + bulk, count)
+        if x.format == "coo":
+            own = (x.col >= first) & (x.col < end)
+            some = type(x)((x.data[own], (x.row[own], x.col[own] - first)), (rows, end - first))
+        else:
+            some = x if end - first == count else x[:, first:end]
+        values, numbers, starts = sparse_part(some)
+        for j in range(0, end - first, MOST_IN_BATCH):
+            yield rows, [(values, numbers, starts[j : j + MOST_IN_BATCH + 1])]
+
+
+def _numbers(piece: Piece, name: str) -> Any:
+    try:
+        return readable(piece[name].measurements(name, piece.index))
+    except ValueError as error:
+        raise ValueError(
+            f"the exposure {error}; code it as numbers, leave it out, or test a factor with add1"
+        ) from None
+
+
+def _column_part(piece: Piece, name: str) -> Part:
+    column = piece.columns[name]
+    if isinstance(getattr(column, "dtype", None), pd.SparseDtype) and column.dtype.fill_value == 0:
+        rows = column.array.sp_index.to_int_index().indices
+        return readable(np.ascontiguousarray(column.array.sp_values)), rows, np.r_[0, len(rows)]
+    return _numbers(piece, name)[:, None]
+
+
+def _transposed(pieces: Stream[Piece], names: Sequence[str]) -> Iterator[tuple[int, list[Part]]]:
+    """A file that gives rows is written out by column once, so that no batch reads it all again."""
+    with tempfile.TemporaryFile() as file:
+
+        def write(piece: Piece) -> list[int]:
+            for name in names:
+                file.write(_numbers(piece, name).astype(float).tobytes())
+            return [len(piece)]
+
+        starts = np.cumsum([0, *pieces.fold(write)]).tolist()
+        width = batch_width(starts[-1])
+        for first in range(0, len(names), width):
+            batch = np.empty((min(width, len(names) - first), starts[-1]))
+            for start, end in pairwise(starts):
+                file.seek(8 * (start * len(names) + first * (end - start)))
+                part = file.read(8 * len(batch) * (end - start))
+                batch[:, start:end] = np.frombuffer(part).reshape(len(batch), -1)
+            yield starts[-1], [batch.T]
+
+
+def _table_batches(
+    table: Table, names: Sequence[str], rows: int
+) -> Iterator[tuple[int, list[Part]]]:
+    pieces = None if table.columnar or not names else table.read_once(names)
+    if pieces is not None and not isinstance(pieces, Whole):
+        yield from _transposed(pieces, names)
+        return
+    width = batch_width(rows)
+    for first in range(0, len(names), width):
+        some = names[first : first + width]
+        piece = whole(pieces or table.read_once(some), some)
+        yield len(piece), [_column_part(piece, name) for name in some]
+
+
+def _checked_names(names: Iterable[Any] | None, count: int) -> pd.Index:
+    if names is None:
+        return pd.RangeIndex(count)
+    index = pd.Index([names] if isinstance(names, str) else list(names), tupleize_cols=False)
+    if len(index) != count:
+        raise ValueError(f"there are {len(index):,} names for {count:,} exposures")
+    return index
+
+
+def _of_table(table: Table, chosen: Iterable[Any], names: Any, rows: int, labels: Any) -> Exposures:
+    columns = list(dict.fromkeys(map(canonical, chosen)))
+    table.positions(columns)
+    index = _checked_names(columns if names is None else names, len(columns))
+    batches = partial(_table_batches, table, columns, rows)
+    return Exposures(index, batches, labels, notes=partial(table.notes, columns))
+
+
+def _given_names(given: Any, own: Table | None) -> list[str] | None:
+    if isinstance(given, str):
+        is_path = os.path.exists(given) or own is None or re.search(r"[/\\]|\.\w+$", given)
+        return [given] if (own is not None and canonical(given) in own) or not is_path else None
+    textual = getattr(getattr(given, "dtype", None), "kind", "") in ("O", "U")
+    in_memory = textual and not is_dask(given) and np.ndim(given) == 1
+    listed = isinstance(given, list | tuple | pd.Index) or in_memory
+    return list(given) if listed and all(isinstance(name, str) for name in given) else None
+
+
+def _identifiers(table: Table, own: Table | None) -> list[str]:
+    """Columns that name the rows in both tables. They must agree, and are no exposures."""
+    shared = [name for name in table.names if own is not None and name in own]
+    likely = [name for name in shared if name == shared[0] or name.lower().endswith("id")][:3]
+    if own is None or not likely:
+        return []
+    found = []
+    for name, values, known in zip(
+        likely, table.as_index(likely), own.as_index(likely), strict=True
+    ):
+        if values.dtype.kind == "f" or not known.is_unique or not values.is_unique:
+            continue
+        places = known.get_indexer(values)
+        if (places >= 0).all() and (np.diff(places) < 0).any():
+            raise ValueError(
+                f"the exposures have the column {name!r} of the fit's data in another order; sort"
+                " them alike, since rows are paired by position"
+            )
+        if (places >= 0).all() and (values.dtype.kind not in "iu" or name.lower().endswith("id")):
+            found.append(name)
+    return found
+
+
+def open_exposures(given: Any, names: Any, own: Table | None, rows: int) -> Exposures:
+    """`own` is the fit's table, if it has one, and `rows` is about its length."""
+    if isinstance(given, Iterator | set | frozenset | type({}.keys())):
+        given = sorted(given) if isinstance(given, set | frozenset) else list(given)
+    if (chosen := _given_names(given, own)) is not None:
+        if own is None:
+            raise TypeError("for a fit made from arrays, scan takes the exposures, not their names")
+        return _of_table(own, chosen, names, rows, None)
+    given = given.to_frame() if hasattr(given, "to_frame") else given
+    if is_table(given) and not is_sparse(given):
+        table = open_table(given)
+        table.fix_order()
+        others = set(_identifiers(table, own))
+        columns = [name for name in table.variables() if name not in others]
+        names = [names] if isinstance(names, str) else None if names is None else list(names)
+        if names is not None and (
+            len(names) != len(columns) or any(canonical(n) in table for n in names)
+        ):
+            columns, names = names, None
+        return _of_table(table, columns, names, rows, table.labels())
+    x = given if hasattr(given, "shape") and hasattr(given, "dtype") else readable(given)
+    x = x.reshape((-1, 1)) if len(x.shape) == 1 else x
+    if len(x.shape) != 2:
+        raise ValueError(f"exposures must have a column for each, but have shape {x.shape}")
+    if is_dask(x):
+        if np.isnan(sum(x.shape)):
+            raise ValueError(
+                "the exposures have chunks of unknown size; call compute_chunk_sizes()"
+            )
+        return Exposures(_checked_names(names, x.shape[1]), list, on_dask=x)
+    batches = partial(_sparse_batches if is_sparse(x) else _dense_batches, x)
+    return Exposures(_checked_names(names, x.shape[1]), batches)

@@ -1,0 +1,147 @@
+"""The count of a factor's levels across blocks, and whether they look like a mistake."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bartlett._design.panels import MOST_LEVELS
+from bartlett._diagnostics import Diagnostic
+from bartlett._errors import WorkLimitError, in_formula, listing
+from bartlett._io.categories import PLAIN_NUMBER, ZERO_PADDED, Categories, Kind, as_number
+
+_FEW = 20  # levels that are never suspect
+_MANY = 2000
+
+# Text that a reader would take for a number, though it may not parse as one.
+_NUMBER_LIKE = re.compile(r"\s*[-+−]?[$€£]?\s?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s?[%$€£]?\s*")
+_CLASS = re.compile(r"(?:>=?|≥)\s*(\d+)|(?:<=?|≤)\s*([01])|(\d+)\s*(?:\+|(?:or|and|to|-|–) ?\w+)")
+
+
+@dataclass
+class Tally:
+    counts: Counter[Any]
+    kind: Kind
+    rows: int
+    too_many: bool
+    numeric_rows: int = 0
+    strays: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # the first value and its row
+
+    @classmethod
+    def of(cls, found: Categories, labels: Any) -> "Tally":
+        counts = np.bincount(found.codes, minlength=len(found.values)).tolist()
+        tally = cls(Counter(), found.kind, len(found.codes), len(found.values) > MOST_LEVELS)
+        if not tally.too_many:
+            tally.counts.update(dict(zip(found.values, counts, strict=True)))
+        # A column of words, such as an identifier, needs no look at every value.
+        wordy = len(found.values) > _MANY and not any(
+            _NUMBER_LIKE.fullmatch(str(v)) for v in found.values[:200]
+        )
+        for code, value in enumerate([] if found.kind.explicit or wordy else found.values):
+            plain = PLAIN_NUMBER.fullmatch(str(value))
+            like = plain or _NUMBER_LIKE.fullmatch(str(value))
+            tally.numeric_rows += counts[code] if like else 0
+            sort = "odd" if like else "word"
+            if not plain and sort not in tally.strays:
+                tally.strays[sort] = (value, labels[int(np.argmax(found.codes == code))])
+        return tally
+
+    def __add__(self, other: "Tally") -> "Tally":
+        counts = self.counts + other.counts
+        too_many = self.too_many or other.too_many or len(counts) > MOST_LEVELS
+        return Tally(
+            Counter() if too_many else counts,
+            self.kind + other.kind,
+            self.rows + other.rows,
+            too_many,
+            self.numeric_rows + other.numeric_rows,
+            other.strays | self.strays,
+        )
+
+    def levels(self) -> list[Any]:
+        """Those that occur: in their declared order, or else sorted."""
+        if self.kind.order is not None:
+            return [level for level in self.kind.order if level in self.counts]
+        try:
+            return sorted(self.counts)
+        except TypeError:
+            return sorted(self.counts, key=str)
+
+    def _are_classes(self) -> bool:
+        """Counts in a run, with an open class at its end: 0, 1, 2, 3+."""
+        texts = {str(level).strip(): count for level, count in self.counts.items()}
+        run = sorted(int(text) for text in texts if text.isdecimal())
+        others = {text: _CLASS.fullmatch(text) for text in texts if not text.isdecimal()}
+        bounds = [int(found[found.lastindex or 0]) for found in others.values() if found]
+        return (
+            0 < len(run) < len(texts) <= _FEW
+            and run[-1] - run[0] == len(run) - 1
+            and len(bounds) == len(others)
+            and not any(run[0] < bound < run[-1] for bound in bounds)
+            and sum(texts[text] for text in others) > 1
+        )
+
+    def check_not_numbers(
+        self, name: str, dropped: tuple[Any, Any] | None = None, code: bool = False
+    ) -> None:
+        """`dropped` is a word from a row that was left out. With `code`, `name` is no column's."""
+        if 2 * self.numeric_rows <= self.rows or self._are_classes():
+            return
+        written = name if code else in_formula(name)
+        if stray := self.strays.get("word") or self.strays.get("odd") or dropped:
+            value, row = stray
+            raise ValueError(
+                f"{name!r} is mostly numeric, but row {row} holds {value!r}; correct it, leave it"
+                f" out (the file options missing= and skip_rows=), or write C({written}) for"
+                " categories"
+            )
+        padded = any(ZERO_PADDED.fullmatch(str(level)) for level in self.counts)
+        if self.too_many or (len(self.counts) > _FEW and not padded):
+            raise ValueError(
+                f"{name!r} holds numbers stored as text; write {written}.astype(float) for numbers,"
+                f" or C({written}) for categories"
+            )
+
+    def check_not_identifier(self, name: str, units: float) -> None:
+        if self.too_many or len(self.counts) > max(_FEW, units / 2):
+            example = next((f", such as {value!r}" for value, _ in self.strays.values()), "")
+            count = f"more than {MOST_LEVELS:,}" if self.too_many else f"{len(self.counts):,}"
+            raise WorkLimitError(
+                f"{name!r} has {count} levels in {self.rows:,} rows{example}, so it looks like an"
+                " identifier; leave it out, make it numeric, or use it as strata in clogit"
+            )
+
+    def notes(self, name: str) -> list[Diagnostic]:
+        notes = similar_levels(name, self.counts)
+        if "word" in self.strays and self.numeric_rows and not self._are_classes():
+            words = [level for level in self.counts if not _NUMBER_LIKE.fullmatch(str(level))]
+            if 2 * len(words) < len(self.counts):
+                message = (
+                    f"{name!r} holds numbers beside {listing(words)}, so it was taken as a factor,"
+                    " with a level for each number. If it is a measurement, put numbers in place"
+                    f" of the words, or give them as missing=. If not, write C({in_formula(name)})."
+                )
+                notes.append(Diagnostic("guessed", message))
+        return notes
+
+
+def similar_levels(name: str, levels: Iterable[Any]) -> list[Diagnostic]:
+    alike = defaultdict(list)
+    for level in levels:
+        if isinstance(level, str):
+            text = " ".join(unicodedata.normalize("NFKC", level).casefold().split())
+            number = as_number(text.replace(",", "."))
+            alike[text.rstrip(".") if number is None else number].append(level)
+    groups = sorted(sorted(group) for group in alike.values() if len(group) > 1)
+    if not groups:
+        return []
+    message = (
+        f"Levels of {name!r} are equal as numbers, or differ only in case, spaces or the like:"
+        f" {listing(level for group in groups for level in group)}. They were kept apart; recode"
+        " the column if they are the same."
+    )
+    return [Diagnostic("similar-levels", message)]

@@ -1,0 +1,179 @@
+"""Neighbouring columns of X: a dense matrix, or sparse entries that the core reads as they are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bartlett._errors import WorkLimitError
+from bartlett._io.numeric import Floats, Integers
+
+MOST_COLUMNS = 5000  # beside the levels of the largest factor, which the core absorbs
+MOST_LEVELS = 250_000
+
+Codes = NDArray[np.int32]
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse:
+    """Each row has one entry, or with `starts` any number, in ascending columns.
+
+    A code of −1 is no entry. Without `values` the entries are 1. The arrays are contiguous.
+    """
+
+    width: int
+    codes: Codes
+    values: Floats | None = None
+    starts: Integers | None = None
+
+    def __len__(self) -> int:
+        return len(self.codes) if self.starts is None else len(self.starts) - 1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self), self.width
+
+    def __getitem__(self, rows: Any) -> "Sparse":
+        starts = None
+        if self.starts is not None:
+            counts = np.diff(self.starts)[rows]
+            starts = np.r_[0, np.cumsum(counts)]
+            rows = np.repeat(self.starts[:-1][rows] - starts[:-1], counts) + np.arange(starts[-1])
+        values = None if self.values is None else np.ascontiguousarray(self.values[rows])
+        return Sparse(self.width, np.ascontiguousarray(self.codes[rows]), values, starts)
+
+    def entries(self) -> tuple[Integers, Codes, Floats]:
+        """Their rows, columns and values."""
+        rows = np.arange(len(self))
+        rows = rows if self.starts is None else np.repeat(rows, np.diff(self.starts))
+        real = self.codes >= 0
+        values = np.ones(len(rows)) if self.values is None else self.values
+        return rows[real], self.codes[real], values[real]
+
+    def __matmul__(self, coefficients: Floats) -> Floats:
+        rows, columns, values = self.entries()
+        return np.bincount(rows, values * coefficients[columns], len(self)).astype(float)
+
+
+Panel = Floats | Sparse
+
+
+def dense(panel: Panel) -> Floats:
+    if not isinstance(panel, Sparse):
+        return panel
+    rows, columns, values = panel.entries()
+    matrix = np.zeros(panel.shape)
+    matrix[rows, columns] = values
+    return matrix
+
+
+def finite_rows(panel: Panel) -> NDArray[np.bool_]:
+    with np.errstate(invalid="ignore"):
+        return np.isfinite(panel @ np.zeros(panel.shape[1]))
+
+
+def stacked(parts: Sequence[Any]) -> Panel:
+    """The rows of panels that are stored alike."""
+    first = parts[0]
+    if not isinstance(first, Sparse):
+        return np.vstack(parts)
+    values = None if first.values is None else np.concatenate([part.values for part in parts])
+    starts = None
+    if first.starts is not None:
+        starts = np.cumsum(np.concatenate([[0], *(np.diff(part.starts) for part in parts)]))
+    return Sparse(first.width, np.concatenate([part.codes for part in parts]), values, starts)
+
+
+def interaction(fast: Panel, slow: Panel) -> Panel:
+    """Each column of one times each of the other, those of `fast` varying fastest."""
+    (n, inner), outer = fast.shape, slow.shape[1]
+    (fast_codes, fast_values), (slow_codes, slow_values) = _by_row(fast), _by_row(slow)
+    values = fast_values if slow_values is None else slow_values
+    if fast_values is not None and slow_values is not None:
+        with np.errstate(over="ignore"):  # the core names the row
+            product = slow_values.T[:, None, :] * fast_values.T[None, :, :]
+        values = product.reshape(fast_values.shape[1] * slow_values.shape[1], n).T
+    if values is not None and not isinstance(fast, Sparse) and not isinstance(slow, Sparse):
+        return values
+    high, low = slow_codes[:, :, None], fast_codes[:, None, :]
+    codes = np.where((high < 0) | (low < 0), np.int32(-1), high * np.int32(inner) + low)
+    each = codes.shape[1] * codes.shape[2]
+    return Sparse(
+        inner * outer,
+        codes.ravel(),
+        None if values is None else np.ascontiguousarray(values).ravel(),
+        None if each == 1 else np.arange(n + 1, dtype=np.int64) * each,
+    )
+
+
+def _by_row(panel: Panel) -> tuple[Codes, Floats | None]:
+    """For a panel with as many entries in each row."""
+    if not isinstance(panel, Sparse):
+        return np.arange(panel.shape[1], dtype=np.int32)[None, :], panel
+    each = len(panel.codes) // len(panel) if len(panel) else 2  # any number keeps it compressed
+    shape = len(panel), 1 if panel.starts is None else each
+    return panel.codes.reshape(shape), None if panel.values is None else panel.values.reshape(shape)
+
+
+def check_size(what: str, columns: int, levels: int) -> None:
+    """`levels` are those among the columns that the core will absorb."""
+    others = columns - levels
+    beside = f" beside its largest factor's {levels:,}" if levels else ""
+    most = min(MOST_COLUMNS, MOST_COLUMNS**2 // max(levels, 1))
+    if levels > MOST_LEVELS:
+        raise WorkLimitError(f"{what} takes the model past {MOST_LEVELS:,} levels of one factor")
+    if others > most:
+        raise WorkLimitError(f"{what} takes the model past {most:,} columns{beside}")
+
+
+def is_sparse(x: object) -> bool:
+    return type(x).__module__.startswith("scipy.sparse")
+
+
+def from_scipy(x: Any, absorb: bool = True) -> tuple[Panel, ...]:
+    """A copy. Well-filled columns become dense, and the longest run of dummies becomes codes."""
+    if x.ndim != 2 or x.dtype.kind not in "biuf":
+        raise TypeError(f"a sparse X must be a matrix of real numbers, not {x!r}")
+    x = x.copy()
+    getattr(x, "check_format", bool)(True)
+    x = x.tocsc().astype(float, copy=False)
+    x.sum_duplicates()
+    x.eliminate_zeros()
+    first, end = _longest_factor(x) if absorb else (0, 0)
+    check_size("X", x.shape[1], end - first)
+    kinds = np.where(2 * np.diff(x.indptr) >= x.shape[0], "dense", "sparse")
+    kinds[first:end] = "codes"
+    panels: list[Panel] = []
+    start = 0
+    for kind, run in groupby(kinds):
+        part = x[:, start : (start := start + len(list(run)))]
+        if kind == "dense":
+            panels.append(part.toarray("F"))
+        elif kind == "codes":
+            codes = np.full(part.shape[0], -1, np.int32)
+            codes[part.indices] = np.repeat(np.arange(part.shape[1]), np.diff(part.indptr))
+            panels.append(Sparse(part.shape[1], codes))
+        else:
+            rows = part.tocsr()
+            rows.sort_indices()
+            codes = rows.indices.astype(np.int32, copy=False)
+            panels.append(Sparse(part.shape[1], codes, rows.data, rows.indptr.astype(np.int64)))
+    return tuple(panels) or (np.empty(x.shape),)
+
+
+def _longest_factor(x: Any) -> tuple[int, int]:
+    """Of neighbouring columns of zeros and ones that share no row; or none, if it is one column."""
+    last_column = np.full(x.shape[0], -1)
+    best, first = (0, 0), 0
+    for j in range(x.shape[1]):
+        entries = slice(x.indptr[j], x.indptr[j + 1])
+        rows = x.indices[entries]
+        is_dummy = (x.data[entries] == 1).all()
+        first = max(first, int(last_column[rows].max(initial=-1)) + 1) if is_dummy else j + 1
+        last_column[rows] = j
+        if j + 1 - first > max(best[1] - best[0], 1):
+            best = first, j + 1
+    return best

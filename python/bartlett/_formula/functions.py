@@ -1,0 +1,124 @@
+"""The functions that a formula can call: formulaic's, mended where need be, and some of R's."""
+
+import ast
+import hashlib
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any
+
+import numpy as np
+
+from bartlett._design.panels import MOST_COLUMNS
+from bartlett._errors import WorkLimitError, listing
+from bartlett._io.categories import Categories, Kind, as_level
+from bartlett._io.column import Column
+
+_BUILTINS = (abs, bool, float, int, len, list, max, min, range, round, str, sum)
+
+
+def reals(x: Any) -> Any:
+    """NumPy would take the logarithm of a boolean in float16, and square an integer in int64."""
+    kind = getattr(getattr(x, "dtype", None), "kind", "")
+    long = kind == "O" and not hasattr(x, "cat") and isinstance(next(iter(x), None), int)
+    return x.astype(float) if long or kind in ("b", "i", "u") else x
+
+
+def _levels(data: Any) -> Categories:
+    found = data if isinstance(data, Categories) else Column.of(data).levels()
+    return found.declaring(explicit=True)
+
+
+def C(data: Any, contrasts: Any = None, *, levels: Any = None) -> Categories:
+    found = _levels(data)
+    found = found if contrasts is None else found.declaring(contrasts=contrasts)
+    if levels is None:
+        return found
+    order = tuple(map(as_level, levels))
+    if len(set(order)) < len(order):
+        raise ValueError("a level is given twice")
+    given, by_code = set(order), Kind(labels={v: k for k, v in found.kind.labels.items()})
+    names = [value if value in given else by_code.find(value, order) for value in found.values]
+    if extra := [value for value, name in zip(found.values, names, strict=True) if name is None]:
+        raise ValueError(f"the values {listing(extra)} are not among the given levels")
+    return found.renamed(names).declaring(order=order)
+
+
+def factor(x: Any, levels: Any = None, labels: Any = None) -> Categories:
+    found = C(x, levels=levels)
+    if labels is None:
+        return found
+    if levels is None or len(labels) != len(levels):
+        raise ValueError("with labels, give as many levels too, to say which has which")
+    names = dict(zip(found.kind.order or (), labels, strict=True))
+    renamed = found.renamed([names[value] for value in found.values])
+    return renamed.declaring(order=tuple(dict.fromkeys(labels)), labels=names)
+
+
+def relevel(x: Any, ref: Any) -> Categories:
+    return _levels(x).declaring(first=ref)
+
+
+def hashed(data: Any, levels: int, contrasts: Any = None) -> Categories:
+    found = _levels(data)
+    sums = (hashlib.md5(str(value).encode(), usedforsecurity=False) for value in found.values)
+    found = found.renamed([int(digest.hexdigest(), 16) % levels for digest in sums])
+    return Categories(found.codes, found.values, Kind(True, contrasts=contrasts))
+
+
+def ifelse(test: Any, yes: Any, no: Any) -> Any:
+    if np.asarray(test).dtype.kind not in "biuf":
+        raise ValueError("the test must be true or false, as in x == 'a'")
+    if any(np.asarray(branch).dtype.kind in "OU" for branch in (yes, no)):
+        yes, no = np.asarray(yes, object), np.asarray(no, object)
+    chosen = np.where(test, yes, no)
+    return chosen.astype(float) if chosen.dtype.kind in "iu" else chosen
+
+
+def log(x: Any, base: Any = None) -> Any:
+    return np.log(reals(x)) if base is None else np.log(reals(x)) / np.log(reals(base))
+
+
+def _limited(transform: Callable[..., Any], size: str) -> Callable[..., Any]:
+    """A basis is refused before it is made, if it has too many columns or too few points."""
+
+    @wraps(transform)
+    def checked(x: Any, *given: Any, **options: Any) -> Any:
+        columns: Any = given[0] if given else options.get(size)
+        if np.ndim(columns):
+            raise ValueError(f"it takes one column, and then its {size}")
+        if max(columns or 0, options.get("degree", 0)) > MOST_COLUMNS:
+            raise WorkLimitError(f"it takes the model past {MOST_COLUMNS:,} columns")
+        if options.get("knots") is not None:
+            options["knots"] = sorted(np.atleast_1d(options["knots"]).tolist())
+        raw = options.get("raw") or (len(given) > 1 and given[1])
+        learning = size == "degree" and not raw and not options.get("_state")
+        if learning and (columns or 1) >= len(np.unique(x)):
+            raise ValueError("its degree must be less than the number of distinct values")
+        return transform(x, *given, **options)
+
+    return checked
+
+
+@cache
+def environment() -> dict[str, Any]:
+    from formulaic.transforms import TRANSFORMS
+
+    return {
+        **{function.__name__: function for function in _BUILTINS},
+        **TRANSFORMS,
+        **{name: _limited(TRANSFORMS[name], "df") for name in ("bs", "cr", "cs", "cc")},
+        "poly": _limited(TRANSFORMS["poly"], "degree"),
+        "exp10": lambda x: np.power(10.0, reals(x)),
+        **{function.__name__: function for function in (C, factor, relevel, hashed, ifelse, log)},
+        "sqrt": np.sqrt,
+        "c": lambda *values: list(values),
+        "TRUE": True,
+        "FALSE": False,
+    }
+
+
+def resolved(function: ast.expr) -> Any:
+    """What a plain name, or one of NumPy's, stands for."""
+    if isinstance(function, ast.Attribute) and getattr(function.value, "id", None) == "np":
+        return getattr(np, function.attr, None)
+    return environment().get(getattr(function, "id", ""))

@@ -1,0 +1,253 @@
+"""What a formula model reads from its table."""
+
+from collections import ChainMap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett._design.arrays import check_aligned, strata_columns
+from bartlett._diagnostics import Diagnostic
+from bartlett._formula.expression import Expression, columns_of
+from bartlett._formula.parse import Factors, expression, parse_formula
+from bartlett._formula.representation import Face, Use
+from bartlett._formula.rowwise import for_blocks
+from bartlett._formula.values import Numbers, Values, evaluate
+from bartlett._io.column import Column
+from bartlett._io.numeric import check_finite, check_length, floats
+from bartlett._io.sources import open_table
+from bartlett._io.stream import Stream, Whole
+from bartlett._io.table import Piece, Table, canonical
+
+_FLOATS = Column(np.empty(0))
+
+
+def _uses(expressions: Sequence[Expression]) -> list[Use]:
+    return [use for e in expressions for use in e.uses.values()]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    text: str
+    table: Table
+    response: Expression
+    response_name: str
+    terms: tuple[Factors, ...]
+    extras: Mapping[str, Expression]  # trials, weights and offset
+    strata: tuple[str, ...]
+    arrays: Mapping[str, Column]  # those of the four that were given as arrays, by column name
+    binary: bool
+    event: Any
+    notes: tuple[Diagnostic, ...]
+    added_offsets: tuple[Expression, ...]  # the formula's, if it was given offset= as well
+    fitted_types: Mapping[str, Column] | None = None  # for new rows, which have no response
+
+    def expressions(self) -> list[Expression]:
+        factors = (factor for term in self.terms for factor in term)
+        every = [*[self.response][: self.fitted_types is None], *factors, *self.extras.values()]
+        return list({e.text: e for e in every}.values())
+
+    def needed(self, expressions: Sequence[Expression]) -> list[Use]:
+        return list(dict.fromkeys(_uses(expressions) + [Use(s, Face.SETS) for s in self.strata]))
+
+    def columns(self, expressions: Sequence[Expression]) -> list[str]:
+        """Those of the table."""
+        names = (use.name for use in self.needed(expressions))
+        return [name for name in dict.fromkeys(names) if name not in self.arrays]
+
+    def pieces(self, expressions: Sequence[Expression]) -> Stream[Piece]:
+        names = self.columns(expressions)
+        spelt = {u.name for u in self.needed(expressions) if u.as_words or u.face is Face.SETS}
+        spelt |= {name for name, column in (self.fitted_types or {}).items() if column.words}
+        pieces = self.table.read(names or self.table.names[:1], spelt.intersection(names))
+        if self.arrays and not isinstance(pieces, Whole):
+            raise ValueError(
+                "streamed data need trials, weights, offset and strata as column names"
+            )
+        return pieces.map(self._with_arrays) if self.arrays else pieces
+
+    def _with_arrays(self, piece: Piece) -> Piece:
+        for name, column in self.arrays.items():
+            check_length(name.strip("()").split()[0], len(column), len(piece))
+        return Piece(piece.index, ChainMap(dict(self.arrays), piece.columns))
+
+    def evaluator(
+        self, expressions: Sequence[Expression], checked: bool = False
+    ) -> Callable[[Piece], Values]:
+        # The core lets the offset be infinite in a row without weight.
+        offset = self.extras.get("offset")
+        in_terms = offset and any(f.text == offset.text for term in self.terms for f in term)
+        lenient = offset.text if offset and not in_terms else None
+        needed = self.needed(self.expressions())
+        return partial(evaluate, expressions, needed, may_be_infinite=lenient, checked=checked)
+
+    def evaluated(self) -> tuple["Model", Stream[Values]]:
+        """On streamed data, the model comes back with its centring constants filled in."""
+        pieces = self.pieces(self.expressions())
+        model = self
+        if not isinstance(pieces, Whole):
+
+            def moments(part: Expression) -> tuple[float, float, float]:
+                found = pieces.map(self.evaluator([part])).fold(partial(_moments, part))
+                return found.count, found.mean, found.squares
+
+            fixed = {e.text: for_blocks(e, moments) for e in self.expressions()}
+            model = replace(
+                self,
+                response=fixed[self.response.text],
+                terms=tuple(tuple(fixed[factor.text] for factor in term) for term in self.terms),
+                extras={role: fixed[e.text] for role, e in self.extras.items()},
+            )
+        return model, pieces.map(model.evaluator(model.expressions()))
+
+    def unchecked(self) -> Stream[Values]:
+        """For a file that has been through `evaluated` whole. Its reader notices any change."""
+        return self.pieces(self.expressions()).map(self.evaluator(self.expressions(), True))
+
+    def extended(self, term: Factors, values: Stream[Values]) -> tuple["Model", Stream[Values]]:
+        """With one more term. `values` are this model's, and are reused if no row is lost."""
+        larger, pieces = replace(self, terms=(*self.terms, term)), self.pieces(term)
+        if isinstance(values, Whole) and isinstance(pieces, Whole):
+            old, piece = values.piece, pieces.piece
+            rows = piece.rows(old.complete, columns_of(term)) if old.missing else piece
+            new = evaluate(term, _uses(term), rows)
+            # Text must be looked at in the dropped rows too, for stray words.
+            numeric = all(isinstance(found, Numbers) for found in new.factors.values())
+            if not new.missing and (numeric or not old.missing):
+                return larger, Whole(replace(old, factors=old.factors | new.factors))
+        return larger.evaluated()
+
+    def on_new_rows(self, table: Table, offset: Any, types: Mapping[str, Column]) -> "Model":
+        """For prediction, which needs no response, trials or weights."""
+        extras, arrays = _roles({"offset": offset}, table)
+        if offset is not None:
+            extras = {"offset": Expression.total([extras["offset"], *self.added_offsets])}
+        elif "offset" in self.extras:
+            if not self.arrays.keys().isdisjoint(columns_of([self.extras["offset"]])):
+                raise ValueError("the model's offset was an array, so new rows need offset=")
+            extras = {"offset": self.extras["offset"]}
+        strata = self.strata if all(name in table for name in self.strata) else ()
+        return replace(
+            self, table=table, extras=extras, arrays=arrays, strata=strata, fitted_types=types
+        )
+
+    def as_fitted(self, piece: Piece) -> Piece:
+        """New rows, with each column in the type that it had in the fit. Sets may be new."""
+        types, names = self.fitted_types or {}, columns_of(self.expressions())
+        typed = {name: piece[name].like(name, types.get(name, _FLOATS)) for name in names}
+        return Piece(piece.index, ChainMap(typed, piece.columns))
+
+
+@dataclass
+class _Moments:
+    count: float = 0
+    mean: float = 0
+    squares: float = 0
+
+    def __add__(self, other: "_Moments") -> "_Moments":  # Chan, Golub and LeVeque's update
+        count, gap = self.count + other.count, other.mean - self.mean
+        share = other.count / max(count, 1)
+        return _Moments(
+            count,
+            self.mean + gap * share,
+            self.squares + other.squares + gap * gap * self.count * share,
+        )
+
+
+def _moments(part: Expression, values: Values) -> _Moments:
+    x = values.vector(part) if len(values) else None
+    return _Moments() if x is None else _Moments(len(x), float(x.mean()), float(x.var() * len(x)))
+
+
+def _check_aligned(role: str, value: Any, table: Table) -> None:
+    if isinstance(value, pd.Series | pd.DataFrame):
+        check_aligned(role, value, table.labels())
+
+
+def _roles(
+    given: Mapping[str, Any], table: Table
+) -> tuple[dict[str, Expression], dict[str, Column]]:
+    expressions, arrays = {}, {}
+    for role, value in given.items():
+        name = f"({role})"
+        if isinstance(value, str):
+            expressions[role] = expression(value, table).numeric()
+        elif isinstance(value, Real):
+            expressions[role] = Expression(name, {}, f"float({str(float(value))!r})")
+        elif value is not None:
+            arrays[name] = Column(floats(role, value).copy())
+            check_finite(role, arrays[name].values, allow_infinite=role == "offset")
+            _check_aligned(role, value, table)
+            expressions[role] = Expression.column(name)
+    return expressions, arrays
+
+
+def _strata(given: Any, table: Table) -> tuple[list[str], dict[str, Column]]:
+    """A list is of columns' names unless it repeats, as the labels of matched sets must."""
+    listed = [] if given is None else [given] if isinstance(given, str) else given
+    if isinstance(listed, list | tuple) and all(isinstance(name, str) for name in listed):
+        names = list(map(canonical, listed))
+        if len(set(names)) == len(names) and (len(names) < 4 or any(n in table for n in names)):
+            table.positions(names)
+            return names, {}
+    _check_aligned("strata", given, table)
+    parts = [column[np.arange(len(column))] for column in strata_columns(given)]  # copies
+    arrays = {f"(strata{f' {j}' * (j > 1)})": part for j, part in enumerate(parts, 1)}
+    return list(arrays), arrays
+
+
+def describe(text: str, data: Any, extras: Mapping[str, Any], binary: bool, event: Any) -> Model:
+    """The model is for matched sets if `extras` has the key "strata"."""
+    table = open_table(data)
+    roles, arrays = _roles({role: v for role, v in extras.items() if role != "strata"}, table)
+    strata, sets = _strata(extras.get("strata"), table)
+    formula = parse_formula(text, table, {*columns_of(roles.values()), *strata})
+    strata += formula.strata
+    terms, response, matched = formula.terms, formula.response, "strata" in extras
+    if matched and not strata:
+        raise TypeError(
+            "strata must name the matched sets, as strata= or as strata() in the formula"
+        )
+    if strata and not matched:
+        raise ValueError("strata() marks matched sets, so fit this formula with clogit")
+    if matched and formula.offsets:
+        raise ValueError("conditional logistic regression takes no offset")
+    if matched and () not in terms:
+        terms = ((), *terms)  # so that a factor loses a level, as the sets absorb it
+    if formula.trials is not None:
+        if not binary or matched or event is not None:
+            raise ValueError(
+                "cbind(events, others) needs a binomial family, and takes the place of trials= and"
+                " event=. It does not apply to matched sets"
+            )
+        roles["trials"], binary = formula.trials, False
+    added = formula.offsets if "offset" in roles else ()
+    if formula.offsets:
+        parts = [roles["offset"]] if added else []
+        roles["offset"] = Expression.total([*parts, *formula.offsets]).numeric()
+    if event is not None:
+        response = response.as_levels(f"(response) {response.text}")
+    factors = {factor.text for term in terms for factor in term}
+
+    def apart(e: Expression) -> Expression:
+        """From a term of the same name, which may be a factor."""
+        return replace(e, text=f"{e.text} (as a number)") if e.text in factors and not e.code else e
+
+    return Model(
+        text,
+        table,
+        response if binary else apart(response.numeric()),
+        formula.response_name,
+        terms,
+        {role: apart(e) for role, e in roles.items()},
+        tuple(dict.fromkeys(strata)),
+        arrays | sets,
+        binary,
+        event,
+        formula.notes,
+        added,
+    )

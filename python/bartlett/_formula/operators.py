@@ -1,0 +1,228 @@
+"""Runs an expression's code, with operators that mean the same whatever their operands' type.
+
+NumPy's own add booleans as "or", refuse logic on 0 and 1, and find text unequal to any number.
+"""
+
+import ast
+import operator
+import re
+from collections.abc import Mapping
+from functools import lru_cache, reduce
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bartlett._formula.functions import environment, reals, resolved
+from bartlett._io.categories import as_number
+from bartlett._io.column import EXACT, from_objects
+
+_EXACT = {
+    "Add": operator.add,
+    "Sub": operator.sub,
+    "FloorDiv": operator.floordiv,
+    "Mod": operator.mod,
+}
+_ARITHMETIC = _EXACT | {"Mult": operator.mul, "Div": operator.truediv, "Pow": operator.pow}
+_COMPARISONS = {"Eq": "eq", "NotEq": "ne", "Lt": "lt", "LtE": "le", "Gt": "gt", "GtE": "ge"}
+_DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4})([ T]\d\d?:.*)?")
+_KEEP_TYPES = ("logical", "bitwise", "invert", "maximum", "minimum", "remainder", "floor_divide")
+
+
+def _kind(x: Any) -> str:
+    return str(x.dtype.kind) if hasattr(x, "dtype") else ""
+
+
+def _is_text(x: Any) -> bool:
+    return isinstance(x, str) or (
+        _kind(x) in ("O", "U") and np.ndim(x) == 1 and isinstance(next(iter(x), None), str)
+    )
+
+
+def _is_long(x: Any) -> bool:
+    if _kind(x) == "O":
+        return isinstance(next(iter(x), None), int) and not hasattr(x, "cat")
+    return _kind(x) in ("i", "u") and max(-int(np.min(x)), int(np.max(x))) > EXACT
+
+
+def _is_whole(x: Any) -> bool:
+    return isinstance(x, Integral) or (not _is_text(x) and bool(np.all(x % 1 == 0)))
+
+
+def _integers(x: Any) -> Any:
+    """Python's own, which cannot overflow."""
+    return np.frompyfunc(int, 1, 1)(x)
+
+
+def _dates(x: Any) -> Any:
+    """Text and Python's dates, as pandas' own. Only a year that comes first is beyond doubt."""
+    if not isinstance(x, str) and _kind(x) not in ("O", "U"):
+        return x
+    texts = pd.Series(x).astype(str)
+    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce")
+    if dates.isna().any():
+        raise ValueError(f"{texts[dates.isna()].iloc[0]!r} is not a date such as 2020-12-31")
+    return dates.iloc[0] if isinstance(x, str) else dates
+
+
+def _arithmetic(name: str, a: Any, b: Any) -> Any:
+    if name == "Caret":
+        return a ^ b if _kind(a) == _kind(b) == "b" else _arithmetic("Pow", a, b)
+    if _is_long(a) or _is_long(b):
+        if name in _EXACT and _is_whole(a) and _is_whole(b):
+            result = _EXACT[name](_integers(a), _integers(b))
+            return result if np.abs(result).max() > EXACT else result.astype(float)
+        a, b = reals(a), reals(b)
+    elif name == "Sub" and not _is_number(a) and not _is_number(b):
+        a, b = _dates(a), _dates(b)
+    a, b = (x.astype(float) if _kind(x) == "b" else x for x in (a, b))
+    return _ARITHMETIC[name](a, b)
+
+
+def _truth(x: Any) -> Any:
+    if _kind(x) == "b":
+        return x
+    if _is_text(x) or not np.all((x == 0) | (x == 1)):
+        raise ValueError(
+            "logic needs true and false, or 0 and 1; compare other values first, as in x > 0"
+        )
+    return np.not_equal(x, 0)
+
+
+def _logic(name: str, *operands: Any) -> Any:
+    if name == "Not":
+        return ~_truth(operands[0])
+    join = operator.and_ if name == "And" else operator.or_
+    if any(type(x) is int and x > 0 for x in operands) and all(map(_is_whole, operands)):
+        return reduce(join, (np.asarray(x).astype(np.int64) for x in operands))  # a bit mask
+    return reduce(join, map(_truth, operands))
+
+
+def _numbers(text: Any) -> Any:
+    codes, words = pd.factorize(np.atleast_1d(np.asarray(text, object)))
+    numbers = [as_number(word) for word in words]
+    column = None if None in numbers else from_objects(np.array(numbers, object))
+    if column is None:
+        raise ValueError(f"it compares numbers with text, such as {words[numbers.index(None)]!r}")
+    return column.values[0] if isinstance(text, str) else column.values[codes]
+
+
+def _is_number(x: Any) -> bool:
+    return isinstance(x, Real) or _kind(x) in ("b", "i", "u", "f")
+
+
+def _as_dates(a: Any, b: Any, ordering: bool) -> tuple[Any, Any]:
+    """Text can be equal without being a date, but its alphabetical order would mislead."""
+    try:
+        return (a, b) if "M" in (_kind(a), _kind(b)) else (_dates(a), _dates(b))
+    except ValueError:
+        if ordering and not any(hasattr(x, "cat") for x in (a, b)):
+            raise
+        return a, b
+
+
+def _compare(name: str, a: Any, b: Any) -> Any:
+    if name in ("In", "NotIn"):
+        found = _isin(a, b)
+        return found if name == "In" else ~found
+    if _is_text(a) and _is_number(b):
+        a = _numbers(a)
+    elif _is_number(a) and _is_text(b):
+        b = _numbers(b)
+    elif any(isinstance(x, str) and _DATE.fullmatch(x) for x in (a, b)):
+        a, b = _as_dates(a, b, ordering=name not in ("Eq", "NotEq"))
+    elif "M" in (_kind(a), _kind(b)):
+        a, b = (x if isinstance(x, str) else _dates(x) for x in (a, b))
+    return getattr(operator, _COMPARISONS[name])(a, b)
+
+
+def _isin(x: Any, values: Any) -> Any:
+    values = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+    series = pd.Series(x)
+    if values and _is_text(x) and all(map(_is_number, values)):
+        series = pd.Series(_numbers(x), series.index)
+    return series.isin(values)
+
+
+def _call(helper: str, *arguments: ast.expr | str) -> ast.Call:
+    given = [ast.Constant(a) if isinstance(a, str) else a for a in arguments]
+    return ast.Call(ast.Name(helper, ast.Load()), given, [])
+
+
+class _Lowering(ast.NodeTransformer):
+    def __init__(self) -> None:
+        self.states = 0
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        name = type(node.op).__name__
+        if name == "Pow" and isinstance(getattr(node.right, "op", None), ast.UAdd):
+            name = "Caret"
+        elif name not in _ARITHMETIC:
+            return self.generic_visit(node)
+        return _call("_arithmetic", name, self.visit(node.left), self.visit(node.right))
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        self.generic_visit(node)
+        node.value = _call("_dates", node.value) if node.attr == "dt" else node.value
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        operand: ast.expr = self.visit(node.operand)
+        if isinstance(node.op, ast.Not | ast.Invert):
+            return _call("_logic", "Not", operand)
+        if isinstance(node.op, ast.UAdd):
+            return operand
+        return _call("_negative", operand)
+
+    def visit_BoolOp(self, node: ast.BoolOp) -> ast.AST:
+        return _call("_logic", type(node.op).__name__, *map(self.visit, node.values))
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        names = [type(op).__name__ for op in node.ops]
+        if "Is" in names or "IsNot" in names:
+            return self.generic_visit(node)
+        operands = list(map(self.visit, (node.left, *node.comparators)))
+        pairs = [_call("_compare", name, *operands[i : i + 2]) for i, name in enumerate(names)]
+        return _call("_logic", "And", *pairs)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        function = resolved(node.func)
+        self.generic_visit(node)
+        if isinstance(function, np.ufunc):
+            if len(node.args) > function.nin or any(k.arg == "out" for k in node.keywords):
+                hint = "; for a base, write log(x, base)" * (function is np.log)
+                raise ValueError(f"{function.__name__} has too many arguments{hint}")
+            if not function.__name__.startswith(_KEEP_TYPES):
+                node.args = [_call("_reals", argument) for argument in node.args]
+        elif hasattr(function, "__is_stateful_transform__"):
+            node.args[:1] = [_call("_reals", argument) for argument in node.args[:1]]
+            self.states += 1
+            node.keywords.append(ast.keyword("_state", _call("_state", str(self.states))))
+        elif isinstance(node.func, ast.Attribute) and node.func.attr == "isin" and not function:
+            return _call("_isin", node.func.value, *node.args, *(k.value for k in node.keywords))
+        return node
+
+
+_HELPERS = {
+    "_arithmetic": _arithmetic,
+    "_logic": _logic,
+    "_compare": _compare,
+    "_dates": _dates,
+    "_isin": _isin,
+    "_reals": reals,
+    "_negative": lambda x: -(x.astype(float) if _kind(x) in ("b", "u") else x),
+}
+
+
+@lru_cache(maxsize=1024)
+def _compiled(code: str) -> Any:
+    tree = _Lowering().visit(ast.parse(code, mode="eval"))
+    return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
+
+
+def run(code: str, variables: Mapping[str, Any], state: dict[str, Any]) -> Any:
+    """`state` keeps what each spline or scaling has learnt from the first rows that it saw."""
+    names = {**environment(), **_HELPERS, **variables, "_state": lambda k: state.setdefault(k, {})}
+    with np.errstate(all="ignore"):
+        return eval(_compiled(code), names)

@@ -1,0 +1,1 @@
+"""Reads tables and files as streams of typed columns."""

@@ -1,0 +1,186 @@
+"""Parquet, as a file or a folder with or without key=value partitions; and Feather."""
+
+import base64
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+
+from bartlett._errors import require
+from bartlett._io.categories import PLAIN_NUMBER
+from bartlett._io.column import Column, from_arrow
+from bartlett._io.files.base import FileTable, reading, unskipped
+from bartlett._io.files.changes import Watch, data_files
+from bartlett._io.files.content import Content
+from bartlett._io.files.options import DataFile, declared_missing
+from bartlett._io.stream import BLOCK_BYTES, WHOLE_BYTES, FileStream, Stream, Whole
+from bartlett._io.table import Piece, stored_index, whole
+
+
+@contextmanager
+def _parquet(path: str, name: object = None) -> Iterator[Any]:
+    arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
+    # Buffered reads keep a large row group from being loaded whole.
+    with (
+        reading(name or path, arrow.ArrowException, OSError),
+        parquet.ParquetFile(
+            path, pre_buffer=False, buffer_size=1 << 18, page_checksum_verification=True
+        ) as file,
+    ):
+        yield file
+
+
+def _declared(file: Any) -> Any:
+    """The schema of the table that was written, which Parquet's own types cannot all express."""
+    stored = (file.metadata.metadata or {}).get(b"ARROW:schema")
+    if stored is None:
+        return file.schema_arrow
+    arrow = require("pyarrow", "parquet")
+    schema = arrow.ipc.read_schema(arrow.py_buffer(base64.b64decode(stored)))
+    return schema if schema.names == file.schema_arrow.names else file.schema_arrow
+
+
+def _typed(rows: Any, schema: Any, names: Mapping[str, str], file: DataFile) -> dict[str, Column]:
+    """`names` gives ours by the file's."""
+    return {
+        names[given]: from_arrow(array, schema.field(given)).without(declared_missing(file))
+        for given, array in zip(rows.schema.names, rows.columns, strict=True)
+    }
+
+
+def _keys(texts: Sequence[str | None], declared: str) -> Column:
+    """A partition key's value in each file. No writer pads a number, so 01 is text."""
+    present = [text for text in texts if text is not None]
+    text = Column.of(texts)
+    if declared == "categorical":
+        return Column.text(_keys(texts, "").levels().declaring(explicit=True))
+    if declared in ("unicode", "str", "string") or not present:
+        return text
+    if all(key.lower() in ("true", "false") for key in present):
+        return Column.of([key and key.lower() == "true" for key in texts])
+    if all(PLAIN_NUMBER.fullmatch(key) for key in present):
+        numbers = {key: int(key) if key.lstrip("-").isdecimal() else float(key) for key in present}
+        if "float" in declared or all(str(number) == key for key, number in numbers.items()):
+            return Column.of([numbers.get(key or "") for key in texts])
+    return text
+
+
+def _partitions(root: str, files: Sequence[str], schema: Any) -> dict[str, Column]:
+    """The columns that the folders' names hold, with a row for each file."""
+    found = [
+        {
+            unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+            for folder in Path(file).relative_to(root).parts[:-1]
+            for key, equals, value in [folder.partition("=")]
+            if equals
+        }
+        for file in files
+    ]
+    declared = {
+        entry["name"]: entry["numpy_type" if entry["pandas_type"] == "object" else "pandas_type"]
+        for entry in (schema.pandas_metadata or {}).get("columns", ())
+    }
+    return {
+        name: _keys([keys.get(name) for keys in found], declared.get(name, ""))
+        for name in dict.fromkeys(name for keys in found for name in keys)
+        if name not in schema.names
+    }
+
+
+class ParquetTable(FileTable):
+    columnar = True
+
+    def __init__(self, file: DataFile, watch: Watch) -> None:
+        self.files = [str(path) for path in data_files(watch.path)]
+        if not self.files:
+            raise ValueError(f"the folder {watch.path} holds no Parquet files")
+        self.rows = 0
+        for path in reversed(self.files):
+            with _parquet(path) as part:
+                self.rows, schema = self.rows + part.metadata.num_rows, part.schema_arrow
+        self.keys = _partitions(watch.path, self.files, schema)
+        self.given = [*schema.names, *self.keys]
+        super().__init__(self.given, file, watch)
+        self.index_columns = stored_index(schema)
+
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+        # Streaming costs nothing to set up, so a large file is asked for these columns alone.
+        return super().read(names) if self._fits([*self._held, *names]) else self.load(names)
+
+    def _fits(self, names: Sequence[str]) -> bool:
+        return bool(8 * self.rows * len(set(names)) <= WHOLE_BYTES)
+
+    def load(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+        stream = _ParquetStream(self, {self.given[j]: self.names[j] for j in self.positions(names)})
+        return Whole(whole(stream, names)) if self._fits(names) else stream
+
+
+class _ParquetStream(FileStream[Piece]):
+    def __init__(self, table: ParquetTable, names: dict[str, str]) -> None:
+        self.files, self.file, self.watch = table.files, table.file, table.watch
+        self.rows, self.names = table.rows, names
+        self.keys = {
+            names[key]: column.without(declared_missing(table.file))
+            for key, column in table.keys.items()
+            if key in names
+        }
+
+    def pieces(self) -> Iterator[tuple[Piece, int]]:
+        self.watch.check()
+        stored = [given for given, name in self.names.items() if name not in self.keys]
+        size = min(BLOCK_BYTES // (8 * len(self.names)), 1 << 19)
+        first = 0
+        for place, path in enumerate(self.files):
+            with _parquet(path) as part:
+                schema = _declared(part)
+                if absent := set(stored) - set(schema.names):
+                    raise ValueError(f"{path} lacks the column {absent.pop()!r}")
+                for batch in part.iter_batches(size, columns=stored):
+                    rows = batch.num_rows
+                    columns = _typed(batch, schema, self.names, self.file)
+                    columns |= {name: key[np.full(rows, place)] for name, key in self.keys.items()}
+                    piece = Piece(pd.RangeIndex(first, first := first + rows), columns)
+                    yield unskipped(piece, self.file), rows
+        self.watch.check()
+        if first == 0:
+            yield Piece(pd.RangeIndex(0), dict.fromkeys(self.names.values(), np.empty(0))), 0
+
+
+class ArrowFileTable(FileTable):
+    """Feather, an Arrow stream, or Parquet inside an archive. Its columns are loaded whole."""
+
+    def __init__(self, file: DataFile, watch: Watch, content: Content) -> None:
+        self.content = content
+        schema = self._read([], file)[1]
+        self.given, self.index_columns = schema.names, stored_index(schema)
+        super().__init__(self.given, file, watch)
+
+    def _read(self, given: list[str], file: DataFile) -> tuple[Any, Any]:
+        """Those columns, and the whole schema."""
+        arrow, start = require("pyarrow", "parquet"), self.content.head(4)
+        with self.content.on_disk() as path:
+            if start.startswith(b"PAR"):
+                with _parquet(path, file.path) as part:
+                    return part.read(given), _declared(part)
+            with reading(file.path, arrow.ArrowException, OSError), arrow.OSFile(path) as stream:
+                if start == b"FEA1":
+                    table = require("pyarrow.feather", "parquet").read_table(stream)
+                    return table.select(given), table.schema
+                opener = arrow.ipc.open_file if start == b"ARRO" else arrow.ipc.open_stream
+                schema = opener(stream).schema
+                if not given:
+                    return None, schema
+                stream.seek(0)
+                fields = sorted(map(schema.names.index, given))
+                options = arrow.ipc.IpcReadOptions(included_fields=fields)
+                return opener(stream, options=options).read_all(), schema
+
+    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Piece]:
+        ours = {self.given[j]: self.names[j] for j in self.positions(names)}
+        table, schema = self._read(list(ours), self.file)
+        piece = Piece(pd.RangeIndex(table.num_rows), _typed(table, schema, ours, self.file))
+        return Whole(unskipped(piece, self.file))
