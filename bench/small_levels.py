@@ -20,7 +20,7 @@ from bartlett._api.models.glm import fit_design
 from bartlett._api.models.hypothesis import Hypothesis
 from bartlett._family import resolve_family
 from bartlett._formula.build import formula_design
-from bartlett._io.stream import Whole
+from bartlett._io.stream import InMemory
 from common import Array, in_processes, table_lines
 from level_designs import GAMMA_SHAPE, MODELS
 from levels import BRIEF
@@ -108,7 +108,7 @@ class Simulation:
     def sample(self) -> tuple[dict[str, bool], str, float]:
         """What rejects or is flagged, the automatic method, and the bias."""
         y = self.draw()
-        blocks = Whole(replace(self.design.blocks.piece, y=y))
+        blocks = InMemory(replace(self.design.blocks.chunk, y=y))
         fitted = fit_design(replace(self.design, blocks=blocks), self.family, "ml")
         asked = Hypothesis(fitted, "", tuple(self.tested))
         test, auto = run_test(asked), run_auto(asked, **BRIEF)

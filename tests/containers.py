@@ -24,11 +24,11 @@ def in_pieces(scale=1.0):
     """Shrinks the size limits, so that small data stream."""
     with pytest.MonkeyPatch.context() as patch:
         for module in (arrays, columnar, text, build):
-            patch.setattr(module, "WHOLE_BYTES", 0)
+            patch.setattr(module, "IN_MEMORY_BYTES", 0)
         patch.setattr(columnar, "BLOCK_BYTES", int(6000 * scale))
         patch.setattr(stream, "BLOCK_BYTES", int(8000 * scale))
-        patch.setattr(body, "PIECE_CHARACTERS", int(5000 * scale))
-        patch.setattr(body, "_MOST_NOTES", 5)
+        patch.setattr(body, "CHUNK_CHARACTERS", int(5000 * scale))
+        patch.setattr(body, "_MAX_FOOTNOTES", 5)
         yield
 
 

@@ -174,7 +174,7 @@ def test_limits_under_any_separation(formula, seed):
 def passes(monkeypatch):
     """Streams a table in memory, and lists the passes that the core asks for."""
     seen, fold = [], core_model._fold
-    monkeypatch.setattr(build, "Whole", type("Never", (), {}))
+    monkeypatch.setattr(build, "InMemory", type("Never", (), {}))
     monkeypatch.setattr(core_model, "_fold", lambda *given: seen.append(1) or fold(*given))
     return seen
 
@@ -198,7 +198,7 @@ def test_files_and_dask(method, tmp_path, monkeypatch):
     frame = table(6, 4000, 42, 0.4).sort_values("a")  # so that no piece has every level
     frame.loc[frame["a"] == "a005", "y"] = 0 if method == "ml" else frame["y"]
     frame.to_parquet(tmp_path / "cohort.parquet", row_group_size=1500)
-    monkeypatch.setattr(columnar, "WHOLE_BYTES", 0)
+    monkeypatch.setattr(columnar, "IN_MEMORY_BYTES", 0)
     monkeypatch.setattr(columnar, "BLOCK_BYTES", 60_000)
 
     def results(data):
@@ -214,7 +214,7 @@ def test_files_and_dask(method, tmp_path, monkeypatch):
 def test_a_file_is_surveyed_and_sampled_with_its_levels(tmp_path, monkeypatch):
     frame = table(7, 120_000, 4, 0.2).sort_values("x")
     frame.to_parquet(tmp_path / "cohort.parquet")
-    monkeypatch.setattr(columnar, "WHOLE_BYTES", 0)
+    monkeypatch.setattr(columnar, "IN_MEMORY_BYTES", 0)
     seen, fold = [], FileStream.fold
     monkeypatch.setattr(FileStream, "fold", lambda *given: seen.append(1) or fold(*given))
     fits = [bt.glm("y ~ a + x + e", data) for data in (tmp_path / "cohort.parquet", frame)]
@@ -244,7 +244,7 @@ def test_a_scipy_matrix(kind):
     x = np.c_[doses[:, :5], dummies("year + a", frame), doses[:, 5:]]
     given = kind(x)
     fit, dense = bt.glm_fit(given, frame["y"]), bt.glm_fit(x, frame["y"])
-    stored = fit._design.blocks.piece.panels
+    stored = fit._design.blocks.chunk.panels
     assert sum(p.shape[1] for p in stored if not isinstance(p, panels.Sparse)) == 2
     assert_same_fit(fit, dense)
     for columns in ([-1], [0, 6], list(range(6, 50))):

@@ -111,7 +111,7 @@ def test_a_daemon_thread_may_be_at_work_at_exit(work):
     code = f"""
 import threading, time
 from bartlett._design import arrays
-arrays.WHOLE_BYTES = 0
+arrays.IN_MEMORY_BYTES = 0
 x = np.random.default_rng(0).normal(size=(100_000, 60))
 small = bt.glm_fit(x[:30, :3], x[:30, 3] > 0)
 def work():

@@ -41,8 +41,8 @@ def expected(data):
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    monkeypatch.setattr(reader, "MOST_IN_BATCH", 8)
-    monkeypatch.setattr(reader, "WHOLE_BYTES", 16 * 2000)
+    monkeypatch.setattr(reader, "MAX_BATCH_WIDTH", 8)
+    monkeypatch.setattr(reader, "IN_MEMORY_BYTES", 16 * 2000)
 
 
 def assert_scan(table, expected):
@@ -115,8 +115,8 @@ def test_booleans_and_missing_values(data, fit):
 def test_files(suffix, streamed, data, fit, expected, tmp_path, monkeypatch):
     if streamed:
         for module in (text, columnar):
-            monkeypatch.setattr(module, "WHOLE_BYTES", 0)
-        monkeypatch.setattr(body, "PIECE_CHARACTERS", 9000)
+            monkeypatch.setattr(module, "IN_MEMORY_BYTES", 0)
+        monkeypatch.setattr(body, "CHUNK_CHARACTERS", 9000)
     getattr(data, f"to_{suffix}")(path := tmp_path / f"cohort.{suffix}", index=False)
     table = bt.scan(fit, path, names=NAMES)
     assert_scan(table, expected)

@@ -120,7 +120,7 @@ def test_files(kind, streamed, tmp_path, request):
     if streamed:
         request.getfixturevalue("small_blocks")
     path = write(kind, tmp_path)
-    assert bt.glm("y ~ age", path)._design.blocks.home == ("file" if streamed else "memory")
+    assert bt.glm("y ~ age", path)._design.blocks.location == ("file" if streamed else "memory")
     assert_same(path)
 
 
@@ -154,8 +154,8 @@ def test_a_large_csv_is_parsed_once_and_leaves_nothing(tmp_path, small_blocks, m
     path, scratch, parses = write("csv", tmp_path), tmp_path / "scratch", []
     scratch.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
-    pieces = body.pieces
-    monkeypatch.setattr(body, "pieces", lambda *given: parses.append(1) or pieces(*given))
+    pieces = body.chunks
+    monkeypatch.setattr(body, "chunks", lambda *given: parses.append(1) or pieces(*given))
     fit = bt.glm(FORMULA, path)
     table = bt.drop1(fit)
     assert len(parses) == 1

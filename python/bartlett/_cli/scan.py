@@ -13,17 +13,17 @@ import bartlett as bt
 from bartlett._api.models.fit import checked
 from bartlett._cli.run import fit_as_given
 from bartlett._errors import listing, require
-from bartlett._io.table import canonical
-from bartlett._report.output import whole_or_nothing, write_csv
+from bartlett._io.table import normalise_name
+from bartlett._report.output import atomic_write, write_csv
 
 
 def _exposures(given: Namespace, fit: bt.Fit) -> Any:
     design = checked(fit).design
-    origin = design.recipe.origin(design)
+    origin = design.builder.origin(design)
     assert origin.table is not None
     names, variables = origin.table.names, origin.table.variables()
     chosen: set[str] = set()
-    for pattern in map(canonical, given.exposures):
+    for pattern in map(normalise_name, given.exposures):
         matched = (
             {pattern} if pattern in names else {n for n in variables if fnmatchcase(n, pattern)}
         )
@@ -55,7 +55,7 @@ def run_scan(given: Namespace, reword: Callable[[str], str]) -> None:
         ):
             raise ValueError(f"--output would overwrite the input, {path}")
     # The output is opened first, so that a long scan cannot end in a folder that is not there.
-    with whole_or_nothing(output) if output else nullcontext(None) as partial:
+    with atomic_write(output) if output else nullcontext(None) as partial:
         fit = fit_as_given(given)
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", bt.BartlettWarning)

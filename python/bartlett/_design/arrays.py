@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bartlett._design.block import Block
-from bartlett._design.design import Candidate, Design, Origin, Recipe, Term
+from bartlett._design.design import Candidate, Design, DesignBuilder, Origin, Term
 from bartlett._design.levels import Tally
 from bartlett._design.panels import Panel, finite_rows, from_scipy, is_sparse
 from bartlett._design.response import event_levels, indicator
@@ -23,8 +23,8 @@ from bartlett._io.dask_stream import array_stream, is_dask
 from bartlett._io.files.changes import check_mapped
 from bartlett._io.numeric import check_finite, check_length, floats, unconverted
 from bartlett._io.sources import is_table, open_table
-from bartlett._io.stream import WHOLE_BYTES, Stream, T, Whole, split
-from bartlett._io.table import canonical, whole
+from bartlett._io.stream import IN_MEMORY_BYTES, InMemory, Stream, T, split
+from bartlett._io.table import collect, normalise_name
 
 _LABELLED = pd.Series | pd.DataFrame
 _UNNAMED = re.compile(r"(x|column_|f)?\d+")
@@ -44,8 +44,8 @@ def strata_columns(strata: Any) -> list[Column]:
     """From a label for each row, of any type, or from a table of labels."""
     if not isinstance(strata, str) and is_table(strata):
         table = open_table(strata)
-        piece = whole(table.read(table.names, table.names), table.names)
-        return [piece[name] for name in table.names]
+        chunk = collect(table.read(table.names, table.names), table.names)
+        return [chunk[name] for name in table.names]
     if isinstance(strata, str) or not np.iterable(strata) or getattr(strata, "ndim", 1) != 1:
         raise TypeError("strata must hold one label for each row")
     return [Column.of(strata)]
@@ -133,34 +133,34 @@ def array_design(x: Any, y: Any, extras: Mapping[str, Any], binary: bool, event:
         names = _names(x, width)
         vectors = {n: np.full(rows, v) if isinstance(v, Real) else v for n, v in vectors.items()}
         coded, label = _coded(y, event) if binary else (y, label)
-        blocks = Whole(_block(names, 0, panels, {"y": coded, **vectors}))
+        blocks = InMemory(_block(names, 0, panels, {"y": coded, **vectors}))
         given = {"X": x, "y": y, **vectors}
         labels = next((v.index for v in given.values() if isinstance(v, _LABELLED)), None)
         for name, values in given.items():
             check_aligned(name, values, labels)
         if not is_sparse(x):
-            large = 8 * matrix.size > WHOLE_BYTES and matrix.dtype != np.float64
+            large = 8 * matrix.size > IN_MEMORY_BYTES and matrix.dtype != np.float64
             blocks = (split(blocks, width) if large else blocks).map(_converted)
         if isinstance(x, np.memmap):
             blocks = _Mapped(blocks, x)
     if not names:
         raise ValueError("X has no columns")
     terms = tuple(Term(name, (j,), frozenset([name])) for j, name in enumerate(names))
-    recipe = ArrayRecipe(names, "offset" in vectors, labels)
+    builder = ArrayBuilder(names, "offset" in vectors, labels)
     return Design(
         blocks,
         names,
         terms,
-        recipe,
+        builder,
         "y",
         label if binary else None,
-        recipe.has_offset,
+        builder.has_offset,
         borrowed=True,
     )
 
 
 @dataclass(frozen=True, eq=False)
-class ArrayRecipe(Recipe):
+class ArrayBuilder(DesignBuilder):
     names: tuple[str, ...]
     has_offset: bool
     labels: pd.Index | None
@@ -170,7 +170,7 @@ class ArrayRecipe(Recipe):
 
     def matrix(self, data: Any) -> Any:
         """A table's columns go by name, or by position if one side has no names of its own."""
-        table, names = open_table(data), list(map(canonical, self.names))
+        table, names = open_table(data), list(map(normalise_name, self.names))
         known = [name for name in names if name in table]
         if len(known) < len(names):
             named = not any(all(map(_UNNAMED.fullmatch, given)) for given in (names, table.names))
@@ -182,8 +182,8 @@ class ArrayRecipe(Recipe):
                     " were taken in order."
                 )
             names = list(table.names)
-        piece = whole(table.read(names), names)
-        return np.column_stack([piece[name].measurements(name, piece.index) for name in names])
+        chunk = collect(table.read(names), names)
+        return np.column_stack([chunk[name].measurements(name, chunk.index) for name in names])
 
     def new_rows(self, data: Any, offset: Any) -> tuple[Block, Any]:
         check_aligned("offset", offset, data.index if isinstance(data, pd.DataFrame) else None)
@@ -198,7 +198,7 @@ class ArrayRecipe(Recipe):
         return _block(self.names, 0, panels, vectors)[complete], complete
 
     def extensions(self, design: Design, terms: Any) -> list[Candidate]:
-        if design.blocks.home != "memory":
+        if design.blocks.location != "memory":
             raise ValueError("add1 on Dask needs a formula and a DataFrame, not arrays")
         terms = terms.collect() if hasattr(terms, "collect") else terms
         if isinstance(terms, Mapping | pd.Series):

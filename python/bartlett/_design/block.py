@@ -11,7 +11,7 @@ from bartlett import _core
 from bartlett._design.panels import Panel, dense, stacked
 from bartlett._errors import NotBinaryError, RowError
 from bartlett._io.numeric import Floats, Integers
-from bartlett._io.stream import Stream, Whole
+from bartlett._io.stream import InMemory, Stream
 
 _PER_ROW = ("y", "labels", "trials", "weights", "offset", "strata")
 
@@ -68,7 +68,7 @@ class Block:
         )
 
     @contextmanager
-    def naming(self) -> Iterator[None]:
+    def labelled_errors(self) -> Iterator[None]:
         """Puts this block's row labels and column names into the core's errors."""
         try:
             yield
@@ -82,7 +82,7 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Preview:
+class Pilot:
     """What is known of streamed rows without another pass."""
 
     sample: Block  # evenly spread rows, perhaps none, stored as the rest are
@@ -90,7 +90,7 @@ class Preview:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickled fit of a file carries none of its rows."""
-        return Preview, (self.sample[:0], self.survey)
+        return Pilot, (self.sample[:0], self.survey)
 
 
 def _take(values: Any, rows: Any) -> Any:
@@ -114,12 +114,12 @@ def joined(blocks: Sequence[Block]) -> Block:
 
 def in_memory(stream: Stream[Block], method: str, loadable: Sequence[str] = ()) -> Block:
     """All the rows at once, for a method that cannot stream."""
-    if isinstance(stream, Whole):
-        block: Block = stream.piece
+    if isinstance(stream, InMemory):
+        block: Block = stream.chunk
         return block
-    if stream.home not in ("memory", *loadable):
+    if stream.location not in ("memory", *loadable):
         raise ValueError(
-            f"{method} needs all rows in memory, but these are streamed from a {stream.home}; "
+            f"{method} needs all rows in memory, but these are streamed from a {stream.location}; "
             "load the columns that it needs into a DataFrame and fit that"
         )
     return joined(stream.gather())

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from bartlett._design.block import Block, Preview
+from bartlett._design.block import Block, Pilot
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import unknown
 from bartlett._io.stream import Stream
@@ -47,7 +47,7 @@ class Term:
     categorical: bool = False
 
 
-class Recipe(ABC):
+class DesignBuilder(ABC):
     """How a design was made, so that it can be made again with other rows or more terms."""
 
     @abstractmethod
@@ -67,14 +67,14 @@ class Design:
     blocks: Stream[Block]
     columns: tuple[str, ...]
     terms: tuple[Term, ...]
-    recipe: Recipe
+    builder: DesignBuilder
     response: str
     event: str | None
     has_offset: bool
     borrowed: bool  # the rows are still the caller's, who could change them
     formula: str | None = None
     notes: tuple[Diagnostic, ...] = ()
-    preview: Preview | None = None
+    pilot: Pilot | None = None
 
     @cached_property
     def _index(self) -> pd.Index:

@@ -18,30 +18,32 @@ from bartlett._io.dask_stream import is_dask
 from bartlett._io.files.changes import check_mapped
 from bartlett._io.numeric import unconverted
 from bartlett._io.sources import is_table, open_table
-from bartlett._io.stream import WHOLE_BYTES, Stream, Whole
-from bartlett._io.table import Piece, Table, canonical, whole
+from bartlett._io.stream import IN_MEMORY_BYTES, InMemory, Stream
+from bartlett._io.table import Chunk, Table, collect, normalise_name
 
-MOST_IN_BATCH = 4096
-_BATCH_BYTES = WHOLE_BYTES // 2
+MAX_BATCH_WIDTH = 4096
+_BATCH_BYTES = IN_MEMORY_BYTES // 2
 
 # Neighbouring exposures: a matrix, or the values, rows and starts of compressed columns.
-Part = Any
+ExposureColumns = Any
 
 
 @dataclass(frozen=True)
 class Exposures:
     names: pd.Index
-    batches: Callable[[], Iterable[tuple[int, list[Part]]]]  # each with its number of rows
+    batches: Callable[
+        [], Iterable[tuple[int, list[ExposureColumns]]]
+    ]  # each with its number of rows
     labels: pd.Index | None = None  # of the rows
     on_dask: Any = None  # an array, in place of the batches
     notes: Callable[[], list[Diagnostic]] = list  # once they have been read
 
 
 def batch_width(rows: int, itemsize: int = 8) -> int:
-    return min(max(_BATCH_BYTES // (itemsize * max(rows, 1)), 8), MOST_IN_BATCH)
+    return min(max(_BATCH_BYTES // (itemsize * max(rows, 1)), 8), MAX_BATCH_WIDTH)
 
 
-def readable(values: Any) -> Any:
+def core_array(values: Any) -> Any:
     """An array of a type that the core reads. As a rule it is the same memory."""
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
@@ -52,16 +54,16 @@ def readable(values: Any) -> Any:
     return array if usual and array.flags.aligned else array.astype(float)
 
 
-def _dense_batches(x: Any) -> Iterator[tuple[int, list[Part]]]:
+def _dense_batches(x: Any) -> Iterator[tuple[int, list[ExposureColumns]]]:
     check_mapped(x)
-    in_place = isinstance(x, np.ndarray) and np.shares_memory(readable(x[:1, :1]), x[:1, :1])
-    width = MOST_IN_BATCH if in_place else batch_width(x.shape[0])
+    in_place = isinstance(x, np.ndarray) and np.shares_memory(core_array(x[:1, :1]), x[:1, :1])
+    width = MAX_BATCH_WIDTH if in_place else batch_width(x.shape[0])
     for first in range(0, x.shape[1], width):
-        yield x.shape[0], [readable(x[:, first : first + width])]
+        yield x.shape[0], [core_array(x[:, first : first + width])]
         check_mapped(x)
 
 
-def sparse_part(x: Any) -> Part:
+def sparse_part(x: Any) -> ExposureColumns:
     x = x.tocsc()
     if (
         (np.diff(x.indptr) < 0).any()
@@ -69,14 +71,14 @@ def sparse_part(x: Any) -> Part:
         or x.indptr[-1] > min(len(x.data), len(x.indices))
     ):
         raise ValueError("the sparse exposures' indptr does not describe their entries")
-    return readable(np.ascontiguousarray(x.data)), np.ascontiguousarray(x.indices), x.indptr
+    return core_array(np.ascontiguousarray(x.data)), np.ascontiguousarray(x.indices), x.indptr
 
 
-def _sparse_batches(x: Any) -> Iterator[tuple[int, list[Part]]]:
+def _sparse_batches(x: Any) -> Iterator[tuple[int, list[ExposureColumns]]]:
     """To take columns from any format but CSC is to visit all its entries, so many go at once."""
     x = x if x.format in ("csc", "csr", "coo") else x.tocsc()
     rows, count = x.shape
-    bulk = max(WHOLE_BYTES // 16 * count // max(x.nnz, 1), 1)
+    bulk = max(IN_MEMORY_BYTES // 16 * count // max(x.nnz, 1), 1)
     if x.format == "csc":
         bulk = count
     for first in range(0, count, max(bulk, 1)):
@@ -87,37 +89,39 @@ def _sparse_batches(x: Any) -> Iterator[tuple[int, list[Part]]]:
         else:
             some = x if end - first == count else x[:, first:end]
         values, numbers, starts = sparse_part(some)
-        for j in range(0, end - first, MOST_IN_BATCH):
-            yield rows, [(values, numbers, starts[j : j + MOST_IN_BATCH + 1])]
+        for j in range(0, end - first, MAX_BATCH_WIDTH):
+            yield rows, [(values, numbers, starts[j : j + MAX_BATCH_WIDTH + 1])]
 
 
-def _numbers(piece: Piece, name: str) -> Any:
+def _numbers(chunk: Chunk, name: str) -> Any:
     try:
-        return readable(piece[name].measurements(name, piece.index))
+        return core_array(chunk[name].measurements(name, chunk.index))
     except ValueError as error:
         raise ValueError(
             f"the exposure {error}; code it as numbers, leave it out, or test a factor with add1"
         ) from None
 
 
-def _column_part(piece: Piece, name: str) -> Part:
-    column = piece.columns[name]
+def _column_part(chunk: Chunk, name: str) -> ExposureColumns:
+    column = chunk.columns[name]
     if isinstance(getattr(column, "dtype", None), pd.SparseDtype) and column.dtype.fill_value == 0:
         rows = column.array.sp_index.to_int_index().indices
-        return readable(np.ascontiguousarray(column.array.sp_values)), rows, np.r_[0, len(rows)]
-    return _numbers(piece, name)[:, None]
+        return core_array(np.ascontiguousarray(column.array.sp_values)), rows, np.r_[0, len(rows)]
+    return _numbers(chunk, name)[:, None]
 
 
-def _transposed(pieces: Stream[Piece], names: Sequence[str]) -> Iterator[tuple[int, list[Part]]]:
+def _transposed(
+    chunks: Stream[Chunk], names: Sequence[str]
+) -> Iterator[tuple[int, list[ExposureColumns]]]:
     """A file that gives rows is written out by column once, so that no batch reads it all again."""
     with tempfile.TemporaryFile() as file:
 
-        def write(piece: Piece) -> list[int]:
+        def write(chunk: Chunk) -> list[int]:
             for name in names:
-                file.write(_numbers(piece, name).astype(float).tobytes())
-            return [len(piece)]
+                file.write(_numbers(chunk, name).astype(float).tobytes())
+            return [len(chunk)]
 
-        starts = np.cumsum([0, *pieces.fold(write)]).tolist()
+        starts = np.cumsum([0, *chunks.fold(write)]).tolist()
         width = batch_width(starts[-1])
         for first in range(0, len(names), width):
             batch = np.empty((min(width, len(names) - first), starts[-1]))
@@ -130,16 +134,16 @@ def _transposed(pieces: Stream[Piece], names: Sequence[str]) -> Iterator[tuple[i
 
 def _table_batches(
     table: Table, names: Sequence[str], rows: int
-) -> Iterator[tuple[int, list[Part]]]:
-    pieces = None if table.columnar or not names else table.read_once(names)
-    if pieces is not None and not isinstance(pieces, Whole):
-        yield from _transposed(pieces, names)
+) -> Iterator[tuple[int, list[ExposureColumns]]]:
+    chunks = None if table.columnar or not names else table.read_once(names)
+    if chunks is not None and not isinstance(chunks, InMemory):
+        yield from _transposed(chunks, names)
         return
     width = batch_width(rows)
     for first in range(0, len(names), width):
         some = names[first : first + width]
-        piece = whole(pieces or table.read_once(some), some)
-        yield len(piece), [_column_part(piece, name) for name in some]
+        chunk = collect(chunks or table.read_once(some), some)
+        yield len(chunk), [_column_part(chunk, name) for name in some]
 
 
 def _checked_names(names: Iterable[Any] | None, count: int) -> pd.Index:
@@ -152,7 +156,7 @@ def _checked_names(names: Iterable[Any] | None, count: int) -> pd.Index:
 
 
 def _of_table(table: Table, chosen: Iterable[Any], names: Any, rows: int, labels: Any) -> Exposures:
-    columns = list(dict.fromkeys(map(canonical, chosen)))
+    columns = list(dict.fromkeys(map(normalise_name, chosen)))
     table.positions(columns)
     index = _checked_names(columns if names is None else names, len(columns))
     batches = partial(_table_batches, table, columns, rows)
@@ -162,7 +166,9 @@ def _of_table(table: Table, chosen: Iterable[Any], names: Any, rows: int, labels
 def _given_names(given: Any, own: Table | None) -> list[str] | None:
     if isinstance(given, str):
         is_path = os.path.exists(given) or own is None or re.search(r"[/\\]|\.\w+$", given)
-        return [given] if (own is not None and canonical(given) in own) or not is_path else None
+        return (
+            [given] if (own is not None and normalise_name(given) in own) or not is_path else None
+        )
     textual = getattr(getattr(given, "dtype", None), "kind", "") in ("O", "U")
     in_memory = textual and not is_dask(given) and np.ndim(given) == 1
     listed = isinstance(given, list | tuple | pd.Index) or in_memory
@@ -208,11 +214,11 @@ def open_exposures(given: Any, names: Any, own: Table | None, rows: int) -> Expo
         columns = [name for name in table.variables() if name not in others]
         names = [names] if isinstance(names, str) else None if names is None else list(names)
         if names is not None and (
-            len(names) != len(columns) or any(canonical(n) in table for n in names)
+            len(names) != len(columns) or any(normalise_name(n) in table for n in names)
         ):
             columns, names = names, None
         return _of_table(table, columns, names, rows, table.labels())
-    x = given if hasattr(given, "shape") and hasattr(given, "dtype") else readable(given)
+    x = given if hasattr(given, "shape") and hasattr(given, "dtype") else core_array(given)
     x = x.reshape((-1, 1)) if len(x.shape) == 1 else x
     if len(x.shape) != 2:
         raise ValueError(f"exposures must have a column for each, but have shape {x.shape}")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bartlett._design.panels import MOST_LEVELS
+from bartlett._design.panels import MAX_LEVELS
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import WorkLimitError, in_formula, listing
 from bartlett._io.categories import PLAIN_NUMBER, ZERO_PADDED, Categories, Kind, as_number
@@ -34,7 +34,7 @@ class Tally:
     @classmethod
     def of(cls, found: Categories, labels: Any) -> "Tally":
         counts = np.bincount(found.codes, minlength=len(found.values)).tolist()
-        tally = cls(Counter(), found.kind, len(found.codes), len(found.values) > MOST_LEVELS)
+        tally = cls(Counter(), found.kind, len(found.codes), len(found.values) > MAX_LEVELS)
         if not tally.too_many:
             tally.counts.update(dict(zip(found.values, counts, strict=True)))
         # A column of words, such as an identifier, needs no look at every value.
@@ -52,7 +52,7 @@ class Tally:
 
     def __add__(self, other: "Tally") -> "Tally":
         counts = self.counts + other.counts
-        too_many = self.too_many or other.too_many or len(counts) > MOST_LEVELS
+        too_many = self.too_many or other.too_many or len(counts) > MAX_LEVELS
         return Tally(
             Counter() if too_many else counts,
             self.kind + other.kind,
@@ -109,7 +109,7 @@ class Tally:
     def check_not_identifier(self, name: str, units: float) -> None:
         if self.too_many or len(self.counts) > max(_FEW, units / 2):
             example = next((f", such as {value!r}" for value, _ in self.strays.values()), "")
-            count = f"more than {MOST_LEVELS:,}" if self.too_many else f"{len(self.counts):,}"
+            count = f"more than {MAX_LEVELS:,}" if self.too_many else f"{len(self.counts):,}"
             raise WorkLimitError(
                 f"{name!r} has {count} levels in {self.rows:,} rows{example}, so it looks like an"
                 " identifier; leave it out, make it numeric, or use it as strata in clogit"

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from bartlett._errors import WorkLimitError
 from bartlett._io.numeric import Floats, Integers
 
-MOST_COLUMNS = 5000  # beside the levels of the largest factor, which the core absorbs
-MOST_LEVELS = 250_000
+MAX_COLUMNS = 5000  # beside the levels of the largest factor, which the core absorbs
+MAX_LEVELS = 250_000
 
 Codes = NDArray[np.int32]
 
@@ -122,9 +122,9 @@ def check_size(what: str, columns: int, levels: int) -> None:
     """`levels` are those among the columns that the core will absorb."""
     others = columns - levels
     beside = f" beside its largest factor's {levels:,}" if levels else ""
-    most = min(MOST_COLUMNS, MOST_COLUMNS**2 // max(levels, 1))
-    if levels > MOST_LEVELS:
-        raise WorkLimitError(f"{what} takes the model past {MOST_LEVELS:,} levels of one factor")
+    most = min(MAX_COLUMNS, MAX_COLUMNS**2 // max(levels, 1))
+    if levels > MAX_LEVELS:
+        raise WorkLimitError(f"{what} takes the model past {MAX_LEVELS:,} levels of one factor")
     if others > most:
         raise WorkLimitError(f"{what} takes the model past {most:,} columns{beside}")
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._design.block import Block, Preview, joined
-from bartlett._design.design import Candidate, Design, Origin, Recipe, Term
+from bartlett._design.block import Block, Pilot, joined
+from bartlett._design.design import Candidate, Design, DesignBuilder, Origin, Term
 from bartlett._design.levels import Tally, similar_levels
 from bartlett._design.panels import check_size, dense
 from bartlett._design.response import event_levels
@@ -29,8 +29,8 @@ from bartlett._formula.terms import no_effect
 from bartlett._formula.values import Numbers, Values
 from bartlett._io.column import Column
 from bartlett._io.sources import open_table
-from bartlett._io.stream import WHOLE_BYTES, Stream, Whole, split
-from bartlett._io.table import whole
+from bartlett._io.stream import IN_MEMORY_BYTES, InMemory, Stream, split
+from bartlett._io.table import collect
 
 
 def formula_design(
@@ -51,7 +51,7 @@ def formula_design(
 def _build(model: Model, values: Stream[Values], family: _core.Family | None = None) -> Design:
     sizes = [e.text for role, e in model.extras.items() if role in ("trials", "weights")]
     glancer = None
-    if family is not None and not isinstance(values, Whole):
+    if family is not None and not isinstance(values, InMemory):
         glancer = Glancer(family, model.response, model.extras, values.rows)
     census = values.fold(partial(take_census, sizes, glancer))
     if census.rows == 0:
@@ -82,13 +82,13 @@ def _build(model: Model, values: Stream[Values], family: _core.Family | None = N
 
     encoder = Encoder(tuple(products), tuple(columns), model.response, events, model.extras)
     made = sum(product.made for product in products)
-    if values.home == "file" and not census.dropped:
+    if values.location == "file" and not census.dropped:
         values = model.unchecked()
-    preview = None
-    if not isinstance(values, Whole) or (made > 1 and 8 * made * census.rows > WHOLE_BYTES):
+    pilot = None
+    if not isinstance(values, InMemory) or (made > 1 and 8 * made * census.rows > IN_MEMORY_BYTES):
         values = split(values, made)
         sample = [*(census.glance.sample if census.glance else ()), Values(pd.Index([]), {})]
-        preview = Preview(
+        pilot = Pilot(
             joined([encoder(part) for part in sample]),
             census.glance.survey if census.glance else None,
         )
@@ -96,14 +96,14 @@ def _build(model: Model, values: Stream[Values], family: _core.Family | None = N
         values.map(encoder),
         encoder.names,
         tuple(terms),
-        _FormulaRecipe(model, encoder, census.types),
+        _FormulaBuilder(model, encoder, census.types),
         model.response_name,
         event,
         "offset" in model.extras,
         model.table.borrowed,
         model.text,
         (*model.notes, *model.table.notes(model.columns(model.expressions())), *notes),
-        preview,
+        pilot,
     )
 
 
@@ -156,7 +156,7 @@ def _events(
 
 
 @dataclass(frozen=True, eq=False)
-class _FormulaRecipe(Recipe):
+class _FormulaBuilder(DesignBuilder):
     model: Model
     encoder: Encoder
     types: Mapping[str, Column]
@@ -169,11 +169,11 @@ class _FormulaRecipe(Recipe):
                     f"{offender} in {expression.text!r} depends on the other rows, so new rows "
                     "cannot be coded like the fitted ones; compute the column beforehand"
                 )
-        piece = whole(model.pieces(model.expressions()), model.columns(model.expressions()))
-        values = model.evaluator(model.expressions())(model.as_fitted(piece))
+        chunk = collect(model.chunks(model.expressions()), model.columns(model.expressions()))
+        values = model.evaluator(model.expressions())(model.as_fitted(chunk))
         warn(model.table.notes(model.columns(model.expressions())))
         block = replace(self.encoder, response=None, extras=model.extras)(values)
-        return block, pd.Series(values.complete, piece.index)
+        return block, pd.Series(values.complete, chunk.index)
 
     def extensions(self, design: Design, terms: Any) -> list[Candidate]:
         model = self.model
@@ -185,7 +185,7 @@ class _FormulaRecipe(Recipe):
             if factors in {old.factors for old in design.terms} or model.response_name in factors:
                 raise ValueError(f"{term_name(term)!r} is in the model already")
         # Read together, a file is parsed once.
-        model.pieces([*model.expressions(), *(f for term, _ in found for f in term)])
+        model.chunks([*model.expressions(), *(f for term, _ in found for f in term)])
         values = model.evaluated()[1]
 
         def build(term: Factors) -> Design:
@@ -196,20 +196,20 @@ class _FormulaRecipe(Recipe):
 
         def column(term: Factors) -> tuple[str, Any] | None:
             larger, found = model.extended(term, values)
-            if not isinstance(found, Whole) or not isinstance(values, Whole):
+            if not isinstance(found, InMemory) or not isinstance(values, InMemory):
                 return None
             doubtful = set(model.table.notes(columns_of(term))).difference(design.notes)
-            if len(found.piece) < len(values.piece) or doubtful or notes[term_name(term)]:
+            if len(found.chunk) < len(values.chunk) or doubtful or notes[term_name(term)]:
                 return None
-            first = found.piece.factors[term[0].text]
+            first = found.chunk.factors[term[0].text]
             plain = isinstance(first, Numbers) and not first.fields
             if plain and len(term) == 1 and term[0].text not in used:
                 return term[0].text, first.matrix[:, 0]
             wider = _build(larger, found)
             same = wider.columns[:-1] == design.columns and wider.notes == design.notes
-            if not same or not isinstance(wider.blocks, Whole):
+            if not same or not isinstance(wider.blocks, InMemory):
                 return None
-            return wider.columns[-1], dense(wider.blocks.piece.panels[-1])[:, 0]
+            return wider.columns[-1], dense(wider.blocks.chunk.panels[-1])[:, 0]
 
         return [
             Candidate(term_name(term), partial(build, term), partial(column, term))
@@ -219,7 +219,7 @@ class _FormulaRecipe(Recipe):
     def origin(self, design: Design) -> Origin:
         model = self.model
         model.table.fix_order()
-        kept = model.pieces(model.expressions()).map(model.evaluator([])).map(_complete).gather()
+        kept = model.chunks(model.expressions()).map(model.evaluator([])).map(_complete).gather()
         return Origin(
             np.concatenate(kept),
             model.table.labels(),

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bartlett._design.levels import Tally
-from bartlett._design.panels import MOST_COLUMNS, MOST_LEVELS, Panel, Sparse, interaction
+from bartlett._design.panels import MAX_COLUMNS, MAX_LEVELS, Panel, Sparse, interaction
 from bartlett._errors import WorkLimitError, listing
 from bartlett._formula.values import Numbers, Values
 from bartlett._io.column import unseen_levels
@@ -89,8 +89,8 @@ def _coding(factor: str, reduced: bool, kind: Tally | Numbers) -> Coding:
             codes = np.full(len(levels), -1, np.int32)
             codes[[positions[field] for field in fields]] = range(len(fields))
             rows = Sparse(len(fields), codes)
-        elif len(levels) > MOST_COLUMNS:
-            raise WorkLimitError(f"past {MOST_COLUMNS:,} levels, only treatment contrasts apply")
+        elif len(levels) > MAX_COLUMNS:
+            raise WorkLimitError(f"past {MAX_COLUMNS:,} levels, only treatment contrasts apply")
         else:
             rows = np.asarray(scheme.get_coding_matrix(levels, reduced_rank=reduced), float)
     except (ValueError, TypeError, IndexError) as error:
@@ -179,12 +179,10 @@ def _refuse_early(terms: Sequence[tuple[str, ...]], kinds: Mapping[str, Tally | 
         name = repr(":".join(term))
         if len(tallies) > _MOST_CROSSED:
             raise WorkLimitError(f"{name} crosses more than {_MOST_CROSSED} factors")
-        if len(tallies) > 1 and spanned > MOST_LEVELS + MOST_COLUMNS and not numbers:
-            raise WorkLimitError(
-                f"{name} takes the model past {MOST_LEVELS:,} levels of one factor"
-            )
-        if len(tallies) > 1 and max(least, spanned) - absorbed > MOST_COLUMNS:
-            raise WorkLimitError(f"{name} takes the model past {MOST_COLUMNS:,} columns")
+        if len(tallies) > 1 and spanned > MAX_LEVELS + MAX_COLUMNS and not numbers:
+            raise WorkLimitError(f"{name} takes the model past {MAX_LEVELS:,} levels of one factor")
+        if len(tallies) > 1 and max(least, spanned) - absorbed > MAX_COLUMNS:
+            raise WorkLimitError(f"{name} takes the model past {MAX_COLUMNS:,} columns")
 
 
 def code_terms(

@@ -9,7 +9,7 @@ from bartlett._errors import WorkLimitError, unknown
 from bartlett._formula.functions import environment
 from bartlett._formula.operators import run
 from bartlett._formula.representation import Face, Use, faces
-from bartlett._formula.syntax import not_too_deep, tree
+from bartlett._formula.syntax import recursion_guard, tree
 from bartlett._io.table import Table
 
 _BARE = "_column"
@@ -43,7 +43,7 @@ class Expression:
 
     @classmethod
     def parse(cls, source: str, table: Table, text: str | None = None) -> "Expression":
-        with not_too_deep(source):
+        with recursion_guard(source):
             try:
                 return cls.of(tree(source), table, text or source)
             except SyntaxError:

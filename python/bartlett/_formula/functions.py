@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bartlett._design.panels import MOST_COLUMNS
+from bartlett._design.panels import MAX_COLUMNS
 from bartlett._errors import WorkLimitError, listing
 from bartlett._io.categories import Categories, Kind, as_level
 from bartlett._io.column import Column
@@ -86,8 +86,8 @@ def _limited(transform: Callable[..., Any], size: str) -> Callable[..., Any]:
         columns: Any = given[0] if given else options.get(size)
         if np.ndim(columns):
             raise ValueError(f"it takes one column, and then its {size}")
-        if max(columns or 0, options.get("degree", 0)) > MOST_COLUMNS:
-            raise WorkLimitError(f"it takes the model past {MOST_COLUMNS:,} columns")
+        if max(columns or 0, options.get("degree", 0)) > MAX_COLUMNS:
+            raise WorkLimitError(f"it takes the model past {MAX_COLUMNS:,} columns")
         if options.get("knots") is not None:
             options["knots"] = sorted(np.atleast_1d(options["knots"]).tolist())
         raw = options.get("raw") or (len(given) > 1 and given[1])

@@ -20,8 +20,8 @@ from bartlett._formula.values import Numbers, Values, evaluate
 from bartlett._io.column import Column
 from bartlett._io.numeric import check_finite, check_length, floats
 from bartlett._io.sources import open_table
-from bartlett._io.stream import Stream, Whole
-from bartlett._io.table import Piece, Table, canonical
+from bartlett._io.stream import InMemory, Stream
+from bartlett._io.table import Chunk, Table, normalise_name
 
 _FLOATS = Column(np.empty(0))
 
@@ -59,25 +59,25 @@ class Model:
         names = (use.name for use in self.needed(expressions))
         return [name for name in dict.fromkeys(names) if name not in self.arrays]
 
-    def pieces(self, expressions: Sequence[Expression]) -> Stream[Piece]:
+    def chunks(self, expressions: Sequence[Expression]) -> Stream[Chunk]:
         names = self.columns(expressions)
         spelt = {u.name for u in self.needed(expressions) if u.as_words or u.face is Face.SETS}
         spelt |= {name for name, column in (self.fitted_types or {}).items() if column.words}
-        pieces = self.table.read(names or self.table.names[:1], spelt.intersection(names))
-        if self.arrays and not isinstance(pieces, Whole):
+        chunks = self.table.read(names or self.table.names[:1], spelt.intersection(names))
+        if self.arrays and not isinstance(chunks, InMemory):
             raise ValueError(
                 "streamed data need trials, weights, offset and strata as column names"
             )
-        return pieces.map(self._with_arrays) if self.arrays else pieces
+        return chunks.map(self._with_arrays) if self.arrays else chunks
 
-    def _with_arrays(self, piece: Piece) -> Piece:
+    def _with_arrays(self, chunk: Chunk) -> Chunk:
         for name, column in self.arrays.items():
-            check_length(name.strip("()").split()[0], len(column), len(piece))
-        return Piece(piece.index, ChainMap(dict(self.arrays), piece.columns))
+            check_length(name.strip("()").split()[0], len(column), len(chunk))
+        return Chunk(chunk.index, ChainMap(dict(self.arrays), chunk.columns))
 
     def evaluator(
         self, expressions: Sequence[Expression], checked: bool = False
-    ) -> Callable[[Piece], Values]:
+    ) -> Callable[[Chunk], Values]:
         # The core lets the offset be infinite in a row without weight.
         offset = self.extras.get("offset")
         in_terms = offset and any(f.text == offset.text for term in self.terms for f in term)
@@ -87,12 +87,12 @@ class Model:
 
     def evaluated(self) -> tuple["Model", Stream[Values]]:
         """On streamed data, the model comes back with its centring constants filled in."""
-        pieces = self.pieces(self.expressions())
+        chunks = self.chunks(self.expressions())
         model = self
-        if not isinstance(pieces, Whole):
+        if not isinstance(chunks, InMemory):
 
             def moments(part: Expression) -> tuple[float, float, float]:
-                found = pieces.map(self.evaluator([part])).fold(partial(_moments, part))
+                found = chunks.map(self.evaluator([part])).fold(partial(_moments, part))
                 return found.count, found.mean, found.squares
 
             fixed = {e.text: for_blocks(e, moments) for e in self.expressions()}
@@ -102,23 +102,23 @@ class Model:
                 terms=tuple(tuple(fixed[factor.text] for factor in term) for term in self.terms),
                 extras={role: fixed[e.text] for role, e in self.extras.items()},
             )
-        return model, pieces.map(model.evaluator(model.expressions()))
+        return model, chunks.map(model.evaluator(model.expressions()))
 
     def unchecked(self) -> Stream[Values]:
         """For a file that has been through `evaluated` whole. Its reader notices any change."""
-        return self.pieces(self.expressions()).map(self.evaluator(self.expressions(), True))
+        return self.chunks(self.expressions()).map(self.evaluator(self.expressions(), True))
 
     def extended(self, term: Factors, values: Stream[Values]) -> tuple["Model", Stream[Values]]:
         """With one more term. `values` are this model's, and are reused if no row is lost."""
-        larger, pieces = replace(self, terms=(*self.terms, term)), self.pieces(term)
-        if isinstance(values, Whole) and isinstance(pieces, Whole):
-            old, piece = values.piece, pieces.piece
-            rows = piece.rows(old.complete, columns_of(term)) if old.missing else piece
+        larger, chunks = replace(self, terms=(*self.terms, term)), self.chunks(term)
+        if isinstance(values, InMemory) and isinstance(chunks, InMemory):
+            old, chunk = values.chunk, chunks.chunk
+            rows = chunk.rows(old.complete, columns_of(term)) if old.missing else chunk
             new = evaluate(term, _uses(term), rows)
             # Text must be looked at in the dropped rows too, for stray words.
             numeric = all(isinstance(found, Numbers) for found in new.factors.values())
             if not new.missing and (numeric or not old.missing):
-                return larger, Whole(replace(old, factors=old.factors | new.factors))
+                return larger, InMemory(replace(old, factors=old.factors | new.factors))
         return larger.evaluated()
 
     def on_new_rows(self, table: Table, offset: Any, types: Mapping[str, Column]) -> "Model":
@@ -135,11 +135,11 @@ class Model:
             self, table=table, extras=extras, arrays=arrays, strata=strata, fitted_types=types
         )
 
-    def as_fitted(self, piece: Piece) -> Piece:
+    def as_fitted(self, chunk: Chunk) -> Chunk:
         """New rows, with each column in the type that it had in the fit. Sets may be new."""
         types, names = self.fitted_types or {}, columns_of(self.expressions())
-        typed = {name: piece[name].like(name, types.get(name, _FLOATS)) for name in names}
-        return Piece(piece.index, ChainMap(typed, piece.columns))
+        typed = {name: chunk[name].like(name, types.get(name, _FLOATS)) for name in names}
+        return Chunk(chunk.index, ChainMap(typed, chunk.columns))
 
 
 @dataclass
@@ -190,7 +190,7 @@ def _strata(given: Any, table: Table) -> tuple[list[str], dict[str, Column]]:
     """A list is of columns' names unless it repeats, as the labels of matched sets must."""
     listed = [] if given is None else [given] if isinstance(given, str) else given
     if isinstance(listed, list | tuple) and all(isinstance(name, str) for name in listed):
-        names = list(map(canonical, listed))
+        names = list(map(normalise_name, listed))
         if len(set(names)) == len(names) and (len(names) < 4 or any(n in table for n in names)):
             table.positions(names)
             return names, {}

@@ -9,12 +9,12 @@ from functools import cache
 from itertools import chain
 from typing import Any
 
-from bartlett._design.panels import MOST_COLUMNS
+from bartlett._design.panels import MAX_COLUMNS
 from bartlett._diagnostics import Diagnostic
 from bartlett._formula.expression import Expression, columns_of
-from bartlett._formula.syntax import QUOTED, not_too_deep, refuse_r_functions, tidy, tree
+from bartlett._formula.syntax import QUOTED, recursion_guard, refuse_r_functions, tidy, tree
 from bartlett._formula.terms import Expansion, Term, too_many_terms
-from bartlett._io.table import Table, canonical
+from bartlett._io.table import Table, normalise_name
 
 Factors = tuple[Expression, ...]  # of one term; the intercept has none
 
@@ -40,7 +40,7 @@ def _is_plain(name: str) -> bool:
 
 def _prepared(text: str, table: Table) -> str:
     """With backticks round the names that have spaces, dots or accents, and round no others."""
-    text = canonical(text)
+    text = normalise_name(text)
     awkward = [
         re.escape(name)
         for name in sorted(table.names, key=len, reverse=True)
@@ -65,8 +65,8 @@ def _prepared(text: str, table: Table) -> str:
 
 def expression(text: str, table: Table) -> Expression:
     """A column's name, or code such as np.log(years)."""
-    if canonical(text) in table:
-        return Expression.column(canonical(text), table)
+    if normalise_name(text) in table:
+        return Expression.column(normalise_name(text), table)
     return Expression.parse(_prepared(text, table), table)
 
 
@@ -104,7 +104,7 @@ class _Parser:
         for token in tokenize(masked):
             part = re.sub(r"_quote(\d+)_", lambda m: quotes[int(m[1])], token.token)
             if token.kind.value == "python":
-                with not_too_deep(part):
+                with recursion_guard(part):
                     source, part = part, tidy(part)
                 self.sources[part] = source
             elif token.kind.value == "name" and part[0] not in "'\"":
@@ -114,7 +114,7 @@ class _Parser:
                 continue
             parts.append(stand_ins.setdefault(part, f"v{len(stand_ins)}"))
         self.factors = list(stand_ins)
-        if len(stand_ins) > 4 * MOST_COLUMNS:
+        if len(stand_ins) > 4 * MAX_COLUMNS:
             raise too_many_terms()
         return " ".join(parts)
 
@@ -144,7 +144,7 @@ class _Parser:
     ) -> tuple[list[Term], list[Diagnostic]]:
         """`beside` are the columns that a dot leaves out."""
         expansion = Expansion(self._factor, dot, beside.__contains__)
-        with not_too_deep(self.text):
+        with recursion_guard(self.text):
             terms = [] if node is None else list(expansion.terms(node).values())
         return sorted(terms, key=len), list(dict.fromkeys(expansion.notes))
 
@@ -181,7 +181,7 @@ def parse_formula(text: str, table: Table, reserved: Collection[str]) -> Formula
     dot = [column for column in table.variables() if column not in taken] if dotted else []
     beside = set(table.names).difference(dot) if dotted else ()
     terms, notes = parser.expand(parser.tree.args[1], dot, beside)
-    if len(terms) > MOST_COLUMNS + len(special) + 2:
+    if len(terms) > MAX_COLUMNS + len(special) + 2:
         raise too_many_terms()
     if (name,) in terms:
         raise ValueError(f"the response {name!r} is also a term of the formula")
@@ -211,7 +211,7 @@ def parse_terms(text: str, table: Table) -> list[tuple[Factors, tuple[Diagnostic
         raise TypeError(
             f"for a fit made from a formula, add1 takes terms as text, not {type(text).__name__}"
         )
-    if canonical(text) in table:
+    if normalise_name(text) in table:
         return [((expression(text, table),), ())]
     parser = _Parser(text.strip().removeprefix("~"), table, intercept=False)
     terms, notes = parser.expand(parser.tree)

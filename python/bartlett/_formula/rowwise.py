@@ -12,7 +12,7 @@ import numpy as np
 
 from bartlett._formula.expression import Expression
 from bartlett._formula.functions import resolved
-from bartlett._formula.syntax import not_too_deep
+from bartlett._formula.syntax import recursion_guard
 
 _FUNCTIONS = {"I", "hashed", "ifelse", "abs", "round", "log", "exp10"}
 _FUNCTIONS |= {"np.where", "np.select", "np.clip", "np.round"}
@@ -88,7 +88,7 @@ def other_rows(expression: Expression, learnt: bool = False) -> str | None:
     """The part that may look at other rows. With `learnt`, splines have their state already."""
     if expression.code is None:
         return None
-    with not_too_deep(expression.text):
+    with recursion_guard(expression.text):
         return _offender(ast.parse(expression.code, mode="eval"), expression, learnt)
 
 

@@ -47,7 +47,7 @@ def refuse_r_functions(text: str) -> None:
 
 
 @contextmanager
-def not_too_deep(text: str) -> Iterator[None]:
+def recursion_guard(text: str) -> Iterator[None]:
     try:
         yield
     except (RecursionError, MemoryError):

@@ -8,19 +8,19 @@ from dataclasses import dataclass, field
 from itertools import chain, product
 from typing import Any
 
-from bartlett._design.panels import MOST_COLUMNS
+from bartlett._design.panels import MAX_COLUMNS
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import WorkLimitError
 
 Term = tuple[str, ...]  # its factors; the intercept has none
 Terms = dict[frozenset[str], Term]  # in order
 
-_MOST_TERMS = 4 * MOST_COLUMNS  # on the way, since some may yet be taken out
+_MOST_TERMS = 4 * MAX_COLUMNS  # on the way, since some may yet be taken out
 _MOST_PRODUCTS = 2_000_000
 
 
 def too_many_terms() -> WorkLimitError:
-    return WorkLimitError(f"the formula takes the model past {MOST_COLUMNS:,} columns")
+    return WorkLimitError(f"the formula takes the model past {MAX_COLUMNS:,} columns")
 
 
 def no_effect(part: str, why: str) -> Diagnostic:

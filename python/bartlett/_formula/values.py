@@ -15,7 +15,7 @@ from bartlett._formula.representation import Face, Use, unmatched
 from bartlett._io.categories import Categories
 from bartlett._io.column import Column, set_labels
 from bartlett._io.numeric import Floats, check_finite, check_length
-from bartlett._io.table import Piece
+from bartlett._io.table import Chunk
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,7 @@ def _dropped_words(columns: Mapping[str, Column], index: pd.Index, dropped: Any)
 def evaluate(
     expressions: Sequence[Expression],
     needed: Sequence[Use],
-    piece: Piece,
+    chunk: Chunk,
     may_be_infinite: str | None = None,
     checked: bool = False,
 ) -> Values:
@@ -125,20 +125,20 @@ def evaluate(
 
     `checked` rows have been through here before, and none was dropped.
     """
-    columns = {name: piece[name] for name in dict.fromkeys(use.name for use in needed)}
+    columns = {name: chunk[name] for name in dict.fromkeys(use.name for use in needed)}
     floats = {n for n, c in columns.items() if c.words is None and c.values.dtype == np.float64}
     # A finite sum vouches for a whole column, which then needs no other check.
     with np.errstate(all="ignore"):
         sound = {name for name in floats if checked or np.isfinite(columns[name].values.sum())}
     as_values = {use.name for use in needed if not use.as_words}
-    complete = np.ones(len(piece), bool)
+    complete = np.ones(len(chunk), bool)
     missing: Counter[str] = Counter()
     for name, column in columns.items():
         if name not in sound and (absent := column.missing(name not in as_values)).any():
             missing[name] = int(absent.sum())
             complete &= ~absent
     strata = [use.name for use in needed if use.face is Face.SETS]
-    labels, strays = piece.index, {}
+    labels, strays = chunk.index, {}
     if missing:
         terms = {name: column for name, column in columns.items() if name not in strata}
         labels, strays = labels[complete], _dropped_words(terms, labels, ~complete)

@@ -134,14 +134,14 @@ class Column:
     def labelled(self, labels: Mapping[Any, str]) -> "Column":
         """These codes, with their labels. If each has one it is a factor, in the codes' order."""
         codes = self.levels()
-        whole = all(code in labels for code in codes.values)
+        all_labelled = all(code in labels for code in codes.values)
         in_order = sorted(labels, key=lambda code: (isinstance(code, str), code))
-        order = tuple(dict.fromkeys(labels[code] for code in in_order)) if whole else None
+        order = tuple(dict.fromkeys(labels[code] for code in in_order)) if all_labelled else None
         words = codes.renamed([labels.get(code, str(code)) for code in codes.values])
-        words = replace(words, kind=Kind(True, order, whole, labels))
+        words = replace(words, kind=Kind(True, order, all_labelled, labels))
         if self.values is None:
-            return Column(codes.objects(), words, self.missing(), whole, True)
-        return Column(self.values, words, self.absent, whole, whole)
+            return Column(codes.objects(), words, self.missing(), all_labelled, True)
+        return Column(self.values, words, self.absent, all_labelled, all_labelled)
 
     @property
     def labels(self) -> Mapping[Any, str]:

@@ -32,10 +32,10 @@ def _total(*parts: Any) -> Any:
     return next(errors, None) or reduce(add, parts)
 
 
-def _or_its_error(function: Callable[[Any], Any], piece: Any) -> Any:
+def _or_its_error(function: Callable[[Any], Any], chunk: Any) -> Any:
     """Bad data travel as a value, so that the first bad row is named whatever the schedule."""
     try:
-        return function(piece)
+        return function(chunk)
     except ValueError as error:
         return error
 
@@ -57,7 +57,7 @@ def _client() -> Any:
 
 
 class DaskStream(Stream[P]):
-    home = "cluster"
+    location = "cluster"
 
     def __init__(self, partitions: Sequence[Any]) -> None:
         self.partitions = partitions
@@ -166,7 +166,7 @@ def column_stream(x: Any, widest: int, shared: Any) -> Stream[tuple[Any, int, An
     else:
         shared = dask.delayed(shared, traverse=False, pure=False)
     firsts = np.cumsum((0, *x.chunks[1])).tolist()
-    piece = dask.delayed(_together, pure=False)
+    chunk = dask.delayed(_together, pure=False)
     return DaskStream(
-        [piece(shared, firsts[j], block) for j, block in enumerate(x.to_delayed().ravel())]
+        [chunk(shared, firsts[j], block) for j, block in enumerate(x.to_delayed().ravel())]
     )

@@ -11,23 +11,23 @@ from bartlett._io.column import Column, from_arrow
 from bartlett._io.dask_stream import DaskStream, is_dask, is_shuffled
 from bartlett._io.files.formats import open_file
 from bartlett._io.files.options import DataFile
-from bartlett._io.stream import WHOLE_BYTES, Stream, Whole
-from bartlett._io.table import Piece, Table, stored_index
+from bartlett._io.stream import IN_MEMORY_BYTES, InMemory, Stream
+from bartlett._io.table import Chunk, Table, stored_index
 
 
 class _FrameTable(Table):
     def __init__(self, frame: pd.DataFrame) -> None:
         super().__init__(frame.columns)
-        self.borrowed = 8 * frame.size > WHOLE_BYTES // 4
+        self.borrowed = 8 * frame.size > IN_MEMORY_BYTES // 4
         self.frame = frame.copy(deep=not self.borrowed)
         self.frame.columns = self.names
 
     def labels(self) -> pd.Index:
         return self.frame.index
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
         self.positions(names)
-        return Whole(Piece.of(self.frame))
+        return InMemory(Chunk.of(self.frame))
 
 
 class _ArrowTable(Table):
@@ -36,12 +36,12 @@ class _ArrowTable(Table):
         self.table = table
         self.index_columns = stored_index(table.schema)
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
         columns = {
             name: from_arrow(self.table.column(j), self.table.schema.field(j))
             for name, j in zip(names, self.positions(names), strict=True)
         }
-        return Whole(Piece(pd.RangeIndex(self.table.num_rows), columns))
+        return InMemory(Chunk(pd.RangeIndex(self.table.num_rows), columns))
 
 
 class _OtherTable(Table):
@@ -62,17 +62,17 @@ class _OtherTable(Table):
         frame = nw.from_native(self.data).lazy().select(nw.nth(self.positions(names))).collect()
         return {name: Column.of(frame[:, j]) for j, name in enumerate(names)}
 
-    def read_once(self, names: Sequence[str]) -> Whole[Piece]:
+    def read_once(self, names: Sequence[str]) -> InMemory[Chunk]:
         columns = self.held
         if new := [name for name in names if name not in columns]:
             found = self._collect([*columns, *new])
             rows = _pairing(columns, found)
             columns = columns | {name: found[name][rows] for name in new}
-        return Whole(Piece(pd.RangeIndex(len(columns[names[0]])), columns))
+        return InMemory(Chunk(pd.RangeIndex(len(columns[names[0]])), columns))
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
         found = self.read_once(names)
-        self.held = found.piece.columns if self.lazy else {}
+        self.held = found.chunk.columns if self.lazy else {}
         return found
 
 
@@ -111,10 +111,10 @@ class _DaskTable(Table):
             chosen = chosen.rename(columns=dict(zip(chosen.columns, names, strict=True)))
         return chosen.to_delayed()
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
         if (key := tuple(names)) not in self.streams:
             self.streams[key] = DaskStream(self._partitions(names))
-        return self.streams[key].map(Piece.of)
+        return self.streams[key].map(Chunk.of)
 
     def fix_order(self) -> None:
         if is_shuffled(self.frame):

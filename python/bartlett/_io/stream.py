@@ -14,7 +14,7 @@ from bartlett import _core
 from bartlett._progress import progress
 
 BLOCK_BYTES = 16 << 20  # of design matrix at a time
-WHOLE_BYTES = 128 << 20  # anything smaller is simply held in memory
+IN_MEMORY_BYTES = 128 << 20  # anything smaller is simply held in memory
 
 
 class Addable(Protocol):
@@ -36,7 +36,7 @@ class Stream(ABC, Generic[P]):
     """At least one piece. The functions given to it must be picklable, for Dask's sake."""
 
     # "memory", "file" or "cluster"
-    home = "memory"
+    location = "memory"
     rows: int | None = None  # of a file, before any are dropped
 
     @abstractmethod
@@ -51,36 +51,36 @@ class Stream(ABC, Generic[P]):
 
 
 @dataclass
-class Whole(Stream[P]):
+class InMemory(Stream[P]):
     """One piece in memory. Mapping it is done at once, and so only once."""
 
-    piece: P
+    chunk: P
 
     def fold(self, function: Callable[[P], T]) -> T:
-        return function(self.piece)
+        return function(self.chunk)
 
-    def map(self, function: Callable[[P], Q]) -> "Whole[Q]":
-        return Whole(function(self.piece))
+    def map(self, function: Callable[[P], Q]) -> "InMemory[Q]":
+        return InMemory(function(self.chunk))
 
 
 class FileStream(Stream[P]):
     """Pieces that are read from disk, one after another."""
 
-    home = "file"
+    location = "file"
 
     @abstractmethod
-    def pieces(self) -> Iterator[tuple[P, int]]:
+    def chunks(self) -> Iterator[tuple[P, int]]:
         """Each piece, with its number of rows."""
 
     def fold(self, function: Callable[[P], T]) -> T:
         with progress("pass over the file", "rows", self.rows) as advance:
 
             def results() -> Iterator[T]:
-                for piece, rows in pieces:
-                    yield function(piece)
+                for chunk, rows in chunks:
+                    yield function(chunk)
                     advance(rows)
 
-            with closing(_read_ahead(self.pieces())) as pieces:
+            with closing(_read_ahead(self.chunks())) as chunks:
                 return reduce(add, results())
 
 
@@ -118,7 +118,7 @@ class _Derived(Stream[Q]):
     """`visit(function, piece)` folds `function` over what is made from a parent's piece."""
 
     def __init__(self, parent: Stream[Any], visit: Callable[..., Any]) -> None:
-        self.parent, self.visit, self.home = parent, visit, parent.home
+        self.parent, self.visit, self.location = parent, visit, parent.location
         self.rows = parent.rows
 
     def fold(self, function: Callable[[Q], T]) -> T:
@@ -129,23 +129,23 @@ class _Derived(Stream[Q]):
 def split(stream: Stream[S], columns: int) -> Stream[S]:
     """Cuts pieces so that `columns` numbers a row fit in a block."""
     rows = max(BLOCK_BYTES // (8 * max(columns, 1)), 1)
-    return _Derived(stream, partial(_over_slices, rows, stream.home == "memory"))
+    return _Derived(stream, partial(_over_slices, rows, stream.location == "memory"))
 
 
-def _over_slices(rows: int, report: bool, function: Callable[[S], T], piece: S) -> T:
-    if len(piece) <= rows:
-        return function(piece)
-    total = function(piece[:rows])
-    with progress("pass over the rows", "rows", len(piece), shown=report) as advance:
-        for start in range(rows, len(piece), rows):
-            total = total + function(piece[start : start + rows])
+def _over_slices(rows: int, report: bool, function: Callable[[S], T], chunk: S) -> T:
+    if len(chunk) <= rows:
+        return function(chunk)
+    total = function(chunk[:rows])
+    with progress("pass over the rows", "rows", len(chunk), shown=report) as advance:
+        for start in range(rows, len(chunk), rows):
+            total = total + function(chunk[start : start + rows])
             advance(rows)
     return total
 
 
-def _apply(first: Callable[[P], Q], second: Callable[[Q], T], piece: P) -> T:
-    return second(first(piece))
+def _apply(first: Callable[[P], Q], second: Callable[[Q], T], chunk: P) -> T:
+    return second(first(chunk))
 
 
-def _listed(piece: P) -> list[P]:
-    return [piece]
+def _listed(chunk: P) -> list[P]:
+    return [chunk]

@@ -12,13 +12,13 @@ import pandas as pd
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import unknown
 from bartlett._io.column import Column
-from bartlett._io.stream import Stream, Whole
+from bartlett._io.stream import InMemory, Stream
 
 # What pandas and readr call a first column that had no heading.
 _UNNAMED = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__")
 
 
-def canonical(name: object) -> str:
+def normalise_name(name: object) -> str:
     """One spelling for each accented letter, whatever system wrote it."""
     return unicodedata.normalize("NFC", str(name))
 
@@ -26,16 +26,16 @@ def canonical(name: object) -> str:
 def stored_index(schema: Any) -> tuple[str, ...]:
     """The columns in which pandas has left its index, by an Arrow schema."""
     stored = (schema.pandas_metadata or {}).get("index_columns", ())
-    return tuple(canonical(name) for name in stored if name in schema.names)
+    return tuple(normalise_name(name) for name in stored if name in schema.names)
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class Chunk:
     index: pd.Index  # the labels of its rows
     columns: Any  # by name. Each is typed when it is read.
 
     @classmethod
-    def of(cls, frame: pd.DataFrame) -> "Piece":
+    def of(cls, frame: pd.DataFrame) -> "Chunk":
         return cls(frame.index, frame)
 
     def __len__(self) -> int:
@@ -44,16 +44,16 @@ class Piece:
     def __getitem__(self, name: str) -> Column:
         return Column.of(self.columns[name])
 
-    def rows(self, chosen: Any, names: Iterable[str]) -> "Piece":
-        return Piece(self.index[chosen], {name: self[name][chosen] for name in names})
+    def rows(self, chosen: Any, names: Iterable[str]) -> "Chunk":
+        return Chunk(self.index[chosen], {name: self[name][chosen] for name in names})
 
 
-def whole(pieces: Stream[Piece] | Sequence[Piece], names: Iterable[str]) -> Piece:
-    if isinstance(pieces, Whole):
-        piece: Piece = pieces.piece
-        return piece
-    parts = pieces.gather() if isinstance(pieces, Stream) else pieces
-    return Piece(
+def collect(chunks: Stream[Chunk] | Sequence[Chunk], names: Iterable[str]) -> Chunk:
+    if isinstance(chunks, InMemory):
+        chunk: Chunk = chunks.chunk
+        return chunk
+    parts = chunks.gather() if isinstance(chunks, Stream) else chunks
+    return Chunk(
         parts[0].index.append([part.index for part in parts[1:]]),
         {name: Column.joined(name, [part[name] for part in parts]) for name in names},
     )
@@ -67,7 +67,7 @@ class Table(ABC):
     advice = ""  # added to the error for an unknown column
 
     def __init__(self, names: Iterable[object]) -> None:
-        self.names = tuple(map(canonical, names))
+        self.names = tuple(map(normalise_name, names))
         self._positions: dict[str, int | None] = {}
         for j, name in enumerate(self.names):
             self._positions[name] = None if name in self._positions else j
@@ -95,10 +95,10 @@ class Table(ABC):
         return found
 
     @abstractmethod
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
         """Pieces with at least these columns. Those in `spelt` keep the spelling of numbers."""
 
-    def read_once(self, names: Sequence[str]) -> Stream[Piece]:
+    def read_once(self, names: Sequence[str]) -> Stream[Chunk]:
         """The same, for columns that are not worth keeping."""
         return self.read(names)
 
@@ -117,5 +117,5 @@ class Table(ABC):
         return index if index.is_unique else None
 
     def as_index(self, names: Sequence[str]) -> list[pd.Index]:
-        piece = whole(self.read_once(names), names)
-        return [pd.Index(piece[name].identities(), tupleize_cols=False) for name in names]
+        chunk = collect(self.read_once(names), names)
+        return [pd.Index(chunk[name].identities(), tupleize_cols=False) for name in names]

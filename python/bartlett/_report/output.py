@@ -56,7 +56,7 @@ def write_csv(table: Any, target: Any) -> None:
 
 
 @contextmanager
-def whole_or_nothing(path: str) -> Iterator[Path]:
+def atomic_write(path: str) -> Iterator[Path]:
     """Yields a file to write, which takes the final name only once all has gone well."""
     final = Path(path)
     if final.is_dir() or not final.parent.is_dir():

@@ -15,10 +15,10 @@ from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES
 from bartlett._api.models.wording import Wording
 from bartlett._design.design import Candidate
-from bartlett._design.exposures import batch_width, readable
+from bartlett._design.exposures import batch_width, core_array
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import RowError
-from bartlett._io.stream import Whole
+from bartlett._io.stream import InMemory
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ def scanned_rows(
 ) -> Iterator[tuple[int, TermRow]]:
     """Each with its candidate's place. The other candidates need a fit of their own."""
     blocks = fitted.design.blocks
-    if fitted.method == "dm" or not isinstance(blocks, Whole):
+    if fitted.method == "dm" or not isinstance(blocks, InMemory):
         return
-    labels = blocks.piece.labels
+    labels = blocks.chunk.labels
     scanner = Scanner.of(fitted, np.ones(len(labels), bool), len(candidates), automatic)
     width = batch_width(len(labels))
     for first in range(0, len(candidates), width):
@@ -47,7 +47,7 @@ def scanned_rows(
         columns = [(place, *found) for place, candidate in batch if (found := _column(candidate))]
         if not columns:
             continue
-        parts = [readable(values)[:, None] for _, _, values in columns]
+        parts = [core_array(values)[:, None] for _, _, values in columns]
         try:
             numbers, details = scanner.run(parts, len(labels), advance, findings=True)
         except RowError as error:

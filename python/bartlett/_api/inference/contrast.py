@@ -14,7 +14,7 @@ import pandas as pd
 
 from bartlett._design.design import Design
 from bartlett._errors import listing
-from bartlett._formula.syntax import not_too_deep
+from bartlett._formula.syntax import recursion_guard
 from bartlett._io.numeric import check_finite, floats
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?![\w.])")
@@ -213,7 +213,7 @@ def _sides(node: ast.expr) -> list[Weights]:
 
 def _parsed(text: str, design: Design) -> list[Equation]:
     """Commas part equations, and in a = b = c each side equals the next."""
-    with not_too_deep(text):
+    with recursion_guard(text):
         try:
             tree = ast.parse(f"({_with_columns(text, design)})", mode="eval").body
             parts = tree.elts if isinstance(tree, ast.Tuple) and tree.elts else [tree]

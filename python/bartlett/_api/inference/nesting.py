@@ -14,7 +14,7 @@ from bartlett._design.block import Block, joined
 from bartlett._design.panels import Panel, Sparse, check_size
 from bartlett._errors import WorkLimitError, listing
 from bartlett._io.numeric import Floats
-from bartlett._io.stream import Whole
+from bartlett._io.stream import InMemory
 
 _MOST_LOADED = 2.5e8  # values, of fits that were streamed
 
@@ -49,7 +49,7 @@ def _other_rows(larger: Fitted, smaller: Fitted, how: str) -> ValueError:
 
 def _loaded(fitted: Fitted) -> Block:
     design = fitted.design
-    if not isinstance(design.blocks, Whole) and fitted.nobs * len(design.columns) > _MOST_LOADED:
+    if not isinstance(design.blocks, InMemory) and fitted.nobs * len(design.columns) > _MOST_LOADED:
         raise WorkLimitError(
             "the smaller fit is not the larger one less some columns, on the same rows, and they"
             " are too large to be compared in memory; test terms or a Contrast of the larger fit"
@@ -149,7 +149,7 @@ def nested(one: Fitted, other: Fitted) -> Hypothesis:
     larger, smaller = (other, one) if other.estimates.rank > one.estimates.rank else (one, other)
     _check_models(larger, smaller)
     design, rank = larger.design, larger.estimates.rank
-    if not all(isinstance(fitted.design.blocks, Whole) for fitted in (larger, smaller)):
+    if not all(isinstance(fitted.design.blocks, InMemory) for fitted in (larger, smaller)):
         if larger.nobs != smaller.nobs:
             raise _other_rows(larger, smaller, f": {larger.nobs:,} and {smaller.nobs:,} of them")
         if rank > smaller.estimates.rank and (asked := _by_name(larger, smaller)):
@@ -161,7 +161,7 @@ def nested(one: Fitted, other: Fitted) -> Hypothesis:
         # With these appended, the null is the model without the larger fit's own columns.
         check_size("comparing the smaller fit's own columns", len(names), 0)
         both = replace(big, panels=(*big.panels, *panels), names=(*big.names, *names))
-        design = replace(design, blocks=Whole(both), columns=both.names, preview=None)
+        design = replace(design, blocks=InMemory(both), columns=both.names, pilot=None)
         joint = fit_design(design, larger.model.family, larger.method, type(larger.model), larger)
         if joint.estimates.rank > rank:
             if not agree and larger.design.notes != smaller.design.notes:

@@ -14,11 +14,11 @@ from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import with_diagnostics
 from bartlett._design.design import Origin
 from bartlett._design.exposures import (
+    ExposureColumns,
     Exposures,
-    Part,
     batch_width,
+    core_array,
     open_exposures,
-    readable,
     sparse_part,
 )
 from bartlett._design.panels import is_sparse
@@ -57,7 +57,7 @@ def scan(fit: Fit, exposures: Any, *, names: Any = None) -> pd.DataFrame:
     fitted = checked(fit)
     if fitted.method == "dm":
         raise ValueError("scan needs a fit by method='ml' or method='firth', not method='dm'")
-    origin = fitted.design.recipe.origin(fitted.design)
+    origin = fitted.design.builder.origin(fitted.design)
     source = open_exposures(exposures, names, origin.table, len(origin.kept))
     run = _here if source.on_dask is None else _on_dask
     columns = {name: np.empty(len(source.names)) for name in _KEPT}
@@ -100,7 +100,7 @@ def _lined_up(origin: Origin, rows: int, labels: pd.Index | None) -> Any:
 def _batch(
     scanner: Scanner,
     first: int,
-    parts: list[Part],
+    parts: list[ExposureColumns],
     rows: int,
     advance: Callable[[int], object] = int,
 ) -> Numbers:
@@ -136,9 +136,9 @@ def _on_dask(fitted: Fitted, origin: Origin, source: Exposures) -> Iterable[Numb
     return found
 
 
-def _dask_batch(piece: tuple[Scanner, int, Any]) -> list[Numbers]:
-    scanner, first, block = piece
-    part = sparse_part(block) if is_sparse(block) else readable(block)
+def _dask_batch(chunk: tuple[Scanner, int, Any]) -> list[Numbers]:
+    scanner, first, block = chunk
+    part = sparse_part(block) if is_sparse(block) else core_array(block)
     return [_batch(scanner, first, [part], block.shape[0])]
 
 

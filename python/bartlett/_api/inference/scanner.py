@@ -11,7 +11,7 @@ import numpy as np
 from bartlett import _core
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.model import Model
-from bartlett._design.exposures import Part
+from bartlett._design.exposures import ExposureColumns
 from bartlett._io.numeric import Floats, Integers
 
 _PREPARING = threading.RLock()
@@ -50,7 +50,7 @@ class Scanner:
 
     def run(
         self,
-        parts: list[Part],
+        parts: list[ExposureColumns],
         rows: int,
         advance: Callable[[int], object] = int,
         findings: bool = False,

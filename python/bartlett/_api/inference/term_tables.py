@@ -151,6 +151,6 @@ def add1(fit: Fit, terms: Any, *, test: str | None = None) -> pd.DataFrame:
         larger = fit_design(design, model.family, fitted.method, type(model), null)
         return _about(larger, design.terms[-1], null)
 
-    candidates = fitted.design.recipe.extensions(fitted.design, terms)
+    candidates = fitted.design.builder.extensions(fitted.design, terms)
     questions = [(candidate.name, partial(ask, candidate.build)) for candidate in candidates]
     return _collect(fitted, questions, test, candidates)

@@ -52,7 +52,7 @@ class Fitted:
     ) -> Self:
         """Fits those `columns`, or all. `smaller` is a nested fit to start from."""
         chosen = range(model.width) if columns is None else columns
-        with model.naming():
+        with model.labelled_errors():
             state, findings = _core.fit(
                 model.rows(), method == "firth", chosen, smaller.state if smaller else None
             )

@@ -11,7 +11,7 @@ from bartlett._api.models.model import Model
 from bartlett._design.block import in_memory
 from bartlett._design.design import Design
 from bartlett._io.numeric import Floats
-from bartlett._io.stream import Whole
+from bartlett._io.stream import InMemory
 
 
 class MatchedModel(Model):
@@ -30,9 +30,9 @@ class MatchedModel(Model):
             raise ValueError(
                 "the strata labels are too long to be told apart as floats; store them as text"
             )
-        with block.naming():
+        with block.labelled_errors():
             sets = block.rows(family).informative_sets(numbers)
-        rows = Whole(replace(block[sets.rows], starts=sets.starts))
+        rows = InMemory(replace(block[sets.rows], starts=sets.starts))
         return cls(family, rows, len(design.columns), chosen=sets.rows), sets.findings
 
     @property

@@ -9,21 +9,21 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bartlett import _core
-from bartlett._design.block import Block, Preview, in_memory
+from bartlett._design.block import Block, Pilot, in_memory
 from bartlett._design.design import Design
 from bartlett._io.numeric import Floats, Integers
-from bartlett._io.stream import Stream, Whole
+from bartlett._io.stream import InMemory, Stream
 
 
 def _answer(
     family: _core.Family, threads: int, message: _core.Message, block: Block
 ) -> _core.Reply:
-    with block.naming():
+    with block.labelled_errors():
         return block.rows(family, threads).answer(message)
 
 
 def _fold(family: _core.Family, blocks: Stream[Block], message: _core.Message) -> _core.Reply:
-    threads = 1 if blocks.home == "cluster" else 0  # Dask already runs one task a core
+    threads = 1 if blocks.location == "cluster" else 0  # Dask already runs one task a core
     return blocks.fold(partial(_answer, family, threads, message))
 
 
@@ -34,7 +34,7 @@ class Model:
     family: _core.Family
     blocks: Stream[Block]
     width: int
-    preview: Preview | None = None
+    pilot: Pilot | None = None
     chosen: Integers | None = None  # its rows among the design's, unless they are the same
     restatement: _core.Restatement | None = None  # the change of basis for a contrast
 
@@ -45,7 +45,7 @@ class Model:
     @classmethod
     def of(cls, design: Design, family: _core.Family) -> tuple[Self, list["_core.Finding"]]:
         """The model, and what was found in making it."""
-        return cls(family, design.blocks, len(design.columns), design.preview), []
+        return cls(family, design.blocks, len(design.columns), design.pilot), []
 
     @property
     def title(self) -> str:
@@ -61,22 +61,22 @@ class Model:
         return rows if self.restatement is None else self.restatement.apply(rows)
 
     def _as_given(self, threads: int) -> _core.Rows:
-        if isinstance(self.blocks, Whole):
-            block: Block = self.blocks.piece
+        if isinstance(self.blocks, InMemory):
+            block: Block = self.blocks.chunk
             return block.rows(self.family, threads)
-        known = self.preview or Preview(Block((np.empty((0, self.width)),), (), np.empty(0), ()))
+        known = self.pilot or Pilot(Block((np.empty((0, self.width)),), (), np.empty(0), ()))
         fold = partial(_fold, self.family, self.blocks)
         return _core.streamed_rows(known.sample.rows(self.family), known.survey, fold)
 
-    def naming(self) -> AbstractContextManager[None]:
+    def labelled_errors(self) -> AbstractContextManager[None]:
         """Names rows and columns in the core's errors. A stream's pieces do so themselves."""
-        if isinstance(self.blocks, Whole):
-            block: Block = self.blocks.piece
-            return block.naming()
-        return self.preview.sample.naming() if self.preview else nullcontext()
+        if isinstance(self.blocks, InMemory):
+            block: Block = self.blocks.chunk
+            return block.labelled_errors()
+        return self.pilot.sample.labelled_errors() if self.pilot else nullcontext()
 
     def in_memory(self, method: str, loadable: Sequence[str] = ()) -> Self:
-        return replace(self, blocks=Whole(in_memory(self.blocks, method, loadable)))
+        return replace(self, blocks=InMemory(in_memory(self.blocks, method, loadable)))
 
     def means(self, eta: Floats, drifts: Floats, strata: Any) -> Floats:
         eta = at_supremum(eta, drifts)

@@ -18,7 +18,7 @@ from bartlett._design.panels import check_size
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import counted
 from bartlett._io.numeric import Floats, check_finite
-from bartlett._io.stream import Whole
+from bartlett._io.stream import InMemory
 
 _METHOD = "method='dm'"
 
@@ -48,7 +48,7 @@ def _table(
     """Two weighted rows a pattern, so that counts need not be whole."""
     y = np.repeat([1.0, 0.0], len(x))
     block = Block((np.vstack([x, x]),), names, y, range(len(y)), weights=np.r_[events, non_events])
-    return replace(like, blocks=Whole(block))
+    return replace(like, blocks=InMemory(block))
 
 
 def _cell(names: tuple[str, ...], row: Floats) -> str:
@@ -70,7 +70,7 @@ def _describe(changed: pd.DataFrame, names: tuple[str, ...]) -> Diagnostic:
 def fit_modified(design: Design, observed: Model) -> Modified:
     block, names = in_memory(design.blocks, _METHOD), design.columns
     check_size(_METHOD, len(names), 0)
-    with block.naming():
+    with block.labelled_errors():
         block.rows(observed.family).check()
     _check_categorical(design, block.matrix(), block)
     patterns, events, trials = map(

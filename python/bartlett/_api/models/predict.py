@@ -46,7 +46,7 @@ def predict(fitted: Fitted, data: Any, kind: str, offset: Any) -> Any:
         if design.formula is not None:
             complete = pd.Series(complete, block.labels)
     else:
-        rows, complete = design.recipe.new_rows(data, offset)
+        rows, complete = design.builder.new_rows(data, offset)
         block = _reducer(fitted)(rows)
     eta, drifts = _eta_and_drifts(block)
     out = np.full(len(complete), np.nan)

@@ -10,11 +10,11 @@ import pandas as pd
 
 from bartlett._api.models.fit import Fit, presented
 from bartlett._api.models.glm import fit_design
-from bartlett._design.arrays import ArrayRecipe, array_design
+from bartlett._design.arrays import ArrayBuilder, array_design
 from bartlett._design.design import Design, Term
 from bartlett._family import resolve_family
 from bartlett._io.sources import open_table
-from bartlett._io.table import whole
+from bartlett._io.table import collect
 
 _DISCRETE = {
     "Logit": ("binomial", "logit"),
@@ -60,14 +60,14 @@ def _check_plain(result: Any) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _FormulaRecipe(ArrayRecipe):
+class _FormulaBuilder(ArrayBuilder):
     """New rows are coded by the formula's own library, patsy or formulaic."""
 
     spec: Any  # None if that cannot be done
     obstacle: str = "statsmodels' formula cannot be pickled"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _FormulaRecipe, (self.names, self.has_offset, self.labels, None, self.obstacle)
+        return _FormulaBuilder, (self.names, self.has_offset, self.labels, None, self.obstacle)
 
     def matrix(self, data: Any) -> Any:
         table = open_table(data)
@@ -77,8 +77,8 @@ class _FormulaRecipe(ArrayRecipe):
             raise ValueError(f"new rows cannot be coded, since {self.obstacle}; give their X")
         if not isinstance(data, pd.DataFrame):
             names = table.variables()
-            piece = whole(table.read(names), names)
-            data = pd.DataFrame({name: piece[name].array() for name in names})
+            chunk = collect(table.read(names), names)
+            data = pd.DataFrame({name: chunk[name].array() for name in names})
         return _coded(self.spec, data)
 
 
@@ -96,15 +96,15 @@ def _coded(spec: Any, frame: pd.DataFrame) -> Any:
     return x.reindex(rows.index).to_numpy(float)
 
 
-def _recipe(design: Design, model: Any, spec: Any) -> _FormulaRecipe:
+def _builder(design: Design, model: Any, spec: Any) -> _FormulaBuilder:
     """A term such as I(x - x.mean()) shows itself when a few of the fitted rows are coded alone."""
-    recipe = _FormulaRecipe(design.columns, design.has_offset, model.data.row_labels, spec)
+    builder = _FormulaBuilder(design.columns, design.has_offset, model.data.row_labels, spec)
     frame, labels = model.data.frame, model.data.row_labels
     if isinstance(frame, pd.DataFrame) and labels is not None and frame.index.is_unique:
         with suppress(ValueError, KeyError):
             if not np.allclose(_coded(spec, frame.loc[labels[:3]]), model.exog[:3]):
-                return replace(recipe, spec=None, obstacle="a term depends on the other rows")
-    return recipe
+                return replace(builder, spec=None, obstacle="a term depends on the other rows")
+    return builder
 
 
 def _known_scale(result: Any) -> float | None:
@@ -131,7 +131,7 @@ def _with_terms(design: Design, model: Any) -> Design:
                 frozenset(names),
             )
         )
-    return replace(design, terms=tuple(terms), recipe=_recipe(design, model, spec))
+    return replace(design, terms=tuple(terms), builder=_builder(design, model, spec))
 
 
 def from_statsmodels(result: Any) -> Fit:

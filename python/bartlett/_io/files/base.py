@@ -9,7 +9,7 @@ from bartlett._diagnostics import Diagnostic
 from bartlett._io.files.changes import Watch
 from bartlett._io.files.options import DataFile, declared_missing
 from bartlett._io.stream import Stream
-from bartlett._io.table import Piece, Table
+from bartlett._io.table import Chunk, Table
 
 FALLBACK_ENCODING = "cp1252"
 GUESSED_ENCODING = Diagnostic(
@@ -31,10 +31,10 @@ def reading(path: object, *errors: type[Exception]) -> Iterator[None]:
         raise ValueError(f"cannot read {path}{doubt}: {error}") from error
 
 
-def unskipped(piece: Piece, file: DataFile) -> Piece:
+def unskipped(chunk: Chunk, file: DataFile) -> Chunk:
     if not file.skip_rows:
-        return piece
-    return piece.rows(~piece.index.isin(file.skip_rows), piece.columns)
+        return chunk
+    return chunk.rows(~chunk.index.isin(file.skip_rows), chunk.columns)
 
 
 class FileTable(Table):
@@ -48,12 +48,12 @@ class FileTable(Table):
         self.noted: dict[str | None, list[Diagnostic]] = {}  # by column, or None for the file
         self._held: list[str] = []
         self._spelt: set[str] = set()
-        self._stream: Stream[Piece] | None = None
+        self._stream: Stream[Chunk] | None = None
 
     @abstractmethod
-    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Piece]: ...
+    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Chunk]: ...
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
         self.positions(names)
         spelt = spelt if self.spells else ()
         if self._stream is None or set(names) - set(self._held) or set(spelt) - self._spelt:
@@ -61,7 +61,7 @@ class FileTable(Table):
             self._stream, self._held, self._spelt = self.read_once(names, spelt), names, spelt
         return self._stream
 
-    def read_once(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+    def read_once(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
         self.watch.check()
         stream = self.load(names, spelt)
         self.watch.check()

@@ -11,15 +11,15 @@ from bartlett._io.files.cells import readings
 from bartlett._io.files.dialect import Dialect
 from bartlett._io.files.records import Record
 
-PIECE_CHARACTERS = 8 << 20
-_MOST_NOTES = 200  # rows at the end of a file
+CHUNK_CHARACTERS = 8 << 20
+_MAX_FOOTNOTES = 200  # rows at the end of a file
 _PROSE = re.compile(r"[#*†(]|--|.*[\s:]")
 _SUMMARY = re.compile(
     r"(?i)(grand )?(total[es]?|sum(me)?|all|overall|gesamt|mean|average|median):?"
 )
 
 
-def pieces(
+def chunks(
     text: Iterable[str], dialect: Dialect, notes: list[Diagnostic]
 ) -> Iterator[tuple[str, list[int]]]:
     """The text of each piece, and the number of each of its rows. `notes` gains any doubts."""
@@ -55,11 +55,11 @@ def pieces(
                 record = number, splitting.written([*fields, *[""] * width][:width]), None
         held.append(record)
         size += len(row)
-        if size >= PIECE_CHARACTERS and len(held) > _MOST_NOTES:
-            yield checked(held[:-_MOST_NOTES])
-            held, size = held[-_MOST_NOTES:], 0
+        if size >= CHUNK_CHARACTERS and len(held) > _MAX_FOOTNOTES:
+            yield checked(held[:-_MAX_FOOTNOTES])
+            held, size = held[-_MAX_FOOTNOTES:], 0
             gaps = {gap for gap in gaps if gap >= held[0][0]}
-    tail = [(r[0], splitting.fields(r), r in odd) for r in held[-_MOST_NOTES:]]
+    tail = [(r[0], splitting.fields(r), r in odd) for r in held[-_MAX_FOOTNOTES:]]
     count = _footnotes(tail, gaps, dialect)
     notes += _doubts(tail, count, swallowed, dialect)
     if len(held) > count:

@@ -14,32 +14,32 @@ from typing import Any
 
 from bartlett._io.files.changes import Watch
 from bartlett._io.stream import FileStream
-from bartlett._io.table import Piece
+from bartlett._io.table import Chunk
 
 
-class Spool(FileStream[Piece]):
+class Spool(FileStream[Chunk]):
     """`refill` parses the source again, which a copy sent to another process must do."""
 
     def __init__(
-        self, watch: Watch, refill: Callable[[], Iterable[Piece]] = list, rows: int | None = None
+        self, watch: Watch, refill: Callable[[], Iterable[Chunk]] = list, rows: int | None = None
     ) -> None:
         self.watch, self.refill, self.rows = watch, refill, rows
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._ends = [0]
         self._lock = threading.Lock()
-        self._source: Iterable[Piece] | None = None
+        self._source: Iterable[Chunk] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Spool, (self.watch, self.refill, self.rows)
 
-    def append(self, piece: Piece) -> None:
-        pickle.dump(piece, self._file, protocol=5)
+    def append(self, chunk: Chunk) -> None:
+        pickle.dump(chunk, self._file, protocol=5)
         self._file.flush()
         self._ends.append(self._file.tell())
-        self.rows = (self.rows or 0) + len(piece)
+        self.rows = (self.rows or 0) + len(chunk)
 
-    def __iter__(self) -> Iterator[Piece]:
+    def __iter__(self) -> Iterator[Chunk]:
         if len(self._ends) == 1:
             with self._lock:
                 self._source = self._source or self.refill()
@@ -55,8 +55,8 @@ class Spool(FileStream[Piece]):
             self._file.seek(start)
             return self._file.read(size)
 
-    def pieces(self) -> Iterator[tuple[Piece, int]]:
+    def chunks(self) -> Iterator[tuple[Chunk, int]]:
         self.watch.check()
-        for piece in self:
-            yield piece, len(piece)
+        for chunk in self:
+            yield chunk, len(chunk)
         self.watch.check()

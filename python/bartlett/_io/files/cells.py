@@ -30,8 +30,8 @@ _SETTLE = "decimal='.' or decimal=','"
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{grouping} '’]\d{{3}})+)"
-    digits = rf"({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?"
+    integer = rf"(\d+|[1-9]\d{{0,2}}([{grouping} '’]\d{{3}})+)"
+    digits = rf"({integer}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?"
     return re.compile(rf"[-+]?({digits}|(?i:inf|infinity))", re.ASCII)
 
 

@@ -17,8 +17,8 @@ from bartlett._io.files.base import FileTable, reading, unskipped
 from bartlett._io.files.changes import Watch, data_files
 from bartlett._io.files.content import Content
 from bartlett._io.files.options import DataFile, declared_missing
-from bartlett._io.stream import BLOCK_BYTES, WHOLE_BYTES, FileStream, Stream, Whole
-from bartlett._io.table import Piece, stored_index, whole
+from bartlett._io.stream import BLOCK_BYTES, IN_MEMORY_BYTES, FileStream, InMemory, Stream
+from bartlett._io.table import Chunk, collect, stored_index
 
 
 @contextmanager
@@ -107,19 +107,19 @@ class ParquetTable(FileTable):
         super().__init__(self.given, file, watch)
         self.index_columns = stored_index(schema)
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
         # Streaming costs nothing to set up, so a large file is asked for these columns alone.
         return super().read(names) if self._fits([*self._held, *names]) else self.load(names)
 
     def _fits(self, names: Sequence[str]) -> bool:
-        return bool(8 * self.rows * len(set(names)) <= WHOLE_BYTES)
+        return bool(8 * self.rows * len(set(names)) <= IN_MEMORY_BYTES)
 
-    def load(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Piece]:
+    def load(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
         stream = _ParquetStream(self, {self.given[j]: self.names[j] for j in self.positions(names)})
-        return Whole(whole(stream, names)) if self._fits(names) else stream
+        return InMemory(collect(stream, names)) if self._fits(names) else stream
 
 
-class _ParquetStream(FileStream[Piece]):
+class _ParquetStream(FileStream[Chunk]):
     def __init__(self, table: ParquetTable, names: dict[str, str]) -> None:
         self.files, self.file, self.watch = table.files, table.file, table.watch
         self.rows, self.names = table.rows, names
@@ -129,7 +129,7 @@ class _ParquetStream(FileStream[Piece]):
             if key in names
         }
 
-    def pieces(self) -> Iterator[tuple[Piece, int]]:
+    def chunks(self) -> Iterator[tuple[Chunk, int]]:
         self.watch.check()
         stored = [given for given, name in self.names.items() if name not in self.keys]
         size = min(BLOCK_BYTES // (8 * len(self.names)), 1 << 19)
@@ -143,11 +143,11 @@ class _ParquetStream(FileStream[Piece]):
                     rows = batch.num_rows
                     columns = _typed(batch, schema, self.names, self.file)
                     columns |= {name: key[np.full(rows, place)] for name, key in self.keys.items()}
-                    piece = Piece(pd.RangeIndex(first, first := first + rows), columns)
-                    yield unskipped(piece, self.file), rows
+                    chunk = Chunk(pd.RangeIndex(first, first := first + rows), columns)
+                    yield unskipped(chunk, self.file), rows
         self.watch.check()
         if first == 0:
-            yield Piece(pd.RangeIndex(0), dict.fromkeys(self.names.values(), np.empty(0))), 0
+            yield Chunk(pd.RangeIndex(0), dict.fromkeys(self.names.values(), np.empty(0))), 0
 
 
 class ArrowFileTable(FileTable):
@@ -179,8 +179,8 @@ class ArrowFileTable(FileTable):
                 options = arrow.ipc.IpcReadOptions(included_fields=fields)
                 return opener(stream, options=options).read_all(), schema
 
-    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Piece]:
+    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Chunk]:
         ours = {self.given[j]: self.names[j] for j in self.positions(names)}
         table, schema = self._read(list(ours), self.file)
-        piece = Piece(pd.RangeIndex(table.num_rows), _typed(table, schema, ours, self.file))
-        return Whole(unskipped(piece, self.file))
+        chunk = Chunk(pd.RangeIndex(table.num_rows), _typed(table, schema, ours, self.file))
+        return InMemory(unskipped(chunk, self.file))

@@ -23,8 +23,8 @@ from bartlett._io.files.cells import missing_spellings, tidied
 from bartlett._io.files.changes import Watch
 from bartlett._io.files.content import Content
 from bartlett._io.files.options import DataFile, declared_missing
-from bartlett._io.stream import Stream, Whole
-from bartlett._io.table import Piece
+from bartlett._io.stream import InMemory, Stream
+from bartlett._io.table import Chunk
 
 
 def _for_iconv(encoding: str) -> str:
@@ -74,11 +74,11 @@ class StatisticalTable(FileTable):
                 f"{given[0]!r} holds a date or time that is out of range ({error})"
             ) from None
 
-    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Piece]:
+    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Chunk]:
         given = [self.given[j] for j in self.positions(names)]
         frame, meta = self._columns(given)
         self.noted[None] = [GUESSED_ENCODING] * (self.encoding != self.file.encoding)
-        stored = Piece(pd.RangeIndex(1, len(frame) + 1), dict(frame.items()))
+        stored = Chunk(pd.RangeIndex(1, len(frame) + 1), dict(frame.items()))
         stored, columns = unskipped(stored, self.file), {}
         for name, source in zip(names, given, strict=True):
             column = stored[source]
@@ -86,7 +86,7 @@ class StatisticalTable(FileTable):
                 single = column.values.dtype.kind == "f"
                 column = Column(column.values.astype(np.float32)) if single else column
             columns[name] = self._typed(name, column, meta.variable_value_labels.get(source, {}))
-        return Whole(Piece(stored.index, columns))
+        return InMemory(Chunk(stored.index, columns))
 
     def _typed(self, name: str, column: Column, labels: Mapping[Any, str]) -> Column:
         if column.words is not None:  # these formats have no missing value for text

@@ -27,8 +27,8 @@ from bartlett._io.files.content import Content
 from bartlett._io.files.dialect import HEAD_LINES, detect_dialect, marked_encoding, other_encoding
 from bartlett._io.files.options import DataFile
 from bartlett._io.files.workbook import Sheet
-from bartlett._io.stream import WHOLE_BYTES, Stream, Whole
-from bartlett._io.table import Piece, whole
+from bartlett._io.stream import IN_MEMORY_BYTES, InMemory, Stream
+from bartlett._io.table import Chunk, collect
 from bartlett._progress import progress
 
 _HEAD_CHARACTERS = 32 << 20
@@ -100,7 +100,7 @@ class TextTable(FileTable):
                 " or any format that is known here, or it needs encoding="
             )
 
-    def _parse(self, text: str, rows: list[int], names: Sequence[str], as_text: set[str]) -> Piece:
+    def _parse(self, text: str, rows: list[int], names: Sequence[str], as_text: set[str]) -> Chunk:
         """A column that proves not to be plain numbers is left out of the piece."""
         self._check_text(text, rows[0])
         positions = dict(zip(names, self.positions(names), strict=True))
@@ -132,7 +132,7 @@ class TextTable(FileTable):
             elif frame[j].dtype.kind in "if" and not _are_long(values := frame[j].to_numpy()):
                 columns[name] = Column(values).without(codes)
         gapless = rows[-1] - rows[0] < len(rows)
-        return Piece(pd.RangeIndex(rows[0], rows[-1] + 1) if gapless else pd.Index(rows), columns)
+        return Chunk(pd.RangeIndex(rows[0], rows[-1] + 1) if gapless else pd.Index(rows), columns)
 
     def _looks_plain(self, j: int) -> bool:
         """A guess from the first rows, which saves a second parse and changes no result."""
@@ -142,15 +142,15 @@ class TextTable(FileTable):
         declared = isinstance(self.content, Sheet) and j in self.content.codes
         return not declared and all(_plain(mark or ".", c) for c in self.dialect.sample[j][:50])
 
-    def _parsed(self, names: Sequence[str], as_text: set[str]) -> Iterator[Piece]:
+    def _parsed(self, names: Sequence[str], as_text: set[str]) -> Iterator[Chunk]:
         notes: list[Diagnostic] = [*self.dialect.notes, *[GUESSED_ENCODING] * self.guessed]
         with self._lines() as lines, progress("parsing the file", "rows", None) as advance:
-            for text, rows in body.pieces(lines, self.dialect, notes):
+            for text, rows in body.chunks(lines, self.dialect, notes):
                 yield self._parse(text, rows, names, as_text)
                 advance(len(rows))
         self.noted[None] = notes
 
-    def _typed(self, names: Sequence[str], spelt: Collection[str]) -> Sequence[Piece] | Spool:
+    def _typed(self, names: Sequence[str], spelt: Collection[str]) -> Sequence[Chunk] | Spool:
         positions = dict(zip(names, self.positions(names), strict=True))
         as_text = {
             name for name in names if name in spelt or not self._looks_plain(positions[name])
@@ -158,18 +158,18 @@ class TextTable(FileTable):
         evidence: dict[str, Evidence] = {}
         late: set[str] = set()
 
-        def weighed(piece: Piece) -> Piece:
-            late.update(set(names).difference(piece.columns))
+        def weighed(chunk: Chunk) -> Chunk:
+            late.update(set(names).difference(chunk.columns))
             for name in as_text:
-                found = self.rules.evidence(piece[name].levels(), piece.index, name in spelt)
+                found = self.rules.evidence(chunk[name].levels(), chunk.index, name in spelt)
                 evidence[name] = evidence[name] + found if name in evidence else found
-            return piece
+            return chunk
 
-        pieces = self._kept(map(weighed, self._parsed(names, as_text)), len(names))
+        chunks = self._kept(map(weighed, self._parsed(names, as_text)), len(names))
         if late:
             as_text |= late
             evidence.clear()
-            pieces = self._kept(map(weighed, self._parsed(names, as_text)), len(names))
+            chunks = self._kept(map(weighed, self._parsed(names, as_text)), len(names))
         declared = self.content.codes if isinstance(self.content, Sheet) else ()
         meanings = {
             name: Meaning() if positions[name] in declared else self.rules.meaning(name, found)
@@ -178,37 +178,37 @@ class TextTable(FileTable):
         }
         self.noted |= {name: [meaning.note] for name, meaning in meanings.items() if meaning.note}
 
-        def typed(piece: Piece) -> Piece:
+        def typed(chunk: Chunk) -> Chunk:
             columns = {
-                name: self.rules.column(piece[name].levels(), meaning, name in spelt)
+                name: self.rules.column(chunk[name].levels(), meaning, name in spelt)
                 for name, meaning in meanings.items()
             }
-            return Piece(piece.index, piece.columns | columns)
+            return Chunk(chunk.index, chunk.columns | columns)
 
         if not any(meaning.reading for meaning in meanings.values()):
-            return pieces
-        return self._kept(map(typed, pieces), len(names))
+            return chunks
+        return self._kept(map(typed, chunks), len(names))
 
-    def _kept(self, pieces: Iterable[Piece], width: int) -> Sequence[Piece] | Spool:
-        held: list[Piece] = []
+    def _kept(self, chunks: Iterable[Chunk], width: int) -> Sequence[Chunk] | Spool:
+        held: list[Chunk] = []
         spool, rows = None, 0
-        for piece in pieces:
-            held.append(piece)
-            rows += len(piece)
-            if 8 * rows * width > WHOLE_BYTES:
+        for chunk in chunks:
+            held.append(chunk)
+            rows += len(chunk)
+            if 8 * rows * width > IN_MEMORY_BYTES:
                 spool = spool or Spool(self.watch)
                 while held:
                     spool.append(held.pop(0))
         return spool or held
 
-    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Piece]:
+    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Chunk]:
         parse = partial(self._typed, names, spelt)
-        pieces = self._decoding(parse)
-        if isinstance(pieces, Spool):
-            pieces.refill = parse
-            return pieces
-        empty = Piece(pd.RangeIndex(0), dict.fromkeys(names, np.empty(0)))
-        return Whole(whole(pieces or [empty], names))
+        chunks = self._decoding(parse)
+        if isinstance(chunks, Spool):
+            chunks.refill = parse
+            return chunks
+        empty = Chunk(pd.RangeIndex(0), dict.fromkeys(names, np.empty(0)))
+        return InMemory(collect(chunks or [empty], names))
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_stream": None, "_held": [], "_spelt": set()}
