@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from common import print_table, seconds
-from native import EIGEN, ROOT, run
+from support.native import EIGEN, run
+from support.paths import ROOT
 
 
 def timed(*command: object) -> str:

@@ -18,7 +18,8 @@ import pandas as pd
 from scipy.special import expit
 
 import bartlett as bt
-from common import Array, hardware, peak_megabytes, print_table, seconds, timed
+from common import Array, hardware, print_table, seconds, timed
+from support.memory import peak_megabytes
 
 AGREEMENT = 1e-6  # on coefficients
 LR_AGREEMENT = 1e-4

@@ -12,7 +12,8 @@ import time
 from typing import Any
 
 import bartlett as bt
-from common import cohort, dense_epsilon, hardware, new_figure, peak_megabytes, print_table, seconds
+from common import cohort, dense_epsilon, hardware, new_figure, print_table, seconds
+from support.memory import peak_megabytes
 
 SIZES = (1000, 3000, 10_141, 20_000, 100_000, 1_000_000)
 COLUMNS = 41

@@ -20,7 +20,8 @@ from scipy import sparse, stats
 from scipy.special import expit
 
 import bartlett as bt
-from common import Array, hardware, new_figure, peak_megabytes, print_table, seconds, timed
+from common import Array, hardware, new_figure, print_table, seconds, timed
+from support.memory import peak_megabytes
 
 ROWS, COVARIATES, EXPOSED = 100_000, 12, 200
 SAMPLE = {"exact": 400, "cc-residualize": 2000}  # of the exposures, for plink2

@@ -22,8 +22,8 @@ from bartlett._family import resolve_family
 from bartlett._formula.build import formula_design
 from bartlett._io.stream import InMemory
 from common import Array, in_processes, table_lines
-from level_designs import GAMMA_SHAPE, MODELS
-from levels import BRIEF
+from support.level_designs import GAMMA_SHAPE, MODELS
+from support.levels import BRIEF
 
 TESTS = ("score", "LR", "corrected", "clogit", "auto")
 INTRODUCTION = """# Level with many small levels

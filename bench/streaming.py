@@ -21,7 +21,8 @@ import pyarrow.parquet as pq
 
 import bartlett as bt
 from bartlett._io.stream import FileStream
-from common import hardware, peak_megabytes, print_table, seconds, timed
+from common import hardware, print_table, seconds, timed
+from support.memory import peak_megabytes
 
 NAMES = [f"x{j}" for j in range(1, 41)]
 GROUP = 1_000_000

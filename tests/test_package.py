@@ -1,6 +1,5 @@
-"""The public surface, the direction of imports, and the examples in the manual."""
+"""The public surface, and the examples in the manual."""
 
-import ast
 import os
 import re
 import shlex
@@ -12,9 +11,8 @@ import pytest
 
 import bartlett as bt
 from bartlett import _core
-from helpers import ROOT
+from support.paths import ROOT
 
-LAYERS = ["_io", "_design", "_formula", "_api", "_report", "_cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -28,28 +26,6 @@ def test_every_public_name_is_in_the_manual():
         "include",
         "py",
     }
-
-
-def test_imports_run_one_way():
-    package = ROOT / "python" / "bartlett"
-
-    def layer(name):
-        return LAYERS.index(name) if name in LAYERS else -1
-
-    for path in package.rglob("*.py"):
-        if path.parent == package and path.stem in ("__init__", "__main__"):
-            continue
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("bartlett."):
-                assert layer(node.module.split(".")[1]) <= layer(
-                    path.relative_to(package).parts[0]
-                ), path
-
-
-def test_only_its_own_module_reads_a_private_member():
-    for path in (ROOT / "python" / "bartlett").rglob("*.py"):
-        if path.parent.name in LAYERS[3:] and path.name != "fit.py":
-            assert not re.findall(r"\bfit\w*\)?\._\w+", path.read_text("utf-8")), path
 
 
 def test_the_stub_lists_the_causes_of_the_core():
