@@ -1,4 +1,11 @@
-// Choices of the columns of X, and combinations of them.
+// Lists of columns of the design matrix X, and the bases in which models are fitted.
+//
+// A basis selects p columns of X, and may multiply them by a p × p upper triangular matrix T:
+//
+//     η = X[:, columns] β = (X[:, columns] T) γ,        β = T γ.
+//
+// β is called the coefficients, γ the coordinates, and X[:, columns] T the working columns. See
+// "Fitting" and "Factors" in docs/methods.md.
 #pragma once
 
 #include <algorithm>
@@ -10,9 +17,10 @@
 
 namespace bartlett::detail {
 
+// Indices of columns of X.
 using Columns = std::vector<Index>;
 
-// 0 … size − 1
+// The list 0, …, size − 1.
 inline Columns first_columns(Index size) {
   Columns columns(static_cast<std::size_t>(size));
   for (Index j = 0; j < size; ++j) columns[j] = j;
@@ -21,7 +29,7 @@ inline Columns first_columns(Index size) {
 
 inline Index count(const Columns& columns) { return static_cast<Index>(columns.size()); }
 
-// Where `column` is in `columns`, or −1.
+// The position of `column` in `columns`, or −1 if it is absent.
 inline Index position_of(Index column, const Columns& columns) {
   const auto found = std::find(columns.begin(), columns.end(), column);
   return found == columns.end() ? -1 : found - columns.begin();
@@ -31,7 +39,7 @@ inline bool contains(const Columns& columns, Index column) {
   return position_of(column, columns) >= 0;
 }
 
-// The same for each of many.
+// The position in `among` of each wanted column, or −1 for one that is absent.
 inline Positions positions_of(const Columns& wanted, const Columns& among) {
   const Index width = among.empty() ? 0 : *std::max_element(among.begin(), among.end()) + 1;
   Positions by_column(static_cast<std::size_t>(width), -1);
@@ -61,32 +69,35 @@ inline Columns take(const Columns& columns, const Positions& positions) {
   return chosen;
 }
 
-// The working columns X[:, columns] · transform. The transform is upper triangular, so leading
-// columns span a nested model. It is empty unless X is ill-conditioned.
+// The working columns of a fit. Because T is upper triangular, the first q working columns span the
+// same nested model as the first q selected columns. T is stored only if X is ill-conditioned, and
+// is otherwise the identity.
 //
-// The levels of an absorbed factor come first, unless a test holds them. The transform then mixes
-// them into no other column.
+// The levels of an absorbed factor come first, unless many of them are being tested (see
+// `Storage::arranged`). In that case T adds no multiple of a level to any other column.
 struct Basis {
   Columns columns;
   Levels levels{};
-  Index held = 0;  // the trailing columns that a test is about
+  Index held = 0;  // the number of trailing columns that are tested
   Triangular transform{};
-  VectorXd norms{};  // of the columns of X, given with a transform
+  VectorXd norms{};  // the norms of the selected columns, which are set along with T
 
   [[nodiscard]] Index size() const { return count(columns); }
+  // The number of columns that are not absorbed levels.
   [[nodiscard]] Index others() const { return size() - levels.count; }
   [[nodiscard]] bool transformed() const { return transform.size() > 0; }
+  // Whether any absorbed level is among the tested columns.
   [[nodiscard]] bool holds_levels() const {
     return levels.count > 0 && levels.end() > size() - held;
   }
 
-  // Some of the columns, in their order, and without the transform.
+  // The basis of the columns at the ascending positions `kept`, without a transform.
   [[nodiscard]] Basis only(const Positions& kept) const {
     const auto first_held = std::lower_bound(kept.begin(), kept.end(), size() - held);
     return {take(columns, kept), levels.among(kept), kept.end() - first_held};
   }
 
-  // From coordinates, which multiply the working columns, to coefficients, which multiply X.
+  // β = T γ, for a vector γ or for each column of a matrix.
   [[nodiscard]] VectorXd coefficients(const VectorXd& coordinates) const {
     return transformed() ? transform.times(coordinates) : coordinates;
   }
@@ -94,7 +105,7 @@ struct Basis {
     return transformed() ? transform.times(coordinates) : coordinates;
   }
 
-  // The trailing coordinates that give these trailing coefficients.
+  // The last k entries of γ = T⁻¹β. They depend only on the last k entries of β, which are given.
   [[nodiscard]] VectorXd coordinates(const VectorXd& trailing) const {
     if (!transformed()) return trailing;
     VectorXd all = VectorXd::Zero(size());
@@ -102,12 +113,13 @@ struct Basis {
     return transform.solve(all).tail(trailing.size());
   }
 
-  // Coefficient j for each unit of coordinate j, with the later coordinates held.
+  // |T(j, j)|, which is |∂βⱼ/∂γⱼ|.
   [[nodiscard]] double stretch(Index j) const {
     return transformed() ? std::abs(transform.at(j)) : 1;
   }
 
-  // What the transform adds to ½ log|information| of the first `leading` columns.
+  // log|det T| over the first `leading` columns. This is the amount by which ½ log|information| is
+  // greater for γ than for β.
   [[nodiscard]] double log_stretch(Index leading) const {
     double total = 0;
     for (Index j = 0; j < leading && transformed(); ++j) total += std::log(stretch(j));
@@ -117,16 +129,16 @@ struct Basis {
   auto fields() { return std::tie(columns, levels, held, transform, norms); }
 };
 
-// X[:, columns] · coefficients
+// The linear combination X[:, columns] · coefficients.
 struct Combination {
   Columns columns;
   VectorXd coefficients;
 
-  // `all` has a place for every column of X.
+  // Writes the coefficients into `all`, which has an entry for every column of X.
   void assign_to(VectorXd& all) const {
     for (Index j = 0; j < count(columns); ++j) all[columns[j]] = coefficients[j];
   }
-  // The coefficients of other columns, with zero for those that it lacks.
+  // The coefficient of each column in `others`, or zero if it is not part of this combination.
   [[nodiscard]] VectorXd in(const Columns& others) const {
     const Positions at = positions_of(others, columns);
     VectorXd values(count(others));

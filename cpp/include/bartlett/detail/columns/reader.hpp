@@ -1,4 +1,4 @@
-// Reads X by block, by row, by value or by entry, however it is stored.
+// Reads selected columns of X, whether they are stored densely or in sparse panels.
 #pragma once
 
 #include <algorithm>
@@ -12,19 +12,21 @@
 
 namespace bartlett::detail {
 
-// The memory of rows [begin, end), if it is compact enough to be worth fetching ahead.
+// Adds the memory of a column's rows [begin, end) to the ranges to prefetch. A column whose stride
+// exceeds `max_stride` is skipped, since most of that memory would not be read.
 inline void add_span(std::vector<Span>& spans, const DenseColumn& column, Index begin, Index end,
-                     Index widest_stride) {
-  if (column.data == nullptr || column.stride < 1 || column.stride > widest_stride) return;
+                     Index max_stride) {
+  if (column.data == nullptr || column.stride < 1 || column.stride > max_stride) return;
   spans.push_back({reinterpret_cast<const char*>(column.data + (begin * column.stride)),
                    reinterpret_cast<const char*>(column.data + (end * column.stride))});
 }
 
+// Views a vector as a kernel's column. An empty vector becomes a column of zeros.
 inline DenseColumn dense(const VectorView& vector) {
   return {vector.empty() ? nullptr : vector.data(), vector.stride()};
 }
 
-// Some columns of X, numbered from 0 in the order chosen. X must outlive it.
+// A view of the chosen columns of X, renumbered from 0 in the order given. X must outlive it.
 class ColumnReader {
  public:
   ColumnReader() = default;
@@ -34,12 +36,12 @@ class ColumnReader {
     x_ = &x;
     columns_.clear();
     dense_.clear();
-    sources_.clear();
+    panels_.clear();
     if (!x.panels().empty()) chosen_ = columns;
     for (const Index j : columns) {
       if (const Index found = panel_of(j, x.panels()); found >= 0) {
         const SparsePanel& panel = x.panels()[found];
-        source_for(panel).positions[j - panel.first + 1] = size();
+        find_or_add(panel).positions[j - panel.first + 1] = size();
         columns_.push_back({nullptr, 0});
       } else {
         dense_.push_back(size());
@@ -59,8 +61,8 @@ class ColumnReader {
     return 0;
   }
 
-  // Calls use(row, j, value) for each entry of rows [begin, end) that is not zero. Each column's
-  // come in the order of the rows.
+  // Calls use(row, j, value) for each non-zero entry in rows [begin, end). Within each column, the
+  // entries are visited in row order.
   template <class Use>
   void for_entries(Index begin, Index end, const Use& use) const {
     for (const Index j : dense_) {
@@ -73,12 +75,12 @@ class ColumnReader {
   }
 
   void read_row(Index row, double* out) const {
-    if (!sources_.empty()) std::fill_n(out, size(), 0);
+    if (!panels_.empty()) std::fill_n(out, size(), 0);
     for (const Index j : dense_) out[j] = columns_[j].data[row * columns_[j].stride];
     for_sparse_entries(row, row + 1, [&](Index /*i*/, Index j, double value) { out[j] = value; });
   }
 
-  // Row `row` less row `other`.
+  // Writes row `row` minus row `other` to `out`.
   void read_difference(Index row, Index other, double* out) const {
     read_row(row, out);
     for (const Index j : dense_) out[j] -= columns_[j].data[other * columns_[j].stride];
@@ -86,14 +88,16 @@ class ColumnReader {
                        [&](Index /*i*/, Index j, double value) { out[j] -= value; });
   }
 
+  // Copies `rows` rows, starting at `begin`, into a dense block for the kernels.
   void read_block(const Kernels& kernels, Index begin, Index rows, double* block) const {
     kernels.pack(columns_.data(), size(), begin, rows, block);
-    for (const Source& source : sources_) {
-      const SparsePanel& panel = *source.panel;
+    for (const ChosenPanel& chosen : panels_) {
+      const SparsePanel& panel = *chosen.panel;
       for (Index i = 0; i < rows; ++i) {
         for (Index e = panel.start(begin + i); e < panel.start(begin + i + 1); ++e) {
-          // What is not chosen goes to the slack between columns, since a branch would be missed.
-          const Index j = source.positions[panel.codes[e] + 1];
+          // An entry of a column that was not chosen is written to the unused space after the
+          // block's first column. This avoids a branch that the processor would often mispredict.
+          const Index j = chosen.positions[panel.codes[e] + 1];
           const std::size_t unwanted = -static_cast<std::size_t>(j < 0);
           const auto place = static_cast<std::size_t>((j * kStride) + i);
           block[(place & ~unwanted) | (std::size_t{kBlockRows} & unwanted)] = panel.value(e);
@@ -102,8 +106,10 @@ class ColumnReader {
     }
   }
 
+  // Adds the memory of the dense columns' rows [begin, end) to the ranges to prefetch.
   void add_spans(std::vector<Span>& spans, Index begin, Index end) const {
-    Index shared_stride = 1;  // row-major columns share their memory, so one stands for all
+    // The columns of a row-major matrix share one range of memory, so only the first is added.
+    Index shared_stride = 1;
     for (const DenseColumn& column : columns_) {
       if (column.stride == 1 || column.stride != shared_stride) {
         add_span(spans, column, begin, end, 2 * size());
@@ -113,26 +119,27 @@ class ColumnReader {
   }
 
  private:
-  struct Source {
+  // A sparse panel that contains at least one chosen column.
+  struct ChosenPanel {
     const SparsePanel* panel;
-    Positions positions;  // by code + 1; −1 unless chosen
+    Positions positions;  // entry code + 1 is that column's position, or −1 if it is not chosen
   };
 
-  Source& source_for(const SparsePanel& panel) {
-    for (Source& source : sources_) {
-      if (source.panel == &panel) return source;
+  ChosenPanel& find_or_add(const SparsePanel& panel) {
+    for (ChosenPanel& chosen : panels_) {
+      if (chosen.panel == &panel) return chosen;
     }
-    sources_.push_back({&panel, Positions(static_cast<std::size_t>(panel.cols + 1), -1)});
-    return sources_.back();
+    panels_.push_back({&panel, Positions(static_cast<std::size_t>(panel.cols + 1), -1)});
+    return panels_.back();
   }
 
   template <class Use>
   void for_sparse_entries(Index begin, Index end, const Use& use) const {
-    for (const Source& source : sources_) {
-      const SparsePanel& panel = *source.panel;
+    for (const ChosenPanel& chosen : panels_) {
+      const SparsePanel& panel = *chosen.panel;
       for (Index i = begin; i < end; ++i) {
         for (Index e = panel.start(i); e < panel.start(i + 1); ++e) {
-          const Index j = source.positions[panel.codes[e] + 1];
+          const Index j = chosen.positions[panel.codes[e] + 1];
           if (j >= 0 && panel.value(e) != 0) use(i, j, panel.value(e));
         }
       }
@@ -141,12 +148,13 @@ class ColumnReader {
 
   const MatrixView* x_ = nullptr;
   Columns chosen_;                    // kept only if X has panels
-  std::vector<DenseColumn> columns_;  // without data for those in a panel
-  Positions dense_;
-  std::vector<Source> sources_;
+  std::vector<DenseColumn> columns_;  // `data` is null for a column in a panel
+  Positions dense_;                   // the positions of the columns that are not in a panel
+  std::vector<ChosenPanel> panels_;
 };
 
-// Of a column's largest value.
+// Throws if `size`, the largest absolute value in a column, is so large or so small that sums of
+// squares could overflow or underflow.
 inline void check_size(double size, Index row, Index column) {
   if (size > 1e140 || (size > 0 && size < 1e-140)) {
     throw DataError(message("values of size ", size, " cannot be squared; rescale the column"), row,
@@ -154,8 +162,9 @@ inline void check_size(double size, Index row, Index column) {
   }
 }
 
-// Throws at a value that cannot be squared and summed: the first of them in the first such column.
-// A column is searched only if the square of some sum over it is suspect.
+// Throws for the first column of X that has a non-finite value or fails `check_size`. squares[j] is
+// a sum of squares, or a squared sum, that the caller has computed from column summed[j]. To save a
+// pass over the data, a column is searched only if that number is extreme or NaN.
 inline void check_columns(const MatrixView& x, const Columns& summed, const VectorXd& squares) {
   Columns columns;
   for (Index j = 0; j < count(summed); ++j) {
@@ -165,7 +174,7 @@ inline void check_columns(const MatrixView& x, const Columns& summed, const Vect
   }
   if (columns.empty()) return;
   std::sort(columns.begin(), columns.end());
-  std::vector<std::pair<double, Index>> largest(columns.size());  // its size, and its row
+  std::vector<std::pair<double, Index>> largest(columns.size());  // absolute value and row
   ColumnReader(x, columns).for_entries(0, x.rows(), [&](Index i, Index j, double value) {
     const double size = largest[j].first;
     if (std::isfinite(size) && (std::isnan(value) || std::abs(value) > size))

@@ -1,4 +1,4 @@
-// Makes a matrix that owns its values, and stores them as another does.
+// Builds matrices that own their values, such as a copy of selected rows of X.
 #pragma once
 
 #include <cstdint>
@@ -10,6 +10,8 @@
 
 namespace bartlett::detail {
 
+// Builds a rows × cols matrix entry by entry. The columns in `panels` are stored sparsely, and
+// entries that are never set are zero.
 class MatrixWriter {
  public:
   MatrixWriter(Index rows, Index cols, std::vector<Panel> panels)
@@ -26,7 +28,7 @@ class MatrixWriter {
     }
   }
 
-  // A panel's entries must come by row, and then by column.
+  // Within a panel, entries must be set in order of row, and within a row in order of column.
   void set(Index row, Index column, double value) {
     const Index found = panel_of(column, panels_);
     if (found < 0) {
@@ -67,6 +69,7 @@ class MatrixWriter {
   }
 
  private:
+  // The arrays to which a `SparsePanel` points.
   struct Entries {
     std::vector<std::int32_t> codes;
     std::vector<double> values;
@@ -79,11 +82,12 @@ class MatrixWriter {
   std::vector<std::shared_ptr<Entries>> entries_;
 };
 
+// The position and kind of each sparse panel of X, without its entries.
 inline std::vector<Panel> panels_of(const MatrixView& x) {
   return {x.panels().begin(), x.panels().end()};
 }
 
-// The given rows of X in a matrix of their own.
+// Copies the given rows of X into a new matrix with the same sparse panels.
 inline MatrixView copy_rows(const MatrixView& x, const Positions& rows) {
   const ColumnReader reader(x, first_columns(x.cols()));
   MatrixWriter copy(count(rows), x.cols(), panels_of(x));

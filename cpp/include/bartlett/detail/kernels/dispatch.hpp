@@ -1,8 +1,8 @@
-// The kernels are compiled once for each instruction set, and one is picked at run time.
+// Chooses at run time among the copies of the kernels, one for each instruction set.
 //
-// Each copy has its own namespace and calls no Eigen code. So no inline function exists in two
-// builds under one name, the linker cannot pick one that the processor lacks, and the user needs
-// no compiler flag.
+// Each copy has its own namespace and calls no Eigen code. No inline function is therefore compiled
+// for two instruction sets under one name, which could let the linker keep a version that the
+// processor cannot run. The user needs no compiler flag.
 #pragma once
 
 #include <stdexcept>
@@ -15,7 +15,7 @@ const Kernels& portable_kernels();
 const Kernels& avx2_kernels();
 const Kernels& avx512_kernels();
 
-// Null where this processor lacks the instruction set.
+// Returns null if this processor lacks the instruction set.
 inline const Kernels* kernels_for(InstructionSet set) {
   const bool best = set == InstructionSet::best;
 #ifdef __x86_64__

@@ -1,8 +1,17 @@
-// Row terms for each family and link, and the table of the pairs on offer.
+// The per-row terms of the likelihood and of the Bartlett factor, for each family F and link L.
+//
+// The inputs are η, y, trials and weight for the rows of a block, and each output has one value for
+// each row. Let μ′ and μ″ be derivatives in η, and V′ and V″ derivatives of the variance function
+// in μ. With ψ = weight × trials, r = μ″/μ′, t = V′μ′/V and v = V″μ′²/V,
+//
+//     w = ψμ′²/V,    f = w r,    g = w (r − t),    h = w (r² − 4rt + 2t² − v).
+//
+// Reference: Cordeiro (1983). "The corrected test" in docs/methods.md shows how they enter ε.
 
 template <class F, class L>
 inline constexpr bool kCanonical = std::is_same_v<typename F::Canonical, L>;
 
+// Computes each row's score and information, and sums the log-likelihood.
 template <class F, class L>
 RowTotals likelihood_terms(RowLanes& lanes, Index rows, double theta, Prefetch& ahead) {
   Vec loglik{};
@@ -12,22 +21,22 @@ RowTotals likelihood_terms(RowLanes& lanes, Index rows, double theta, Prefetch& 
     const Vec weight = load(&lanes.weight[i]);
     const Vec trials = load(&lanes.trials[i]);
     const FamilyTerms row = F::at(L::at(load(&lanes.eta[i])), load(&lanes.y[i]), trials, theta);
-    const auto live = weight > 0.0;
-    const Vec score = live ? weight * row.score : Vec{};
-    const Vec expected = live ? weight * trials * row.w : Vec{};
-    loglik += live ? weight * row.loglik : Vec{};
+    const auto included = weight > 0.0;
+    const Vec score = included ? weight * row.score : Vec{};
+    const Vec expected = included ? weight * trials * row.w : Vec{};
+    loglik += included ? weight * row.loglik : Vec{};
     if constexpr (F::kPrecision != Precision::fixed) {
-      pearson += live ? score * (row.score / row.w) : Vec{};
+      pearson += included ? score * (row.score / row.w) : Vec{};
     }
     store(&lanes.score[i], score);
     store(&lanes.expected[i], expected);
     if constexpr (!kCanonical<F, L>)
-      store(&lanes.observed[i], live ? weight * row.observed : Vec{});
+      store(&lanes.observed[i], included ? weight * row.observed : Vec{});
   }
   return {sum(loglik), sum(pearson)};
 }
 
-// With r = μ″/μ′:  f = w r,  g = w (r − t),  h = w (r² − 4 r t + 2 t² − v).
+// Computes each row's w, f, g, h and expected counts, none of which depends on y.
 template <class F, class L>
 void moment_terms(RowLanes& lanes, Index rows, double theta, Prefetch& ahead) {
   for (Index i = 0; i < rows; i += kWidth) {
@@ -46,17 +55,19 @@ void moment_terms(RowLanes& lanes, Index rows, double theta, Prefetch& ahead) {
   }
 }
 
-enum class Shape { concave, not_concave };
+// Whether the log-likelihood is concave in η for every response.
+enum class Concavity { concave, not_concave };
 
+// Builds the table entry for family F with link L.
 template <class F, class L>
-constexpr Distribution pair(Shape shape = Shape::concave) {
-  constexpr bool kCounts = F::kPrecision == Precision::fixed;
-  double lower = L::kLowest;
+constexpr Distribution make_distribution(Concavity concavity = Concavity::concave) {
+  constexpr bool kDiscrete = F::kPrecision == Precision::fixed;
+  double lower = L::kLowerBound;
   double upper = kInfinity;
   if (L::kLinear) {
-    lower = F::kLowest;
-    upper = F::kHighest;
-  } else if (std::is_same_v<L, Log> && F::kHighest == 1) {
+    lower = F::kLowerBound;
+    upper = F::kUpperBound;
+  } else if (std::is_same_v<L, Log> && F::kUpperBound == 1) {
     upper = 0;
   }
   return {F::kName,
@@ -64,13 +75,13 @@ constexpr Distribution pair(Shape shape = Shape::concave) {
           F::kSupport,
           kCanonical<F, L>,
           L::kLinear,
-          shape == Shape::concave,
-          kCounts && L::kAsymptote,
+          concavity == Concavity::concave,
+          kDiscrete && L::kAsymptote,
           F::kTrials,
           F::kTheta,
           F::kPrecision,
           F::kVariancePower,
-          kCounts ? 1e-6 : 0,
+          kDiscrete ? 1e-6 : 0,
           lower,
           upper,
           L::eta_of,
@@ -81,28 +92,28 @@ constexpr Distribution pair(Shape shape = Shape::concave) {
           moment_terms<F, L>};
 }
 
-// A family's first link is its default.
+// Every supported family and link. The first link listed for a family is its default.
 inline constexpr std::array kDistributions{
-    pair<Binomial, Logit>(),
-    pair<Binomial, Probit>(),
-    pair<Binomial, Cloglog>(),
-    pair<Binomial, Cauchit>(Shape::not_concave),
-    pair<Binomial, Identity>(),
-    pair<Binomial, Log>(),
-    pair<Poisson, Log>(),
-    pair<Poisson, Identity>(),
-    pair<Poisson, Sqrt>(),
-    pair<NegativeBinomial, Log>(),
-    pair<NegativeBinomial, Identity>(Shape::not_concave),
-    pair<NegativeBinomial, Sqrt>(Shape::not_concave),
-    pair<Gaussian, Identity>(),
-    pair<Gaussian, Log>(Shape::not_concave),
-    pair<Gaussian, Inverse>(Shape::not_concave),
-    pair<Gamma, Inverse>(),
-    pair<Gamma, Log>(),
-    pair<Gamma, Identity>(Shape::not_concave),
-    pair<InverseGaussian, InverseSquared>(),
-    pair<InverseGaussian, Inverse>(),
-    pair<InverseGaussian, Log>(Shape::not_concave),
-    pair<InverseGaussian, Identity>(Shape::not_concave),
+    make_distribution<Binomial, Logit>(),
+    make_distribution<Binomial, Probit>(),
+    make_distribution<Binomial, Cloglog>(),
+    make_distribution<Binomial, Cauchit>(Concavity::not_concave),
+    make_distribution<Binomial, Identity>(),
+    make_distribution<Binomial, Log>(),
+    make_distribution<Poisson, Log>(),
+    make_distribution<Poisson, Identity>(),
+    make_distribution<Poisson, Sqrt>(),
+    make_distribution<NegativeBinomial, Log>(),
+    make_distribution<NegativeBinomial, Identity>(Concavity::not_concave),
+    make_distribution<NegativeBinomial, Sqrt>(Concavity::not_concave),
+    make_distribution<Gaussian, Identity>(),
+    make_distribution<Gaussian, Log>(Concavity::not_concave),
+    make_distribution<Gaussian, Inverse>(Concavity::not_concave),
+    make_distribution<Gamma, Inverse>(),
+    make_distribution<Gamma, Log>(),
+    make_distribution<Gamma, Identity>(Concavity::not_concave),
+    make_distribution<InverseGaussian, InverseSquared>(),
+    make_distribution<InverseGaussian, Inverse>(),
+    make_distribution<InverseGaussian, Log>(Concavity::not_concave),
+    make_distribution<InverseGaussian, Identity>(Concavity::not_concave),
 };

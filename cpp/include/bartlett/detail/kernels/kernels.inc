@@ -1,5 +1,5 @@
-// One instruction set's kernels. It is included in that set's namespace, with
-// BARTLETT_WIDTH doubles a vector.
+// The kernels for one instruction set. This file is included in that set's namespace, with
+// BARTLETT_WIDTH defined as the number of doubles in a vector.
 #define BARTLETT_INLINE inline __attribute__((always_inline))
 #define BARTLETT_UNROLL _Pragma("GCC unroll 32")
 // clang-format off

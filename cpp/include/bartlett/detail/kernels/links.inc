@@ -1,34 +1,43 @@
-// Links. Each gives ratios that stay finite in the tails, and never forms 1 − μ by subtraction
-// where that would cancel. The compiler drops the fields that a family does not read.
+// The link functions. Each `at` takes η for a vector of rows, and returns the mean μ(η) with its
+// derivatives μ′ and μ″ in η. Each `eta_of` is the link itself, from μ to η.
+//
+// Derivatives are also given as ratios, such as μ′/μ, which stay finite where both parts underflow.
+// 1 − μ is computed directly wherever subtraction would lose precision. The compiler removes the
+// fields that a family does not read.
 
+// The mean and its derivatives at one η for each row.
 struct LinkTerms {
   Vec mu, log_mu;
-  Vec slope;      // μ′
-  Vec rise;       // μ′/μ
+  Vec dmu;        // μ′
+  Vec dlog_mu;    // μ′/μ
   Vec curvature;  // μ″/μ′
-  // Binomial only.
-  Vec complement{}, log_complement{};  // 1 − μ
+  // Only the binomial family reads the remaining fields.
+  Vec complement{}, log_complement{};  // 1 − μ and its log
   Vec hazard{};                        // μ′/(1 − μ)
 };
 
-// Defaults: η may be anything, and μ approaches the edge of its range as η goes to infinity.
+// The defaults for a link.
 struct Link {
-  static constexpr double kLowest = -kInfinity;
-  static constexpr bool kAsymptote = true;
-  static constexpr bool kLinear = false;
+  static constexpr double kLowerBound = -kInfinity;  // of η
+  static constexpr bool kAsymptote = true;  // a probability or count mean reaches 0 only as η → −∞
+  static constexpr bool kLinear = false;    // μ = η
 };
 
+// The base of the links that need η > 0.
 struct PositiveLink : Link {
-  static constexpr double kLowest = 0;
+  static constexpr double kLowerBound = 0;
   static constexpr bool kAsymptote = false;
 };
 
-// The side of a symmetric link that holds the smaller probability, or the larger.
-struct Side {
+// The probability on one side of η under a distribution that is symmetric about zero. `ratio` is
+// the density at η divided by that probability.
+struct Tail {
   Vec probability, log_probability, ratio;
 };
 
-BARTLETT_INLINE LinkTerms symmetric(Vec eta, const Side& small, const Side& large, Vec curvature) {
+// The terms of a link with μ(−η) = 1 − μ(η), from the smaller and the larger of μ and 1 − μ.
+BARTLETT_INLINE LinkTerms symmetric_link_terms(Vec eta, const Tail& small, const Tail& large,
+                                               Vec curvature) {
   const auto left = eta < 0.0;
   return {left ? small.probability : large.probability,
           left ? small.log_probability : large.log_probability,
@@ -48,23 +57,23 @@ struct Logit : Link {
     const Vec large = 1.0 / (1.0 + odds);
     const Vec small = odds * large;
     const Vec log_large = -log1p(odds);
-    return symmetric(eta, {small, log_large - abs(eta), large}, {large, log_large, small},
-                     eta < 0.0 ? large - small : small - large);
+    return symmetric_link_terms(eta, {small, log_large - abs(eta), large},
+                                {large, log_large, small},
+                                eta < 0.0 ? large - small : small - large);
   }
 };
 
 struct Probit : Link {
   static constexpr const char* kName = "probit";
-  static double eta_of(double mu) {  // Tukey's approximation, which only starts the fit
-    return 4.91 * (std::pow(mu, 0.14) - std::pow(1 - mu, 0.14));
-  }
+  // Tukey's approximation to the normal quantile is enough, since it only gives starting values.
+  static double eta_of(double mu) { return 4.91 * (std::pow(mu, 0.14) - std::pow(1 - mu, 0.14)); }
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
     const Vec exponent = -0.5 * eta * eta;
     const Vec density = 0.3989422804014327 * exp(exponent);
     const Vec mills = mills_ratio(abs(eta));
     const Vec tail = density * mills;
-    return symmetric(eta, {tail, exponent - kLogRootTwoPi + log(mills), 1.0 / mills},
-                     {1.0 - tail, log1p(-tail), density / (1.0 - tail)}, -eta);
+    return symmetric_link_terms(eta, {tail, exponent - kLogRootTwoPi + log(mills), 1.0 / mills},
+                                {1.0 - tail, log1p(-tail), density / (1.0 - tail)}, -eta);
   }
 };
 
@@ -75,9 +84,10 @@ struct Cauchit : Link {
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
     const Vec kernel = 1.0 / (1.0 + (eta * eta));
     const Vec density = kernel / kPi;
-    const Vec tail = lanewise(tail_of, abs(eta));
-    return symmetric(eta, {tail, log(tail), density / tail},
-                     {1.0 - tail, log1p(-tail), density / (1.0 - tail)}, -2.0 * (eta * kernel));
+    const Vec tail = elementwise(tail_of, abs(eta));
+    return symmetric_link_terms(eta, {tail, log(tail), density / tail},
+                                {1.0 - tail, log1p(-tail), density / (1.0 - tail)},
+                                -2.0 * (eta * kernel));
   }
 };
 
@@ -149,8 +159,8 @@ struct InverseSquared : PositiveLink {
   static double eta_of(double mu) { return 1 / (mu * mu); }
   static double mean_of(double eta) { return 1 / std::sqrt(eta); }
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
-    const Vec mu = lanewise(mean_of, eta);
-    const Vec rise = -0.5 / eta;
-    return {mu, -0.5 * log(eta), rise * mu, rise, 3.0 * rise};
+    const Vec mu = elementwise(mean_of, eta);
+    const Vec dlog_mu = -0.5 / eta;
+    return {mu, -0.5 * log(eta), dlog_mu * mu, dlog_mu, 3.0 * dlog_mu};
   }
 };

@@ -1,9 +1,16 @@
-// Vectorised exp, log and the normal Mills ratio, each good to a few units in the last place.
+// Vectorised exp, log and the normal Mills ratio, each accurate to a few units in the last place.
+// Every function maps a vector to a vector, element by element.
+//
+// exp and log reduce the argument by a power of 2, and sum a series for what remains:
+//
+//     eˣ = 2ᵏ eʳ,  |r| ≤ ½ log 2;        log(2ᵏm) = k log 2 + 2 atanh((m − 1)/(m + 1)).
 
-inline constexpr double kLog2High = 0x1.62e42feep-1;  // times an exponent, still exact
+// log 2 is split in two. The high part has few enough bits that its product with k is exact.
+inline constexpr double kLog2High = 0x1.62e42feep-1;
 inline constexpr double kLog2Low = 0x1.a39ef35793c76p-33;
 
-// Coefficients from the highest power down. Two interleaved chains halve the latency.
+// Evaluates a polynomial whose coefficients run from the highest power down. Horner's rule is
+// applied to the odd and even powers separately, so that the processor can overlap the two.
 template <int Count>
 BARTLETT_INLINE Vec polynomial(Vec x, const double (&c)[Count]) {
   static_assert(Count % 2 == 0);
@@ -18,10 +25,11 @@ BARTLETT_INLINE Vec polynomial(Vec x, const double (&c)[Count]) {
   return fma(odd, x, even);
 }
 
-// eˣ = 2 · half_scale · (1 + excess). Results below 1e-307 become zero: subnormals are slow.
+// eˣ = 2 · half_scale · (1 + expm1_r), where half_scale = 2ᵏ⁻¹ and expm1_r = eʳ − 1. For x < −707
+// the result is zero, because arithmetic on subnormal numbers is slow.
 struct Exponential {
   Vec half_scale;
-  Vec excess;
+  Vec expm1_r;
 };
 
 BARTLETT_INLINE Exponential split_exp(Vec x) {
@@ -40,17 +48,18 @@ BARTLETT_INLINE Exponential split_exp(Vec x) {
 
 BARTLETT_INLINE Vec exp(Vec x) {
   const Exponential e = split_exp(x);
-  return e.half_scale * fma(splat(2), e.excess, splat(2));
+  return e.half_scale * fma(splat(2), e.expm1_r, splat(2));
 }
 
 // 1 − eˣ, for x ≤ 0.
 BARTLETT_INLINE Vec one_minus_exp(Vec x) {
   const Exponential e = split_exp(x);
   const Vec scale = e.half_scale + e.half_scale;
-  return fma(-scale, e.excess, 1.0 - scale);
+  return fma(-scale, e.expm1_r, 1.0 - scale);
 }
 
-// log(x + low), where low is below the rounding error of x. Uses log m = 2 atanh((m − 1)/(m + 1)).
+// log(x + low), where `low` is a correction smaller than the rounding error of x. The result is −∞
+// if x is subnormal, zero or negative.
 BARTLETT_INLINE Vec log(Vec x, Vec low = Vec{}) {
   static constexpr double kSeries[] = {2. / 21, 2. / 19, 2. / 17, 2. / 15, 2. / 13,
                                        2. / 11, 2. / 9,  2. / 7,  2. / 5,  2. / 3};

@@ -1,6 +1,7 @@
-// Copies rows of the caller's columns into a block. Row-major storage is transposed in registers.
+// Copies up to kBlockRows rows of the caller's columns into a block, and pads it with zeros.
+// Row-major input is transposed in registers.
 
-// How many columns from the first lie side by side in memory.
+// The number of leading columns that are adjacent in memory, as in a row-major matrix.
 inline Index adjacent_columns(const DenseColumn* columns, Index cols) {
   Index count = 1;
   while (count < cols && columns[count].data == columns[count - 1].data + 1 &&
@@ -10,7 +11,8 @@ inline Index adjacent_columns(const DenseColumn* columns, Index cols) {
   return count;
 }
 
-// Needs cols ≥ kWidth, since the last tile overlaps its neighbour. Returns the rows done.
+// Copies adjacent columns in square tiles, and returns the number of rows copied. It needs cols ≥
+// kWidth, because the last tile is moved back to end at the last column.
 inline Index pack_adjacent(const double* from, Index stride, Index cols, Index rows,
                            double* block) {
   Index i = 0;

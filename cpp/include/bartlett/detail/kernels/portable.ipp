@@ -1,4 +1,4 @@
-// The kernels for any processor: two doubles a vector.
+// The kernels for any processor, with vectors of two doubles.
 #pragma once
 
 #include "bartlett/detail/kernels/interface.hpp"

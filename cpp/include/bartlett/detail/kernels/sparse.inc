@@ -1,6 +1,14 @@
-// Products of sparse entries with a block. Its rows are transposed in registers, so that an entry
-// costs one multiply-add for each vector of columns.
+// Products of s sparse columns S (rows × s) with a dense block X (rows × cols). With the weights on
+// the diagonal of W,
+//
+//     scatter:  table += [diag(SᵀWS), Sᵀscore, SᵀWX],    where the table is s × (2 + cols);
+//     gather:   X += S · table,                          where the table is s × cols.
+//
+// Tiles of X are transposed in registers, so that each entry of S costs one multiply-add for every
+// kWidth columns of X.
 
+// Adds the contributions of kWidth rows, starting at row i, to kWidth columns of the table. In the
+// first tile, the first column accumulates diag(SᵀWS), so it is multiplied by the entry's square.
 template <bool First>
 BARTLETT_INLINE void scatter_tile(SparseRows entries, Index i, const Vec* tile, Index stride,
                                   double* table) {

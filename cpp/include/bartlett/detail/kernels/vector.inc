@@ -1,9 +1,11 @@
-// The vector type, and the few operations that differ between instruction sets.
+// The SIMD vector type `Vec`, which holds kWidth doubles, and the basic operations on it. Those
+// that differ between instruction sets are all defined here.
 
 inline constexpr Index kWidth = BARTLETT_WIDTH;
 using Vec = double __attribute__((vector_size(8 * BARTLETT_WIDTH)));
 using Bits = std::uint64_t __attribute__((vector_size(8 * BARTLETT_WIDTH)));
 
+// A vector with x in every element.
 BARTLETT_INLINE Vec splat(double x) { return x - Vec{}; }
 BARTLETT_INLINE Vec load(const double* from) {
   Vec v;
@@ -15,8 +17,9 @@ BARTLETT_INLINE Bits bits(Vec v) { return reinterpret_cast<Bits>(v); }
 BARTLETT_INLINE Vec from_bits(Bits b) { return reinterpret_cast<Vec>(b); }
 BARTLETT_INLINE Vec abs(Vec v) { return from_bits(bits(v) & 0x7fffffffffffffffULL); }
 
-// evens and odds interleave two vectors' lanes; low_pairs and high_pairs take every other pair of
-// lanes, first from a and then from b. Transposes and sums across lanes are built from them.
+// Transposes and sums across a vector are built from four shuffles. `evens` gives (a₀, b₀, a₂, b₂,
+// …) and `odds` gives (a₁, b₁, a₃, b₃, …). `low_pairs` gives the even-numbered pairs of elements of
+// a and then those of b, and `high_pairs` gives the odd-numbered pairs.
 #if BARTLETT_WIDTH == 8
 inline constexpr const char* kName = "avx512";
 inline constexpr int kRegisters = 32;
@@ -45,14 +48,14 @@ BARTLETT_INLINE Vec low_pairs(Vec a, Vec /*b*/) { return a; }
 BARTLETT_INLINE Vec high_pairs(Vec /*a*/, Vec b) { return b; }
 #endif
 
-// a · b + c with one rounding, even where that is slow.
+// a · b + c with a single rounding. The portable `fma` above is faster, but may round twice.
 BARTLETT_INLINE Vec exact_fma(Vec a, Vec b, Vec c) {
   if constexpr (kWidth > 2) return fma(a, b, c);
   for (int i = 0; i < kWidth; ++i) c[i] = std::fma(a[i], b[i], c[i]);
   return c;
 }
 
-// Transposes kWidth vectors in place.
+// Transposes in place the square matrix whose rows are v[0], …, v[kWidth − 1].
 BARTLETT_INLINE void transpose(Vec* v) {
   BARTLETT_UNROLL
   for (unsigned gap = 1; gap < kWidth; gap *= 2) {
@@ -67,7 +70,8 @@ BARTLETT_INLINE void transpose(Vec* v) {
   }
 }
 
-// sums[k] = the sum of the lanes of v[k]. `sums` has room for Count rounded up to kPadding.
+// Sets sums[k] to the sum of the elements of v[k], for k < Count. `sums` must have room for
+// padded(Count) values.
 template <int Count>
 BARTLETT_INLINE void sum_each(const Vec* v, double* sums) {
   BARTLETT_UNROLL
@@ -94,8 +98,9 @@ BARTLETT_INLINE double sum(Vec v) {
   return sums[0];
 }
 
-// For functions too rarely used to vectorise.
-BARTLETT_INLINE Vec lanewise(double (*function)(double), Vec v) {
+// Applies a scalar function to each element. It serves functions that are too rarely used to be
+// worth vectorising.
+BARTLETT_INLINE Vec elementwise(double (*function)(double), Vec v) {
   for (int i = 0; i < kWidth; ++i) v[i] = function(v[i]);
   return v;
 }

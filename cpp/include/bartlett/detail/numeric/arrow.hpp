@@ -1,8 +1,14 @@
-// Matrices in which the levels of one factor meet only themselves and the other columns.
+// Block arrowhead matrices, which hold the information of a model with an absorbed factor.
 //
-// With the m levels put first, a symmetric matrix is [D Bᵀ; B C] and a triangular one [D Bᵀ; 0 C],
-// where D is diagonal and B is r × m. Products, inverses and Cholesky factors keep these shapes, so
-// their cost is linear in m. Without levels, they are plain dense matrices.
+// No row of X belongs to two levels of one factor, so the levels' block of XᵀWX is diagonal. With
+// the m levels ordered before the r other columns, the p × p matrices (p = m + r) have the forms
+//
+//     symmetric  A = [D  Bᵀ]        upper triangular  T = [D  Bᵀ]
+//                    [B  C ]                              [0  C ]
+//
+// where D is m × m and diagonal, B is r × m, and C is r × r. Cholesky factors, and products and
+// inverses of triangular matrices, keep these forms, so their cost is linear in m. If m = 0, the
+// matrix is just the dense C. See "Factors" in docs/methods.md.
 #pragma once
 
 #include <algorithm>
@@ -12,27 +18,32 @@
 
 namespace bartlett::detail {
 
-// Where the levels are among p coordinates. The others are numbered from 0, in order.
+// The range [first, first + count) that the levels occupy among the p coordinates. The remaining
+// coordinates are called the others, and are numbered from 0 in their order.
 struct Levels {
   Index first = 0;
   Index count = 0;
 
   [[nodiscard]] Index end() const { return first + count; }
   [[nodiscard]] bool holds(Index j) const { return j >= first && j < end(); }
+  // These convert between a coordinate's position among all p and its index among the others.
   [[nodiscard]] Index other(Index j) const { return j < first ? j : j - count; }
   [[nodiscard]] Index position(Index other) const { return other < first ? other : other + count; }
+  // The range of the levels within the first q coordinates.
   [[nodiscard]] Levels leading(Index q) const {
     return q <= first ? Levels{} : Levels{first, std::min(q - first, count)};
   }
-  // Among some of the coordinates, which are in ascending order.
+  // The range of the levels within `kept`, an ascending list of coordinates.
   [[nodiscard]] Levels among(const Positions& kept) const;
 
+  // `others` drops the levels' entries from a p-vector, and `join` puts the two parts together.
   [[nodiscard]] VectorXd others(const VectorRef& v) const;
   [[nodiscard]] VectorXd join(const VectorRef& levels, const VectorRef& others) const;
 
   auto fields() { return std::tie(first, count); }
 };
 
+// The blocks D, B and C, which symmetric and triangular matrices store in the same way.
 struct Arrow {
   Levels levels;
   VectorXd diagonal;  // D
@@ -41,11 +52,12 @@ struct Arrow {
 
   Arrow() = default;
   explicit Arrow(MatrixXd matrix) : dense(std::move(matrix)) {}
-  // This multiple of the identity.
+  // Makes `value` times the identity matrix of order `size`.
   Arrow(Levels place, Index size, double value);
 
   [[nodiscard]] Index others() const { return dense.rows(); }
   [[nodiscard]] Index size() const { return levels.count + others(); }
+  // The diagonal entry (j, j).
   [[nodiscard]] double at(Index j) const {
     return levels.holds(j) ? diagonal[j - levels.first] : dense(levels.other(j), levels.other(j));
   }
@@ -53,14 +65,15 @@ struct Arrow {
   [[nodiscard]] bool finite() const;
   bool operator==(const Arrow& other) const;
 
-  // Takes the leading q × q corner of another, which may be larger or smaller than this was.
+  // Resizes this matrix to q × q, and copies the leading q × q submatrix of `other` into it.
   void assign_leading(const Arrow& other, Index q);
-  // Overwrites a leading corner.
+  // Overwrites the leading submatrix that is the size of `corner`.
   void set_leading(const Arrow& corner);
 
   auto fields() { return std::tie(levels, diagonal, border, dense); }
 };
 
+// An upper triangular matrix T. Column j of X T combines column j of X with earlier columns.
 struct Triangular : Arrow {
   using Arrow::Arrow;
 
@@ -70,49 +83,57 @@ struct Triangular : Arrow {
   [[nodiscard]] VectorXd solve(const VectorRef& v) const;
   [[nodiscard]] VectorXd column(Index j) const;
   [[nodiscard]] VectorXd squared_row_norms() const;
-  // Whether this one of the others has only its diagonal entry in its column.
+  // Whether the column with this index among the others is zero off the diagonal.
   [[nodiscard]] bool only_scales(Index other) const;
-  // Makes it so, with a diagonal entry of 1.
+  // Replaces that column with the corresponding column of the identity matrix.
   void leave_alone(Index other);
-  // The same map, with these levels among the others and before them.
+  // Moves the `released` levels from D into C. The result's coordinates are the `kept` levels, then
+  // the released levels, then the others.
   [[nodiscard]] Triangular releasing(const Positions& kept, const Positions& released) const;
   // T Tᵀ, which is dense.
   [[nodiscard]] MatrixXd outer() const;
 };
 
+// A symmetric matrix A, such as an information matrix.
 struct Symmetric : Arrow {
   using Arrow::Arrow;
 
   [[nodiscard]] VectorXd times(const VectorRef& v) const;
-  // Of the leading corner that is the size of v.
+  // vᵀ A v. If v is shorter than p, the leading submatrix of A is used.
   [[nodiscard]] double quadratic_form(const VectorRef& v) const;
   [[nodiscard]] Symmetric leading(Index q) const;
-  // Adds a multiple of the other's leading corner.
+  // Adds `scale` times the leading submatrix of `other`, which may be the larger matrix.
   void add(double scale, const Symmetric& other);
   void scale(double factor);
   void scale_diagonal(double factor);
-  // Those positions that fall in `place` must be levels of this matrix.
+  // The submatrix A[positions, positions]. `place` is the range of the result's levels, each of
+  // which must also be a level of A.
   [[nodiscard]] Symmetric taken(const Positions& positions, Levels place) const;
-  // Tᵀ A T
+  // The congruence Tᵀ A T. If A is the information of X, this is the information of X T.
   [[nodiscard]] Symmetric seen_by(const Triangular& t) const;
-  // C − B D⁻¹ Bᵀ, without the levels whose entry is zero.
+  // The r × r Schur complement C − B D⁻¹ Bᵀ, which is the information of the other columns after
+  // centring them within levels. A level whose entry of D is zero is skipped.
   [[nodiscard]] MatrixXd within_levels() const;
 };
 
-// The entries of T Tᵀ that a symmetric arrow has room for.
+// The blocks D, B and C of T Tᵀ. The entries between two different levels are not computed.
 Symmetric selected_outer(const Triangular& t);
 
-// A = RᵀR, with the levels first.
+// The block Cholesky factorisation A = RᵀR, which costs O(mr² + r³):
+//
+//     R = [√D  √D⁻¹Bᵀ]        where SᵀS = C − B D⁻¹ Bᵀ.
+//         [0   S     ]
 class Factor {
  public:
   Factor() = default;
   explicit Factor(const Symmetric& a) { compute(a); }
 
-  // False unless A is positive definite, in which case nothing else may be called.
+  // Returns false if A is not positive definite. The factor must then not be used.
   bool compute(const Symmetric& a);
   [[nodiscard]] bool succeeded() const { return succeeded_; }
+  // The diagonal entry R(j, j).
   [[nodiscard]] double pivot(Index j) const {
-    return levels_.holds(j) ? roots_[j - levels_.first] : rest_.pivot(levels_.other(j));
+    return levels_.holds(j) ? sqrt_diagonal_[j - levels_.first] : schur_.pivot(levels_.other(j));
   }
   [[nodiscard]] Triangular root() const;      // R
   [[nodiscard]] Triangular whitener() const;  // R⁻¹
@@ -121,9 +142,9 @@ class Factor {
 
  private:
   Levels levels_;
-  VectorXd roots_;  // of D
-  MatrixXd means_;  // B D⁻¹
-  Cholesky rest_;   // of what is left within the levels
+  VectorXd sqrt_diagonal_;  // √D
+  MatrixXd level_means_;    // B D⁻¹, the weighted means of the other columns in each level
+  Cholesky schur_;          // S
   bool succeeded_ = false;
 };
 

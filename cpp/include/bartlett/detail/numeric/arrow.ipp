@@ -8,6 +8,7 @@
 
 namespace bartlett::detail {
 
+// a · diag(factors)
 inline MatrixXd scaled_columns(MatrixXd a, const VectorRef& factors) {
   for (Index j = 0; j < a.cols(); ++j) a.col(j) *= factors[j];
   return a;
@@ -15,11 +16,13 @@ inline MatrixXd scaled_columns(MatrixXd a, const VectorRef& factors) {
 
 inline MatrixXd transposed(const MatrixXd& a) { return a.transpose(); }
 
-// As a border is beside a second large factor.
+// Whether under a quarter of the entries are non-zero, as is usual for B if the model has a second
+// factor with many levels.
 inline bool is_mostly_zero(const MatrixXd& border) {
   return 4 * (border.array() != 0).count() < border.size();
 }
 
+// The product a · b, which skips the zeros of b if there are many.
 inline MatrixXd border_product(const MatrixXd& a, const MatrixXd& b) {
   if (!is_mostly_zero(b)) return product(a, b);
   MatrixXd out = MatrixXd::Zero(a.rows(), b.cols());
@@ -83,10 +86,10 @@ BARTLETT_FUNCTION void Arrow::set_leading(const Arrow& corner) {
 
 BARTLETT_FUNCTION VectorXd Triangular::times(const VectorRef& v) const {
   if (levels.count == 0) return detail::times(dense, v);
-  const VectorXd rest = levels.others(v);
-  VectorXd own = detail::transpose_times(border, rest);
-  own += diagonal.cwiseProduct(v.segment(levels.first, levels.count));
-  return levels.join(own, detail::times(dense, rest));
+  const VectorXd other_part = levels.others(v);
+  VectorXd level_part = detail::transpose_times(border, other_part);
+  level_part += diagonal.cwiseProduct(v.segment(levels.first, levels.count));
+  return levels.join(level_part, detail::times(dense, other_part));
 }
 
 BARTLETT_FUNCTION Triangular Triangular::times(const Triangular& other) const {
@@ -101,18 +104,18 @@ BARTLETT_FUNCTION Triangular Triangular::times(const Triangular& other) const {
 
 BARTLETT_FUNCTION VectorXd Triangular::transpose_times(const VectorRef& v) const {
   if (levels.count == 0) return detail::transpose_times(dense, v);
-  const VectorXd own = v.segment(levels.first, levels.count);
-  VectorXd rest = detail::transpose_times(dense, levels.others(v));
-  rest += detail::times(border, own);
-  return levels.join(diagonal.cwiseProduct(own), rest);
+  const VectorXd level_part = v.segment(levels.first, levels.count);
+  VectorXd other_part = detail::transpose_times(dense, levels.others(v));
+  other_part += detail::times(border, level_part);
+  return levels.join(diagonal.cwiseProduct(level_part), other_part);
 }
 
 BARTLETT_FUNCTION VectorXd Triangular::solve(const VectorRef& v) const {
-  VectorXd rest = solve_upper(dense, levels.others(v));
-  if (levels.count == 0) return rest;
-  VectorXd own = v.segment(levels.first, levels.count);
-  own -= detail::transpose_times(border, rest);
-  return levels.join(own.cwiseQuotient(diagonal), rest);
+  VectorXd other_part = solve_upper(dense, levels.others(v));
+  if (levels.count == 0) return other_part;
+  VectorXd level_part = v.segment(levels.first, levels.count);
+  level_part -= detail::transpose_times(border, other_part);
+  return levels.join(level_part.cwiseQuotient(diagonal), other_part);
 }
 
 BARTLETT_FUNCTION VectorXd Triangular::column(Index j) const {
@@ -123,11 +126,11 @@ BARTLETT_FUNCTION VectorXd Triangular::column(Index j) const {
 }
 
 BARTLETT_FUNCTION VectorXd Triangular::squared_row_norms() const {
-  VectorXd own = diagonal.cwiseAbs2();
-  for (Index l = 0; l < levels.count; ++l) own[l] += border.col(l).squaredNorm();
-  VectorXd rest = VectorXd::Zero(others());
-  for (Index k = 0; k < others(); ++k) rest += dense.col(k).cwiseAbs2();
-  return levels.join(own, rest);
+  VectorXd level_part = diagonal.cwiseAbs2();
+  for (Index l = 0; l < levels.count; ++l) level_part[l] += border.col(l).squaredNorm();
+  VectorXd other_part = VectorXd::Zero(others());
+  for (Index k = 0; k < others(); ++k) other_part += dense.col(k).cwiseAbs2();
+  return levels.join(level_part, other_part);
 }
 
 BARTLETT_FUNCTION bool Triangular::only_scales(Index other) const {
@@ -159,9 +162,9 @@ BARTLETT_FUNCTION Triangular Triangular::releasing(const Positions& kept,
 
 BARTLETT_FUNCTION MatrixXd Triangular::outer() const {
   if (levels.count == 0) return product(dense, transposed(dense));
-  MatrixXd tall(size(), others());
-  for (Index k = 0; k < others(); ++k) tall.col(k) = column(levels.position(k));
-  MatrixXd out = product(tall, transposed(tall));
+  MatrixXd other_columns(size(), others());
+  for (Index k = 0; k < others(); ++k) other_columns.col(k) = column(levels.position(k));
+  MatrixXd out = product(other_columns, transposed(other_columns));
   out.diagonal().segment(levels.first, levels.count) += diagonal.cwiseAbs2();
   return out;
 }
@@ -177,12 +180,12 @@ BARTLETT_FUNCTION Symmetric selected_outer(const Triangular& t) {
 
 BARTLETT_FUNCTION VectorXd Symmetric::times(const VectorRef& v) const {
   if (levels.count == 0) return detail::times(dense, v);
-  const VectorXd own = v.segment(levels.first, levels.count);
-  const VectorXd rest = levels.others(v);
-  VectorXd top = transpose_times(border, rest);
-  top += diagonal.cwiseProduct(own);
-  VectorXd bottom = detail::times(dense, rest);
-  bottom += detail::times(border, own);
+  const VectorXd level_part = v.segment(levels.first, levels.count);
+  const VectorXd other_part = levels.others(v);
+  VectorXd top = transpose_times(border, other_part);
+  top += diagonal.cwiseProduct(level_part);
+  VectorXd bottom = detail::times(dense, other_part);
+  bottom += detail::times(border, level_part);
   return levels.join(top, bottom);
 }
 
@@ -190,11 +193,12 @@ BARTLETT_FUNCTION double Symmetric::quadratic_form(const VectorRef& v) const {
   const Levels place = levels.leading(v.size());
   const Index r = v.size() - place.count;
   if (place.count == 0) return detail::quadratic_form(dense.topLeftCorner(r, r), v);
-  const VectorXd rest = place.others(v);
-  double total = detail::quadratic_form(dense.topLeftCorner(r, r), rest);
+  const VectorXd other_part = place.others(v);
+  double total = detail::quadratic_form(dense.topLeftCorner(r, r), other_part);
   for (Index l = 0; l < place.count; ++l) {
-    const double own = v[place.first + l];
-    total += own * ((own * diagonal[l]) + (2 * border.col(l).head(r).dot(rest)));
+    const double level_part = v[place.first + l];
+    total +=
+        level_part * ((level_part * diagonal[l]) + (2 * border.col(l).head(r).dot(other_part)));
   }
   return total;
 }
@@ -244,14 +248,14 @@ BARTLETT_FUNCTION Symmetric Symmetric::seen_by(const Triangular& t) const {
   const MatrixXd lower = transposed(t.dense);
   Symmetric out(product(lower, product(dense, t.dense)));
   if (levels.count == 0) return out;
-  const MatrixXd turned = border_product(lower, border);
-  MatrixXd mixed = scaled_columns(t.border, diagonal);
-  mixed += turned;
+  const MatrixXd transformed_border = border_product(lower, border);
+  MatrixXd cross_block = scaled_columns(t.border, diagonal);
+  cross_block += transformed_border;
   out.levels = levels;
   out.diagonal = diagonal.cwiseProduct(t.diagonal.cwiseAbs2());
-  out.dense += product(mixed, transposed(t.border));
-  out.dense += product(t.border, transposed(turned));
-  out.border = scaled_columns(std::move(mixed), t.diagonal);
+  out.dense += product(cross_block, transposed(t.border));
+  out.dense += product(t.border, transposed(transformed_border));
+  out.border = scaled_columns(std::move(cross_block), t.diagonal);
   return out;
 }
 
@@ -273,47 +277,47 @@ BARTLETT_FUNCTION MatrixXd Symmetric::within_levels() const {
 BARTLETT_FUNCTION bool Factor::compute(const Symmetric& a) {
   levels_ = a.levels;
   if (levels_.count == 0) {
-    succeeded_ = rest_.compute(a.dense);
+    succeeded_ = schur_.compute(a.dense);
     return succeeded_;
   }
-  roots_ = a.diagonal.cwiseSqrt();
-  means_ = scaled_columns(a.border, a.diagonal.cwiseInverse());
-  succeeded_ = (a.diagonal.array() > 1e-300).all() && rest_.compute(a.within_levels());
+  sqrt_diagonal_ = a.diagonal.cwiseSqrt();
+  level_means_ = scaled_columns(a.border, a.diagonal.cwiseInverse());
+  succeeded_ = (a.diagonal.array() > 1e-300).all() && schur_.compute(a.within_levels());
   return succeeded_;
 }
 
 BARTLETT_FUNCTION Triangular Factor::root() const {
-  Triangular out(rest_.root());
+  Triangular out(schur_.root());
   if (levels_.count == 0) return out;
   out.levels = levels_;
-  out.diagonal = roots_;
-  out.border = scaled_columns(means_, roots_);
+  out.diagonal = sqrt_diagonal_;
+  out.border = scaled_columns(level_means_, sqrt_diagonal_);
   return out;
 }
 
 BARTLETT_FUNCTION Triangular Factor::whitener() const {
-  Triangular out(rest_.whitener());
+  Triangular out(schur_.whitener());
   if (levels_.count == 0) return out;
   out.levels = levels_;
-  out.diagonal = roots_.cwiseInverse();
-  out.border = border_product(-transposed(out.dense), means_);
+  out.diagonal = sqrt_diagonal_.cwiseInverse();
+  out.border = border_product(-transposed(out.dense), level_means_);
   return out;
 }
 
 BARTLETT_FUNCTION VectorXd Factor::solve(VectorXd v) const {
-  if (levels_.count == 0) return rest_.solve(std::move(v));
-  VectorXd own = v.segment(levels_.first, levels_.count);
-  VectorXd rest = levels_.others(v);
-  rest -= times(means_, own);
-  rest = rest_.solve(std::move(rest));
-  own = own.cwiseQuotient(roots_.cwiseAbs2());
-  own -= transpose_times(means_, rest);
-  return levels_.join(own, rest);
+  if (levels_.count == 0) return schur_.solve(std::move(v));
+  VectorXd level_part = v.segment(levels_.first, levels_.count);
+  VectorXd other_part = levels_.others(v);
+  other_part -= times(level_means_, level_part);
+  other_part = schur_.solve(std::move(other_part));
+  level_part = level_part.cwiseQuotient(sqrt_diagonal_.cwiseAbs2());
+  level_part -= transpose_times(level_means_, other_part);
+  return levels_.join(level_part, other_part);
 }
 
 BARTLETT_FUNCTION double Factor::half_log_determinant() const {
-  double total = rest_.half_log_determinant();
-  for (Index l = 0; l < levels_.count; ++l) total += std::log(roots_[l]);
+  double total = schur_.half_log_determinant();
+  for (Index l = 0; l < levels_.count; ++l) total += std::log(sqrt_diagonal_[l]);
   return total;
 }
 

@@ -1,5 +1,7 @@
-// Dense linear algebra on p × p matrices. Eigen's products and factorisations are slow to compile,
-// so the core reaches them through these few functions.
+// Dense linear algebra on matrices whose order is the number of coefficients, p.
+//
+// Eigen's products and factorisations are slow to compile, so the core uses them only through these
+// functions.
 #pragma once
 
 #include <Eigen/Core>
@@ -22,20 +24,23 @@ VectorXd times(const MatrixRef& a, const VectorRef& v);
 VectorXd transpose_times(const MatrixRef& a, const VectorRef& v);
 // vᵀ·a·v
 double quadratic_form(const MatrixRef& a, const VectorRef& v);
+// Solves upper · x = v by back substitution.
 VectorXd solve_upper(const MatrixRef& upper, VectorXd v);
 
+// The subvector v[positions] and the submatrix a[rows, cols].
 VectorXd take(const VectorXd& v, const Positions& positions);
 MatrixXd take(const MatrixXd& a, const Positions& rows, const Positions& cols);
 
-// A = RᵀR, with R upper triangular.
+// The Cholesky factorisation A = RᵀR of a symmetric p × p matrix, with R upper triangular.
 class Cholesky {
  public:
   Cholesky() = default;
   explicit Cholesky(const MatrixRef& a) { compute(a); }
 
-  // False unless A is positive definite, in which case nothing else may be called.
+  // Returns false if A is not positive definite. The factor must then not be used.
   bool compute(const MatrixRef& a);
   [[nodiscard]] bool succeeded() const { return succeeded_; }
+  // The diagonal entry R(j, j).
   [[nodiscard]] double pivot(Index j) const { return lower_(j, j); }
   [[nodiscard]] MatrixXd root() const;      // R
   [[nodiscard]] MatrixXd whitener() const;  // R⁻¹
@@ -47,10 +52,11 @@ class Cholesky {
   bool succeeded_ = false;
 };
 
-// Removes from v its parts along the orthonormal columns of `basis`, and returns their sizes.
+// Replaces v with v − Q Qᵀv and returns Qᵀv, where Q = `basis` is p × k with orthonormal columns.
 VectorXd orthogonalise_against(const MatrixRef& basis, VectorXd& v);
 
-// A plane rotation that turns (kept, removed) into (length, 0).
+// The Givens rotation that maps the pair (kept, removed) to (√(kept² + removed²), 0). The `turn`
+// functions apply it in place to a pair of numbers, columns or rows.
 class Rotation {
  public:
   Rotation(double kept, double removed);

@@ -52,25 +52,26 @@ BARTLETT_FUNCTION MatrixXd take(const MatrixXd& a, const Positions& rows, const 
 // Up to this size, setting up Eigen's blocked loops costs more than the arithmetic.
 inline constexpr Index kSmallMatrix = 20;
 
-// Four rows at a time stay in registers. At the bottom, the last row stands in for those past it.
+// Overwrites the lower triangle with the Cholesky factor, one column at a time. Rows are taken in
+// fours, which fit in registers. An incomplete group repeats the last row, to avoid a special case.
 inline bool factorise_small(MatrixXd& matrix) {
   const Index p = matrix.rows();
   double* a = matrix.data();
   for (Index j = 0; j < p; ++j) {
-    double* own = a + (j * p);
+    double* column = a + (j * p);
     double pivot = 0;
     for (Index i = j; i < p; i += 4) {
       const std::array rows{i, std::min(i + 1, p - 1), std::min(i + 2, p - 1),
                             std::min(i + 3, p - 1)};
-      std::array rest{own[rows[0]], own[rows[1]], own[rows[2]], own[rows[3]]};
-      for (const double* earlier = a; earlier < own; earlier += p) {
-        for (std::size_t r = 0; r < 4; ++r) rest[r] -= earlier[rows[r]] * earlier[j];
+      std::array residual{column[rows[0]], column[rows[1]], column[rows[2]], column[rows[3]]};
+      for (const double* earlier = a; earlier < column; earlier += p) {
+        for (std::size_t r = 0; r < 4; ++r) residual[r] -= earlier[rows[r]] * earlier[j];
       }
-      if (i == j && rest[0] <= 0) return false;
-      if (i == j) pivot = std::sqrt(rest[0]);
-      for (std::size_t r = 0; r < 4; ++r) own[rows[r]] = rest[r] / pivot;
+      if (i == j && residual[0] <= 0) return false;
+      if (i == j) pivot = std::sqrt(residual[0]);
+      for (std::size_t r = 0; r < 4; ++r) column[rows[r]] = residual[r] / pivot;
     }
-    own[j] = pivot;
+    column[j] = pivot;
   }
   return true;
 }
@@ -105,9 +106,9 @@ BARTLETT_FUNCTION VectorXd Cholesky::solve(VectorXd v) const {
     for (Index i = j + 1; i < p; ++i) v[i] -= solved * lower_(i, j);
   }
   for (Index j = p - 1; j >= 0; --j) {
-    double rest = v[j];
-    for (Index i = j + 1; i < p; ++i) rest -= lower_(i, j) * v[i];
-    v[j] = rest / lower_(j, j);
+    double residual = v[j];
+    for (Index i = j + 1; i < p; ++i) residual -= lower_(i, j) * v[i];
+    v[j] = residual / lower_(j, j);
   }
   return v;
 }
@@ -118,17 +119,18 @@ BARTLETT_FUNCTION double Cholesky::half_log_determinant() const {
   return total;
 }
 
-// A second round removes what the rounding of the first has left.
+// This is modified Gram–Schmidt, applied twice so that the second pass removes the rounding error
+// of the first.
 BARTLETT_FUNCTION VectorXd orthogonalise_against(const MatrixRef& basis, VectorXd& v) {
-  VectorXd parts = VectorXd::Zero(basis.cols());
+  VectorXd coefficients = VectorXd::Zero(basis.cols());
   for (int round = 0; round < 2; ++round) {
     for (Index j = 0; j < basis.cols(); ++j) {
-      const double part = basis.col(j).dot(v);
-      v -= part * basis.col(j);
-      parts[j] += part;
+      const double coefficient = basis.col(j).dot(v);
+      v -= coefficient * basis.col(j);
+      coefficients[j] += coefficient;
     }
   }
-  return parts;
+  return coefficients;
 }
 
 BARTLETT_FUNCTION Rotation::Rotation(double kept, double removed) {

@@ -1,4 +1,14 @@
-// One step of dy/ds = f(y), by Dormand and Prince's pair of orders 5 and 4.
+// One step of the Dormand–Prince 5(4) Runge–Kutta method for dy/ds = f(y), where y is a p-vector.
+//
+// With the slopes k₁ = f(y) and kᵢ = f(y + h Σⱼ aᵢⱼkⱼ), the fifth-order solution is
+//
+//     y(s + h) ≈ y + h Σ bᵢkᵢ,
+//
+// and its difference from an embedded fourth-order solution estimates the error. The seventh slope
+// is f at the new y, so it is also the first slope of the next step.
+//
+// Reference: Dormand and Prince (1980), A family of embedded Runge-Kutta formulae, Journal of
+// Computational and Applied Mathematics 6, 19–26.
 #pragma once
 
 #include <algorithm>
@@ -10,12 +20,14 @@
 
 namespace bartlett::detail {
 
+// The solution at the end of a step.
 struct OdeStep {
   VectorXd y;
   VectorXd slope;  // f(y)
-  double error;    // relative to 1 + |y|, in the worst entry
+  double error;    // the largest estimated error of an entry, relative to 1 + |its starting value|
 };
 
+// Takes a step of length h from y. `slope` must be f(y).
 inline OdeStep dormand_prince(const std::function<VectorXd(const VectorXd&)>& f, const VectorXd& y,
                               const VectorXd& slope, double h) {
   static constexpr double kStages[6][6] = {
@@ -36,10 +48,10 @@ inline OdeStep dormand_prince(const std::function<VectorXd(const VectorXd&)>& f,
   }
   double error = 0;
   for (Index j = 0; j < y.size(); ++j) {
-    double gap = 0;
-    for (std::size_t i = 0; i < 7; ++i) gap += h * kError[i] * slopes[i][j];
-    gap = std::abs(gap) / (1 + std::abs(y[j]));
-    if (std::isnan(gap) || gap > error) error = gap;
+    double difference = 0;
+    for (std::size_t i = 0; i < 7; ++i) difference += h * kError[i] * slopes[i][j];
+    difference = std::abs(difference) / (1 + std::abs(y[j]));
+    if (std::isnan(difference) || difference > error) error = difference;
   }
   return {next, slopes[6], error};
 }

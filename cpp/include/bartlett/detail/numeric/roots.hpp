@@ -1,4 +1,8 @@
-// Roots and peaks of a function of one variable, where each value may cost a fit.
+// Root finding and maximisation for a function of one variable, without derivatives.
+//
+// Each evaluation may need a model fit, so the caller passes in the values that it already has.
+//
+// Reference for the root finder: Chandrupatla (1997).
 #pragma once
 
 #include <algorithm>
@@ -10,13 +14,15 @@ namespace bartlett::detail {
 
 using ScalarFunction = std::function<double(double)>;
 
+// A point x and the value f(x).
 struct Sample {
   double x;
   double value;
 };
 
-// A root between two samples of opposite sign, by Chandrupatla's (1997) method: inverse quadratic
-// interpolation where the three latest samples make it safe, and otherwise bisection.
+// Solves f(x) = 0 between two points at which f has opposite signs, until they are within 2 ·
+// tolerance. Chandrupatla's method uses inverse quadratic interpolation through three points if the
+// interpolant is monotone, and bisection otherwise. The first step here is a secant step.
 inline double find_root(const ScalarFunction& f, Sample newest, Sample opposite, double tolerance) {
   double t = std::clamp(newest.value / (newest.value - opposite.value), 0.01, 0.99);
   for (int i = 0; i < 200 && newest.value != 0 && opposite.value != 0; ++i) {
@@ -26,25 +32,26 @@ inline double find_root(const ScalarFunction& f, Sample newest, Sample opposite,
     const Sample dropped = same_side ? newest : opposite;
     if (!same_side) opposite = newest;
     newest = next;
-    const double least = tolerance / std::abs(opposite.x - newest.x);
-    if (least > 0.5) break;
-    const double place = (newest.x - opposite.x) / (dropped.x - opposite.x);
-    const double height = (newest.value - opposite.value) / (dropped.value - opposite.value);
+    const double min_t = tolerance / std::abs(opposite.x - newest.x);
+    if (min_t > 0.5) break;
+    const double x_ratio = (newest.x - opposite.x) / (dropped.x - opposite.x);
+    const double value_ratio = (newest.value - opposite.value) / (dropped.value - opposite.value);
     t = 0.5;
-    if (height * height < place && (1 - height) * (1 - height) < 1 - place) {
+    if (value_ratio * value_ratio < x_ratio &&
+        (1 - value_ratio) * (1 - value_ratio) < 1 - x_ratio) {
       const auto weight = [&](const Sample& of, const Sample& other) {
         return newest.value / (of.value - newest.value) * other.value / (of.value - other.value);
       };
       t = weight(opposite, dropped) +
           (weight(dropped, opposite) * (dropped.x - newest.x) / (opposite.x - newest.x));
     }
-    t = std::clamp(t, least, 1 - least);
+    t = std::clamp(t, min_t, 1 - min_t);
   }
   return std::abs(newest.value) < std::abs(opposite.value) ? newest.x : opposite.x;
 }
 
-// The top of the peak that `best` lies on, between `low` and `high`, by golden sections. It returns
-// early with any sample that reaches `enough`.
+// Finds a local maximum of f in [low, high] by golden-section search, starting from the point
+// `best`. It stops early if f reaches `enough`.
 inline Sample find_peak(const ScalarFunction& f, double low, Sample best, double high,
                         double tolerance, double enough) {
   constexpr double kGolden = 0.3819660112501051;
