@@ -16,7 +16,28 @@ QUIET = frozenset({"aliased", "missing", "uninformative", "modified", "encoding"
 
 @dataclass(frozen=True)
 class Diagnostic(str):
-    """A stable `code`, and a `message` that says what happened and what to do."""
+    """A note or caution about a result, such as dropped rows or separation.
+
+    Results hold these in `diagnostics`, and DataFrames in ``attrs["diagnostics"]``. One that makes
+    a reported number unsafe is also issued as a `BartlettWarning`. As a string, it is
+    ``"[code] message"``.
+
+    Attributes
+    ----------
+    code : str
+        A name for programs to check, such as "separation", "sparse" or "missing". Codes stay the
+        same from release to release.
+    message : str
+        What happened, and what to do about it.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.clogit("case ~ induced + age", infert, strata="stratum")
+    >>> [note.code for note in fit.diagnostics]  # The sets are matched on age.
+    ['aliased']
+    """
 
     code: str
     message: str

@@ -61,7 +61,37 @@ def plot_forest(
     level: float = 0.95,
     ax: Any = None,
 ) -> Any:
-    """Compares the methods of `confint`. An arrow marks an infinite limit."""
+    """Draw a forest plot that compares confidence limits by several methods.
+
+    Effects are shown as ratios, on a log scale, if the link gives ratios. An arrow marks an
+    infinite limit. Like the other plots, this needs matplotlib.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fitted model.
+    terms : str, int, Contrast, list of these, or None, default None
+        What to show, as in `confint`. None is every coefficient but a formula's intercept.
+    methods : str, sequence of str or None, default None
+        Methods of `confint`. None is "wald" and "profile", with "bartlett" if it applies.
+    level : float, default 0.95
+        The confidence level.
+    ax : matplotlib.axes.Axes or None, default None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> bt.plot_forest(fit).get_xlabel()
+    'odds ratio, with 95% limits'
+    """
     require("matplotlib", "plot")
     fitted = checked(fit)
     design = fitted.design
@@ -119,7 +149,40 @@ def plot_forest(
 def plot_profile(
     fit: Fit, term: str | int | Contrast, *, level: float = 0.95, ax: Any = None
 ) -> Any:
-    """The LR statistic against one coefficient, with the plain and the corrected cut-off."""
+    """Plot the profile likelihood ratio statistic against one coefficient.
+
+    The confidence limits are where the curve crosses a cut-off. The plain cut-off is drawn and,
+    for a maximum likelihood fit, so is its product with the Bartlett factor at each value.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fitted model.
+    term : str, int or Contrast
+        A term of one column, a coefficient's name or position, or a `Contrast` of one row.
+    level : float, default 0.95
+        The confidence level.
+    ax : matplotlib.axes.Axes or None, default None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If `term` is unknown, has several columns, or has no estimate.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> bt.plot_profile(fit, "induced").get_legend_handles_labels()[1][1:]
+    ['plain cut-off: 0.0159 to 0.825', 'corrected cut-off: 0.013 to 0.828']
+    """
     require("matplotlib", "plot")
     asked = ask(checked(fit), term)
     fitted, label, column = asked.fitted, asked.label, asked.column("plot_profile")
@@ -168,7 +231,32 @@ def plot_profile(
 
 
 def plot_bootstrap(test: BootstrapTest, *, ax: Any = None) -> Any:
-    """The resampled null distribution's upper tail against χ², before and after correction."""
+    """Plot the bootstrap null distribution of the likelihood ratio statistic against χ².
+
+    Upper tail probabilities are drawn on a log scale, before and after Bartlett's correction. A
+    curve above that of χ² belongs to a test that rejects too often.
+
+    Parameters
+    ----------
+    test : BootstrapTest
+        The result of `bootstrap_test`.
+    ax : matplotlib.axes.Axes or None, default None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> test = bt.bootstrap_test(fit, "induced", n_resamples=999, rng=1)
+    >>> bt.plot_bootstrap(test).get_xlabel()
+    'statistic for induced'
+    """
     if not isinstance(test, BootstrapTest):
         raise TypeError(f"expected the result of bootstrap_test, not {type(test).__name__}")
     ax = _axes(ax)
@@ -215,7 +303,36 @@ def _minus_log10_tail(chi_square: Any) -> Any:
 
 
 def plot_scan(table: Any, *, ax: Any = None) -> Any:
-    """The QQ plot of a scan's p-values, with a 95% band for independent continuous tests."""
+    """Draw the QQ plot of a scan's p-values, on the −log₁₀ scale.
+
+    It shows the Wald, likelihood ratio, corrected and automatic tests. The band is a pointwise
+    95% range for independent, continuous tests of true null hypotheses.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The result of `scan`.
+    ax : matplotlib.axes.Axes or None, default None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If the table has no p-value.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> cohort = bt.datasets.load("synthetic_ncds")
+    >>> table = bt.scan(bt.glm("death ~ birthweight", cohort), cohort.filter(like="measure"))
+    >>> bt.plot_scan(table).get_legend().get_title().get_text()
+    '12 exposures'
+    """
     from scipy.special import betaincinv
 
     needed = ("estimate", "se", "lr", "factor", "statistic", "pvalue", "auto_log10")

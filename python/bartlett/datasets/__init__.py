@@ -20,7 +20,36 @@ _NAMES = ("finney", "infert", "child_deaths", "synthetic_ncds")
 
 
 def load(name: str) -> _pd.DataFrame:
-    """A fresh copy of "finney", "infert", "child_deaths" or "synthetic_ncds"."""
+    """Load an example data set.
+
+    Parameters
+    ----------
+    name : {"finney", "infert", "child_deaths", "synthetic_ncds"}
+        - "finney": vasoconstriction in 39 trials, by the volume and rate of air inspired.
+        - "infert": a matched case-control study of infertility in 248 women, as in R.
+        - "child_deaths": deaths, and those from congenital causes, in four groups.
+        - "synthetic_ncds": a synthetic cohort of 10,141 births, with 60 deaths and 40 covariates.
+
+        ``help(bartlett.datasets)`` gives their sources.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data.
+
+    Raises
+    ------
+    ValueError
+        If the name is unknown.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> bt.datasets.load("finney").head(2)
+       volume   rate  constriction
+    0     3.7  0.825             1
+    1     3.5  1.090             1
+    """
     if name not in _NAMES:
         raise _unknown("data set", name, _NAMES)
     if name == "synthetic_ncds":

@@ -18,10 +18,31 @@ from bartlett._display import Result, wrapped
 
 @dataclass(frozen=True, repr=False, eq=False)
 class AutoTest(Result):
-    """`method` is "bartlett", "saddlepoint", "exact", "bootstrap" or "firth". `reason` says why.
+    """The result of `auto_test`.
 
-    `estimate` and `interval` are on the coefficient's scale, and None for several columns. They are
-    computed when first read.
+    Attributes
+    ----------
+    term : str
+        What was tested.
+    df : int
+        The degrees of freedom.
+    pvalue : float
+        The p-value to report.
+    method : {"bartlett", "saddlepoint", "exact", "bootstrap", "firth"}
+        The method that was chosen. "exact" is the F test of a Gaussian linear model.
+    reason : str
+        Why it was chosen, in words that suit a methods section.
+    diagnostics : tuple of Diagnostic
+        Notes and cautions about this result.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> test = bt.auto_test(fit, "induced")
+    >>> round(test.estimate, 3), [round(limit, 3) for limit in test.interval]
+    (0.418, [0.013, 0.828])
     """
 
     term: str
@@ -47,15 +68,39 @@ class AutoTest(Result):
 
     @property
     def estimate(self) -> float | None:
-        """Finite even under separation."""
+        """The estimate on the coefficient's scale, or None if several columns were tested.
+
+        It is finite even under separation, and is computed when first read.
+        """
         return self._estimates and self._estimates[0]
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        """It leaves out the null value just when the p-value is at most 1 − level."""
+        """The confidence limits of `estimate`, or None if several columns were tested.
+
+        They exclude the null value exactly when the p-value is at most 1 − level.
+        """
         return self._estimates and self._estimates[1:]
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the result as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, with `df`, `pvalue` and `method`. A test of one column also has `estimate`,
+            `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import bartlett as bt
+        >>> infert = bt.datasets.load("infert")
+        >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+        >>> bt.auto_test(fit, "induced").to_frame().round(3)
+                 df  pvalue    method  estimate  lower  upper
+        term
+        induced   1   0.043  bartlett     0.418  0.013  0.828
+        """
         row: dict[str, Any] = {"df": self.df, "pvalue": self.pvalue, "method": self.method}
         if self._estimates:
             row |= dict(zip(("estimate", "lower", "upper"), self._estimates, strict=True))
@@ -72,10 +117,46 @@ class AutoTest(Result):
 
 
 def auto_test(fit: Fit, terms: Coefficients | Fit, *, level: float = 0.95) -> AutoTest:
-    """Tests that the coefficients of `terms` are zero, by a method that holds its level here.
+    """Test that coefficients are zero, by a method chosen to keep the type I error rate.
 
-    The choice rests on the design and the null fit, whatever the fit's own method, and the same
-    call always gives the same answer. `level` is that of the interval. `terms` are as in `lrtest`.
+    This is the test to report. It uses the Bartlett-corrected likelihood ratio test of `lrtest`
+    where that is reliable. Where events are few or the correction is large, it uses a saddlepoint
+    mid-p value, a parametric bootstrap or Firth's test. A Gaussian linear model gets the F test.
+
+    The choice depends on the design and the null fit, never on a p-value or on the fit's own
+    `method`. The same call always gives the same answer.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fitted model.
+    terms : str, int, Contrast, list of these, or Fit
+        What to test: a term's name, a coefficient's name or position, or a `Contrast`. A list
+        is tested jointly. Another fit to the same rows may be given, if one of the two is
+        nested in the other.
+    level : float, default 0.95
+        The confidence level of the result's `interval`.
+
+    Returns
+    -------
+    AutoTest
+        The p-value, the method and the reason for it. For one column, also an estimate and its
+        confidence limits.
+
+    Raises
+    ------
+    ValueError
+        If a term is unknown, or the family is a quasi-family. Use `lrtest` for those families.
+
+    Examples
+    --------
+    Only 4 of the exposed died in this synthetic cohort:
+
+    >>> import bartlett as bt
+    >>> cohort = bt.datasets.load("synthetic_ncds")
+    >>> test = bt.auto_test(bt.glm("death ~ birthweight + assisted", cohort), "assisted")
+    >>> test.method, round(test.pvalue, 3)
+    ('saddlepoint', 0.309)
     """
     normal_quantile(level)
     asked = ask(checked(fit), terms)

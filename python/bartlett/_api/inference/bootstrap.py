@@ -18,10 +18,39 @@ from bartlett._runtime import positive_integer
 
 @dataclass(frozen=True, repr=False, eq=False)
 class BootstrapTest(Result):
-    """`statistic` is the observed LR. `factor` is the mean resampled LR per degree of freedom.
+    """The result of `bootstrap_test`.
 
-    `levels` holds the share of resamples that each test rejects at the nominal 5%. `resamples` has
-    a row for each: its df, the four statistics, and whether it was separated.
+    Attributes
+    ----------
+    term : str
+        What was tested.
+    df : int
+        The degrees of freedom.
+    statistic : float
+        The observed likelihood ratio statistic, LR, without correction.
+    pvalue : float
+        (1 + resamples with LR at least as large) / (1 + resamples).
+    factor : float
+        The mean resampled LR per degree of freedom, which the Bartlett factor approximates.
+    levels : pandas.Series
+        The share of resamples that each test rejects at the nominal 5% level, which estimates
+        its type I error rate.
+    n_resamples : int
+        The number of resamples.
+    resamples : pandas.DataFrame
+        A row for each resample: its `df`, the statistics `wald`, `score`, `lr` and `corrected`,
+        and whether it was `separated`.
+    diagnostics : tuple of Diagnostic
+        Notes and cautions about this result.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> test = bt.bootstrap_test(fit, "induced", n_resamples=999, rng=1)
+    >>> round(test.statistic, 2), test.resamples.shape
+    (4.15, (999, 6))
     """
 
     term: str
@@ -36,6 +65,25 @@ class BootstrapTest(Result):
     _context: tuple[str, ...]
 
     def to_frame(self) -> pd.DataFrame:
+        """Return each test's simulated type I error rate as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each test, with its `level at 5%` and the `Monte Carlo se` of that.
+
+        Examples
+        --------
+        >>> import bartlett as bt
+        >>> infert = bt.datasets.load("infert")
+        >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+        >>> bt.bootstrap_test(fit, "induced", rng=1).to_frame().round(2)
+                   level at 5%  Monte Carlo se
+        wald              0.05             0.0
+        score             0.05             0.0
+        lr                0.05             0.0
+        corrected         0.05             0.0
+        """
         error = np.sqrt(self.levels * (1 - self.levels) / self.n_resamples)
         return pd.DataFrame({"level at 5%": self.levels, "Monte Carlo se": error})
 
@@ -58,9 +106,42 @@ class BootstrapTest(Result):
 def bootstrap_test(
     fit: Fit, terms: Coefficients | Fit, *, n_resamples: int = 9999, rng: Any = None
 ) -> BootstrapTest:
-    """Refers the LR statistic to its distribution in responses drawn from the null fit.
+    """Test that coefficients are zero by a parametric bootstrap of the likelihood ratio.
 
-    `rng` is a seed or a NumPy Generator. A seed gives the same result at any thread count.
+    New responses are drawn from the fitted null model, and both models are refitted to each. The
+    p-value is (1 + resamples with a statistic at least as large) / (1 + resamples). The resamples
+    also show how often the Wald, score, likelihood ratio and corrected tests reject a true null.
+
+    Parameters
+    ----------
+    fit : Fit
+        A maximum likelihood fit whose rows are in memory. Quasi-families are refused.
+    terms : str, int, Contrast, list of these, or Fit
+        What to test: a term's name, a coefficient's name or position, or a `Contrast`. A list
+        is tested jointly. Another fit to the same rows may be given, if one of the two is
+        nested in the other.
+    n_resamples : int, default 9999
+        The number of resamples, at most 10 million.
+    rng : int, numpy.random.Generator or None, default None
+        The seed. A seed gives the same result with any number of threads. None takes a new one.
+
+    Returns
+    -------
+    BootstrapTest
+        The p-value, the tests' error rates, and the resampled statistics.
+
+    Raises
+    ------
+    ValueError
+        If a term is unknown, or the fit is not of that kind.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> round(bt.bootstrap_test(fit, "induced", rng=1).pvalue, 2)
+    0.05
     """
     count = positive_integer("n_resamples", n_resamples, 10_000_000)
     fitted = checked(fit)

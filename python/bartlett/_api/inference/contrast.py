@@ -27,9 +27,31 @@ Weights = dict[int, float]  # by column
 class Contrast:
     """A linear hypothesis Lβ = c, to give to a test or to `confint` in place of terms.
 
-    `rows` is text such as "a - b" or "2*a = b + 1"; a mapping from coefficients to weights; a
-    matrix with a column for each coefficient; or a list of these, to be tested together. `value` is
-    c, where the text has none: one number, or one for each row.
+    Coefficients are named as in ``fit.coef``. Estimates and confidence limits are for Lβ.
+
+    Parameters
+    ----------
+    rows : str, mapping, array_like, DataFrame or list of these
+        The rows of L, which are tested jointly. Each is text, such as ``"a - b"`` or
+        ``"2*a = b + 1"``; a mapping from coefficients to weights, such as ``{"a": 1, "b": -1}``;
+        or a weight for every coefficient. For an odds ratio of 2, write ``"a = log(2)"``. Put
+        a name in backticks if it could be read as a number or a sum.
+    value : float or array_like, default 0.0
+        c, if the text does not give it: one number, or one for each row.
+
+    Examples
+    --------
+    Do spontaneous and induced abortions have the same effect?
+
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> difference = bt.Contrast("spontaneous - induced")
+    >>> round(bt.lrtest(fit, difference).pvalue, 4)
+    0.0008
+    >>> bt.confint(fit, difference).round(3)
+                           lower  upper
+    spontaneous - induced  0.321  1.259
     """
 
     def __init__(self, rows: Any, value: Any = 0.0) -> None:

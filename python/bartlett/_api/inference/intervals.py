@@ -11,14 +11,47 @@ from bartlett._api.models.fitted import Fitted
 def confint(
     fit: Fit, terms: Coefficients | None = None, *, method: str | None = None, level: float = 0.95
 ) -> pd.DataFrame:
-    """Limits on the coefficients' own scale, in the columns `lower` and `upper`.
+    """Compute confidence limits for coefficients or contrasts.
 
-    A Contrast in `terms` gets limits for the left side of each of its rows.
+    R's ``confint`` gives the profile likelihood limits: the values at which the likelihood ratio
+    test starts to reject. The default here inverts the Bartlett-corrected test of `lrtest`, which
+    has better coverage in small samples.
 
-    `method` is "bartlett", "profile", "wald", "moolgavkar-venzon", or "auto" for the limits of
-    `auto_test`. A limit that is never reached is infinite. The default is Bartlett's limit where
-    there is one, and otherwise the profile's, with a diagnostic. For Firth's method and
-    quasi-families it is the profile, and for DM Wald's.
+    Parameters
+    ----------
+    fit : Fit
+        The fitted model.
+    terms : str, int, Contrast, list of these, or None, default None
+        Terms, coefficients or contrasts. None is every coefficient. Each row of a `Contrast`
+        gets limits for its left side.
+    method : {"bartlett", "profile", "wald", "moolgavkar-venzon", "auto", None}, default None
+        "moolgavkar-venzon" approximates the profile limits, and "auto" gives those of
+        `auto_test`. None is "bartlett", except that a profile limit replaces one that the
+        corrected test does not give, with a diagnostic. For Firth's method and quasi-families,
+        None is "profile"; for data modification, "wald".
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `lower` and `upper`, on the coefficients' scale; exponentiate them for odds ratios. A
+        limit that is never reached is infinite. Diagnostics are in ``attrs["diagnostics"]``.
+
+    Raises
+    ------
+    ValueError
+        If a term is unknown, or the method needs a maximum likelihood fit and this is not one.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> bt.confint(fit, ["spontaneous", "induced"]).round(3)
+                 lower  upper
+    spontaneous  0.791  1.631
+    induced      0.013  0.828
     """
     return estimates(checked(fit), terms, method, level).drop(columns="estimate")
 

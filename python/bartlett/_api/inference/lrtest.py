@@ -30,8 +30,36 @@ class Statistic:
 
 @dataclass(frozen=True, repr=False)
 class LRTest(Result):
-    """`statistic` and `pvalue` are corrected. For Firth and DM fits they are that method's own LR
-    test, and for a quasi-family its F test; `factor` is then None."""
+    """The result of `lrtest`.
+
+    Attributes
+    ----------
+    term : str
+        What was tested.
+    df : int
+        The degrees of freedom.
+    statistic : float
+        The likelihood ratio statistic divided by `factor`. For Firth's method and data
+        modification it is that method's own, uncorrected; for a quasi-family it is F.
+    pvalue : float
+        The p-value of `statistic`.
+    factor : float or None
+        The Bartlett factor. It is None in those three cases, and NaN if it cannot be computed.
+    lr, score, wald : Statistic
+        The uncorrected likelihood ratio, score and Wald tests. Each has a `statistic` and a
+        `pvalue`, which is NaN if that test is invalid.
+    diagnostics : tuple of Diagnostic
+        Notes and cautions about this result.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> test = bt.lrtest(fit, "induced")
+    >>> round(test.pvalue, 4), round(test.lr.pvalue, 4), round(test.wald.pvalue, 4)
+    (0.0431, 0.0416, 0.042)
+    """
 
     term: str
     df: int
@@ -46,6 +74,26 @@ class LRTest(Result):
     _is_f_test: bool = False
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the tests side by side.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each test, with its `statistic`, `df` and `pvalue`.
+
+        Examples
+        --------
+        >>> import bartlett as bt
+        >>> infert = bt.datasets.load("infert")
+        >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+        >>> bt.lrtest(fit, "induced").to_frame().round(3)
+                      statistic  df  pvalue
+        test
+        Wald              4.135   1   0.042
+        score             4.213   1   0.040
+        LR                4.150   1   0.042
+        corrected LR      4.092   1   0.043
+        """
         tests = {"Wald": self.wald, "score": self.score, "LR": self.lr}
         if self.factor is not None or self._is_f_test:
             tests["F" if self._is_f_test else "corrected LR"] = Statistic(
@@ -60,10 +108,52 @@ class LRTest(Result):
 
 
 def lrtest(fit: Fit, terms: Coefficients | Fit, *, value: Any = 0.0) -> LRTest:
-    """Tests that the coefficients of `terms` equal `value`: one number, or one for each column.
+    """Test coefficients by the likelihood ratio, with Bartlett's small-sample correction.
 
-    `terms` is a term name, a column name or index, a Contrast, or a list of them. It may also be
-    another fit to the same rows, if one of the two is nested in the other.
+    The likelihood ratio statistic, LR, is twice the gain in log-likelihood over the null model.
+    It is usually referred to χ² on k degrees of freedom, as in R's ``anova(test="LRT")``. In
+    small samples its mean under the null is not k but about ck, so the test rejects too often if
+    c > 1. The corrected test refers LR / c to χ²(k). The Bartlett factor is
+    c = 1 + (ε_p − ε_q) / k, from the `epsilon` of the full and the null model.
+
+    With very few events the correction is not enough. A warning then says to use `auto_test`.
+    Firth and data modification fits get their own uncorrected test, and quasi-families an F test.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fitted model.
+    terms : str, int, Contrast, list of these, or Fit
+        What to test: a term's name, a coefficient's name or position, or a `Contrast`. A list
+        is tested jointly. Another fit to the same rows may be given, if one of the two is
+        nested in the other.
+    value : float or array_like, default 0.0
+        The coefficients under the null: one number, or one for each tested column or row of a
+        contrast. It does not apply to a comparison of two fits.
+
+    Returns
+    -------
+    LRTest
+        The corrected test, with the uncorrected, score and Wald tests.
+
+    Raises
+    ------
+    ValueError
+        If a term is unknown, a contrast cannot be estimated, or two fits are not nested.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> test = bt.lrtest(fit, "induced")
+    >>> round(test.lr.statistic, 3), round(test.factor, 3), round(test.pvalue, 4)
+    (4.15, 1.014, 0.0431)
+
+    The same test, as a comparison of two fits:
+
+    >>> round(bt.lrtest(fit, bt.glm("case ~ spontaneous", infert)).pvalue, 4)
+    0.0431
     """
     test = lr_test_of(checked(fit), terms, value)
     warn(test.diagnostics)

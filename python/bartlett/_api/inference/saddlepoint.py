@@ -15,10 +15,34 @@ from bartlett._display import Result
 
 @dataclass(frozen=True, repr=False)
 class SaddlepointTest(Result):
-    """`statistic` is r*, which is standard normal under the null. `pvalue` is two-sided.
+    """The result of `saddlepoint_test`.
 
-    `mid_pvalue` and `conservative_pvalue` are continuity-corrected and two-sided. They exist under
-    separation too, but only for counts and a column whose values lie on an evenly spaced grid.
+    Attributes
+    ----------
+    term : str
+        What was tested.
+    statistic : float
+        r*, which is close to standard normal under the null. It is NaN if the estimate is
+        infinite.
+    pvalue : float
+        The two-sided p-value of r*.
+    diagnostics : tuple of Diagnostic
+        Notes and cautions about this result.
+    mid_pvalue : float
+        A continuity-corrected p-value: twice the smaller tail, with the observed outcome counted
+        by half. It exists under separation too. It is NaN unless the response is binomial or
+        Poisson and the column's values lie on an evenly spaced grid.
+    conservative_pvalue : float
+        The same, with the observed outcome counted in full.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> test = bt.saddlepoint_test(fit, "induced")
+    >>> round(test.mid_pvalue, 4), round(test.conservative_pvalue, 4)
+    (0.0432, 0.0536)
     """
 
     term: str
@@ -30,6 +54,23 @@ class SaddlepointTest(Result):
     conservative_pvalue: float = math.nan
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the result as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, with `statistic`, `pvalue`, `mid_pvalue` and `conservative_pvalue`.
+
+        Examples
+        --------
+        >>> import bartlett as bt
+        >>> infert = bt.datasets.load("infert")
+        >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+        >>> bt.saddlepoint_test(fit, "induced").to_frame().round(3)
+                 statistic  pvalue  mid_pvalue  conservative_pvalue
+        term
+        induced      2.029   0.042       0.043                0.054
+        """
         names = ("statistic", "pvalue", "mid_pvalue", "conservative_pvalue")
         row = {name: getattr(self, name) for name in names}
         return pd.DataFrame(row, pd.Index([self.term], name="term"))
@@ -39,7 +80,41 @@ class SaddlepointTest(Result):
 
 
 def saddlepoint_test(fit: Fit, term: str | int | Contrast | Fit) -> SaddlepointTest:
-    """Tests that one coefficient is zero, or a contrast of one row. It needs a canonical link."""
+    """Test that one coefficient is zero by the double saddlepoint approximation.
+
+    This approximates the exact conditional test without enumerating outcomes, so it also suits
+    large data and continuous covariates. The statistic r* = r + log(u/r)/r is referred to the
+    standard normal. Here r is the signed root of the likelihood ratio statistic, and u is the
+    estimate times the root of the ratio of the full and null information determinants.
+
+    Parameters
+    ----------
+    fit : Fit
+        A maximum likelihood fit with a known dispersion and a canonical link, such as a
+        logistic, conditional logistic or log-linear Poisson model.
+    term : str, int, Contrast or Fit
+        A term of one column, a coefficient's name or position, a `Contrast` of one row, or a
+        nested fit that differs by one column.
+
+    Returns
+    -------
+    SaddlepointTest
+        r* and its two-sided p-value, with continuity-corrected p-values for counts.
+
+    Raises
+    ------
+    ValueError
+        If the fit is not of that kind, or `term` is unknown or has several columns.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> test = bt.saddlepoint_test(fit, "induced")
+    >>> round(test.statistic, 3), round(test.pvalue, 4)
+    (2.029, 0.0425)
+    """
     fitted = checked(fit)
     if fit.method != "ml" or not fitted.model.can.saddlepoint:
         raise ValueError(

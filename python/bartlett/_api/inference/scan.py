@@ -45,14 +45,51 @@ _KEPT = (*_NUMBERS, "auto_method", "causes")
 
 
 def scan(fit: Fit, exposures: Any, *, names: Any = None) -> pd.DataFrame:
-    """Tests each exposure by adding it alone to the model, as `lrtest` and `auto_test` would.
+    """Test many exposures, adding each alone to one fitted model.
 
-    `exposures` has a column for each, and a row for each row of the fit's data. It is an array, a
-    memory map, a SciPy sparse matrix, a Dask array, a table or a file; or the names of columns in
-    the fit's own data. NaN is a missing value. `names` labels them, or picks a table's columns.
+    Each gets the results that a separate fit, `lrtest` and `auto_test` would give, but most need
+    no full refit. Rows are taken as independent, so this does not replace a mixed model among
+    relatives.
 
-    Report `auto_pvalue`. `auto_log10` is its logarithm, and `fdr` its Benjamini–Hochberg value.
-    Rows are taken as independent, so this is no substitute for a mixed model among relatives.
+    Parameters
+    ----------
+    fit : Fit
+        The null model, fitted with ``method="ml"`` or ``method="firth"``.
+    exposures : array_like, SciPy sparse matrix, Dask array, table, path, DataFile or list of str
+        A column for each exposure, and a row for each row of the fit's data, in the same order.
+        NaN is a missing value. For a formula fit, it may be names of columns in the fit's data.
+    names : sequence or None, default None
+        Labels for an array's columns, or the columns to take from a table or file.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each exposure, with these columns:
+
+        - `nobs`, `exposed`: the rows where it is not missing, and where it is not zero.
+        - `exposed_events`: the events among the exposed.
+        - `estimate`, `se`: its coefficient and standard error.
+        - `lr`, `factor`, `statistic`, `pvalue`: as in `lrtest`.
+        - `auto_pvalue`, `auto_method`: as in `auto_test`. Report this p-value.
+        - `auto_log10`: log₁₀ of `auto_pvalue`, which stays finite if that underflows.
+        - `fdr`: `auto_pvalue`, adjusted by the method of Benjamini and Hochberg.
+        - `diagnostics`: the codes of its diagnostics.
+
+    Raises
+    ------
+    ValueError
+        If the exposures' rows do not match the fit's, or a value is infinite.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> cohort = bt.datasets.load("synthetic_ncds")
+    >>> table = bt.scan(bt.glm("death ~ birthweight", cohort), ["assisted", "smoker"])
+    >>> table[["exposed", "estimate", "auto_pvalue", "fdr"]].round(3)
+              exposed  estimate  auto_pvalue    fdr
+    exposure
+    assisted     1120    -0.531        0.309  0.309
+    smoker       3392     0.419        0.117  0.234
     """
     fitted = checked(fit)
     if fitted.method == "dm":

@@ -112,9 +112,36 @@ def droppable(design: Design) -> list[Term]:
 
 
 def drop1(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
-    """Tests each term against the model without it. A term inside an interaction is left out.
+    """Test each term against the model without it, as R's ``drop1`` does.
 
-    `test="auto"` adds the p-value and the method of `auto_test`.
+    The tests are those of `lrtest`. The intercept, and a term that an interaction contains, are
+    not tested.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fitted model.
+    test : {None, "auto"}, default None
+        "auto" adds the columns `auto_pvalue` and `auto_method`, from `auto_test`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each term. `df`, `statistic`, `pvalue` and `factor` are the corrected test's.
+        `lr`, `score` and `wald` are the usual statistics, with `lr_pvalue`, `score_pvalue` and
+        `wald_pvalue`. A test that fails has NaN. The column `diagnostics` has the codes, and
+        ``attrs["diagnostics"]`` the messages.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> bt.drop1(fit)[["df", "statistic", "pvalue", "factor"]].round(3)
+                 df  statistic  pvalue  factor
+    term
+    spontaneous   1     36.037   0.000   1.012
+    induced       1      4.092   0.043   1.014
     """
     fitted = checked(fit)
     terms = droppable(fitted.design)
@@ -122,9 +149,33 @@ def drop1(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
 
 
 def anova(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
-    """Adds the terms in order, and tests each against the model with those before it.
+    """Test the terms in sequence, as R's ``anova`` does for one model.
 
-    `test="auto"` adds the p-value and the method of `auto_test`.
+    Each term is tested by `lrtest` against the model with the terms before it, so their order
+    matters. To compare two fits, use `lrtest` itself.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fitted model.
+    test : {None, "auto"}, default None
+        "auto" adds the columns `auto_pvalue` and `auto_method`, from `auto_test`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each term but the intercept, with the columns of `drop1`.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> bt.anova(fit)[["df", "statistic", "pvalue", "factor"]].round(3)
+                 df  statistic  pvalue  factor
+    term
+    spontaneous   1     32.099   0.000   1.010
+    induced       1      4.092   0.043   1.014
     """
     fitted = checked(fit)
 
@@ -136,11 +187,40 @@ def anova(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
 
 
 def add1(fit: Fit, terms: Any, *, test: str | None = None) -> pd.DataFrame:
-    """Tests each candidate by adding it alone to the model, which is the null for all of them.
+    """Test candidate terms by adding each alone to the model, as R's ``add1`` does.
 
-    For a formula fit, `terms` are terms as text. For an array fit, they are the new columns. A
-    candidate with missing values is tested on its own complete rows. `test="auto"` adds the p-value
-    and the method of `auto_test`.
+    The tests are those of `lrtest`. For thousands of candidates of one column each, use `scan`.
+
+    Parameters
+    ----------
+    fit : Fit
+        The model without the candidates.
+    terms : str, list of str, array_like, table or SciPy sparse matrix
+        For a fit from `glm` or `clogit`, terms as in a formula; one with missing values is
+        tested on its own complete rows. For other fits, the new columns.
+    test : {None, "auto"}, default None
+        "auto" adds the columns `auto_pvalue` and `auto_method`, from `auto_test`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each candidate, with the columns of `drop1`.
+
+    Raises
+    ------
+    ValueError
+        If a term is in the formula already.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> bt.add1(fit, ["age", "parity"])[["df", "statistic", "pvalue"]].round(3)
+            df  statistic  pvalue
+    term
+    age      1      0.565   0.452
+    parity   1     15.154   0.000
     """
     fitted = checked(fit)
     old, model = fitted.design.columns, fitted.model

@@ -23,10 +23,40 @@ _ROWS = ("fisher", "mid-p", "add-half", "firth", "dm", "score", "lr", "bartlett"
 
 
 def two_by_two(table: Any) -> pd.DataFrame:
-    """Two-sided tests of association, one row a method, each with its own odds ratio.
+    """Compare eight two-sided tests of association on one 2 × 2 table.
 
-    `table` is [[a, b], [c, d]]: a row for each group, with its events and then its non-events. The
-    odds ratio is the first group's odds over the second's.
+    Parameters
+    ----------
+    table : array_like of shape (2, 2)
+        Counts ``[[a, b], [c, d]]``: a row for each group, with its events and then its
+        non-events. The odds ratio is the first group's odds over the second's.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The `statistic`, `pvalue` and `odds_ratio` of each method:
+
+        - `fisher`, `mid-p`: Fisher's exact test and its mid-p value, as in `exact_test`.
+        - `add-half`: Wald's test, after ½ is added to every cell.
+        - `firth`: Firth's penalised likelihood ratio test.
+        - `dm`: Wald's test after data modification, which is biased.
+        - `score`: Pearson's χ² test, without continuity correction.
+        - `lr`, `bartlett`: the likelihood ratio test, before and after Bartlett's correction.
+
+    Raises
+    ------
+    ValueError
+        If a count is negative or fractional, or a row or column is all zero.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> bt.two_by_two([[3, 9], [25, 18]]).loc[["fisher", "lr", "bartlett"]].round(3)
+              statistic  pvalue  odds_ratio
+    method
+    fisher          NaN   0.055       0.246
+    lr            4.266   0.039       0.240
+    bartlett      4.085   0.043       0.240
     """
     counts = floats("the table", table, 2)
     if counts.shape != (2, 2):

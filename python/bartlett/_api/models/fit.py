@@ -29,7 +29,35 @@ def normal_quantile(level: float) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
-    """The result of `glm`, `glm_fit`, `clogit`, `clogit_fit` or `from_statsmodels`."""
+    """A fitted model, from `glm`, `glm_fit`, `clogit`, `clogit_fit` or `from_statsmodels`.
+
+    Printing it shows the coefficients with Wald's tests, which are unreliable in small samples.
+    For better ones, pass it to `auto_test`, `lrtest`, `drop1` or `confint`.
+
+    Attributes
+    ----------
+    method : {"ml", "firth", "dm"}
+        How the model was fitted.
+    loglik : float
+        The maximised log-likelihood, or its supremum under separation. It includes Firth's
+        penalty, if any, and is NaN for a quasi-family.
+    nobs : int
+        The number of rows used, whatever their weights and trials.
+    dispersion : float
+        Pearson's estimate, or the value given. It is 1 if the family has no dispersion.
+    diagnostics : tuple of Diagnostic
+        Notes and cautions about this result.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> fit.nobs, round(fit.deviance, 2), round(fit.aic, 2)
+    (248, 279.61, 285.61)
+    >>> fit.se.round(3).to_dict()
+    {'Intercept': 0.268, 'spontaneous': 0.212, 'induced': 0.206}
+    """
 
     method: str
     loglik: float
@@ -44,16 +72,21 @@ class Fit(Result):
 
     @property
     def coef(self) -> pd.Series:
-        """±inf under separation. NaN if aliased, or if separation leaves even the sign open."""
+        """The coefficients, by name.
+
+        One that separation makes infinite is ±inf. One that is aliased, or whose sign separation
+        leaves undetermined, is NaN.
+        """
         return pd.Series(self._fitted.estimates.coef.copy(), self._design.index(), name="coef")
 
     @property
     def se(self) -> pd.Series:
+        """The standard errors of the coefficients, by name."""
         return pd.Series(np.sqrt(self._fitted.estimates.variances), self._design.index(), name="se")
 
     @property
     def cov(self) -> pd.DataFrame:
-        """Computed when it is read, and refused past 10,000 coefficients."""
+        """The coefficients' covariance matrix. Over 10,000 of them raise `WorkLimitError`."""
         index = self._design.index()
         if len(index) > _WIDEST_COVARIANCE:
             raise WorkLimitError(
@@ -65,63 +98,157 @@ class Fit(Result):
 
     @property
     def deviance(self) -> float:
-        """At unit dispersion, and without any penalty."""
+        """The residual deviance, as in R, without any penalty. For matched sets, −2 log L."""
         return self._fitted.estimates.deviance
 
     @property
     def df_resid(self) -> float:
-        """The rows, counted by their weights, less the rank and any matched sets."""
+        """The residual degrees of freedom.
+
+        They are the rows, counted by their weights, less the rank and the number of matched sets.
+        """
         count = self._fitted.estimates.df_resid
         return int(count) if count.is_integer() else count
 
     @property
     def aic(self) -> float:
-        """As R gives it. NaN for a quasi-family."""
+        """Akaike's information criterion, as in R. It is NaN for a quasi-family."""
         return self._fitted.estimates.aic
 
     @property
     def family(self) -> str:
+        """The name of the family, such as "binomial"."""
         return self._fitted.model.family.name
 
     @property
     def link(self) -> str:
+        """The name of the link, such as "logit"."""
         return self._fitted.model.family.link
 
     @property
     def event(self) -> str | None:
-        """The value of a two-valued response that is counted as the event."""
+        """The value of a two-valued response that counts as the event, as text; otherwise None."""
         return self._design.event
 
     @property
     def modified_cells(self) -> pd.DataFrame | None:
-        """Under `method="dm"`, each changed covariate pattern with its counts before and after."""
+        """The covariate patterns that ``method="dm"`` changed, with their old and new counts.
+
+        It is None for other methods.
+        """
         return self._fitted.cells.copy() if isinstance(self._fitted, Modified) else None
 
     def predict(self, data: Any = None, *, type: str = "response", offset: Any = None) -> Any:
-        """The mean per trial, or with `type="link"` the linear predictor, for new or fitted rows.
+        """Predict the mean or the linear predictor, for new rows or the fitted ones.
 
-        A new row with a missing value gives NaN. For matched sets, the response is a row's chance
-        of being the case, were there one case in its set.
+        Parameters
+        ----------
+        data : table, dict, path, DataFile, array_like or None, default None
+            New rows: the formula's variables, or a design matrix if the model was fitted from
+            one. None means the fitted rows.
+        type : {"response", "link"}, default "response"
+            "response" is the mean per trial; for matched sets, a row's probability of being the
+            case if its set had one case. "link", which is R's default, is the linear predictor.
+        offset : str, array_like, float or None, default None
+            The offset of the new rows. It is needed if the fit's offset was given as numbers.
+
+        Returns
+        -------
+        pandas.Series or numpy.ndarray
+            A value for each row: a Series if the fit is from `glm` or `clogit`. A new row with
+            a missing value gives NaN.
+
+        Examples
+        --------
+        >>> import bartlett as bt
+        >>> infert = bt.datasets.load("infert")
+        >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+        >>> fit.predict({"spontaneous": [0, 1, 2], "induced": [0, 0, 0]}).round(3).tolist()
+        [0.153, 0.375, 0.665]
         """
         if data is None:
             self._fitted.check_unchanged()
         return predict(self._fitted, data, type, offset)
 
     def residuals(self, type: str = "deviance") -> Any:
-        """For each fitted row, as in R: "deviance", "pearson", "response" or "working"."""
+        """Compute the residuals of the fitted rows, as R does.
+
+        Parameters
+        ----------
+        type : {"deviance", "pearson", "response", "working"}, default "deviance"
+            The kind of residual.
+
+        Returns
+        -------
+        pandas.Series or numpy.ndarray
+            A value for each row: a Series if the fit is from `glm`.
+
+        Raises
+        ------
+        ValueError
+            For matched sets, whose likelihood has no term for each row.
+
+        Examples
+        --------
+        >>> import bartlett as bt
+        >>> infert = bt.datasets.load("infert")
+        >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+        >>> fit.residuals("pearson").head(3).round(3).tolist()
+        [0.576, 1.906, 1.546]
+        """
         self._fitted.check_unchanged()
         return residuals(self._fitted, type)
 
     def summary(self, level: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
-        """The coefficients with their tests, and the link's own effect measure with its limits.
+        """Tabulate the coefficients with their tests, effect measures and confidence limits.
 
-        `method` is "wald"; "bartlett", for the corrected test and `confint`'s default limits;
-        "profile", for the plain LR test or the fit's own; or "auto", for those of `auto_test`.
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+        method : {"wald", "bartlett", "profile", "auto"}, default "wald"
+            "bartlett" gives the corrected test of `lrtest` and the default limits of `confint`.
+            "profile" gives the uncorrected likelihood ratio test and its limits; for Firth's
+            method or a quasi-family, that fit's own. "auto" gives the estimate, p-value and
+            limits of `auto_test`. These three refit the model for each coefficient.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient, with `coef`, `se`, `z` or `statistic`, and `pvalue`;
+            "auto" has `method` in place of `se` and the statistic. Then come the link's effect
+            measure, such as `odds ratio`, and its `lower` and `upper` limits. If the link has no
+            such measure, the limits are the coefficient's.
+
+        Examples
+        --------
+        >>> import bartlett as bt
+        >>> infert = bt.datasets.load("infert")
+        >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+        >>> fit.summary(method="bartlett").loc[["induced"]].round(3)
+                  coef     se  statistic  pvalue  odds ratio  lower  upper
+        induced  0.418  0.206      4.092   0.043       1.519  1.013   2.29
         """
         normal_quantile(level)
         return summary(self._fitted, float(level), method)
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the table of coefficients.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The same as ``summary()``, with Wald's tests and 95% limits.
+
+        Examples
+        --------
+        >>> import bartlett as bt
+        >>> infert = bt.datasets.load("infert")
+        >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+        >>> fit.to_frame().loc[["induced"]].round(3)
+                  coef     se      z  pvalue  odds ratio  lower  upper
+        induced  0.418  0.206  2.033   0.042       1.519  1.015  2.273
+        """
         return self.summary()
 
     def _shown(self) -> list[int]:

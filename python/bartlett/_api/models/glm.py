@@ -30,13 +30,72 @@ def glm(
     event: Any = None,
     method: str = "ml",
 ) -> Fit:
-    """Fits a generalised linear model. The formula is evaluated as Python, so it must be trusted.
+    """Fit a generalised linear model from a formula, as R's ``glm`` does.
 
-    `data` is a pandas, polars, Arrow or Dask table, a dict of columns, a path or a `DataFile`.
-    `trials`, `weights` and `offset` are column names or arrays. With `trials`, the response counts
-    successes. `weights` are frequency weights. `dispersion` is estimated unless given, for the
-    families that have one. `theta` is the negative binomial's. `event` is the value of a two-valued
-    response to model. `method` is "ml", "firth" or "dm".
+    The model is g(μ) = Xβ + offset, for the mean μ and the link g. Rows with a missing value are
+    dropped. Under separation, the coefficients affected are reported as ±inf, with a warning.
+    To test the fit's terms, use `auto_test`, `lrtest` or `drop1`.
+
+    Parameters
+    ----------
+    formula : str
+        An R-style formula, such as ``"dead ~ age + factor(site)"``. It is evaluated as Python,
+        so it must come from a trusted source.
+    data : table, dict, path or DataFile
+        A pandas, polars, Arrow or Dask table, a dict of columns, or a data file.
+    family : str, default "binomial"
+        "binomial", "poisson", "negative_binomial", "gaussian", "gamma", "inverse_gaussian",
+        "quasibinomial" or "quasipoisson". Note that R's default is the Gaussian.
+    link : str or None, default None
+        None is the first of the family's links. Binomial: "logit", "probit", "cloglog",
+        "cauchit", "identity", "log". Poisson and negative binomial: "log", "identity", "sqrt".
+        Gaussian: "identity", "log", "inverse". Gamma: "inverse", "log", "identity". Inverse
+        Gaussian: "inverse_squared", "inverse", "log", "identity".
+    trials : str, array_like, float or None, default None
+        Binomial denominators. The response then counts successes. Like `weights` and `offset`,
+        it may be a column's name, or an expression such as ``"np.log(years)"``.
+    weights : str, array_like, float or None, default None
+        Frequency weights: each counts identical rows. Sampling weights give wrong tests.
+    offset : str, array_like, float or None, default None
+        Added to the linear predictor, with its coefficient fixed at 1.
+    dispersion : float or None, default None
+        A known dispersion for the Gaussian, gamma or inverse Gaussian family. None estimates it.
+    theta : float or None, default None
+        θ in the negative binomial variance μ + μ²/θ. That family requires it.
+    event : str, number, bool or None, default None
+        The value of a two-valued response that counts as the event. It is not needed for 0/1,
+        yes/no or true/false.
+    method : {"ml", "firth", "dm"}, default "ml"
+        Maximum likelihood; Firth's penalised likelihood, which keeps estimates finite (logit,
+        probit, cloglog and cauchit links, and Poisson with the log link); or data modification,
+        which is biased and is offered only for comparison (logit link).
+
+    Returns
+    -------
+    Fit
+        The fitted model.
+
+    Raises
+    ------
+    ValueError
+        If the data or the options do not suit the model.
+    ConvergenceError
+        If no maximum of the likelihood is reached.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> fit = bt.glm("case ~ spontaneous + induced", infert)
+    >>> fit.coef.round(3).to_dict()
+    {'Intercept': -1.708, 'spontaneous': 1.197, 'induced': 0.418}
+
+    Grouped counts take `trials`:
+
+    >>> deaths = bt.datasets.load("child_deaths")
+    >>> fit = bt.glm("congenital ~ group", deaths, trials="deaths", method="firth")
+    >>> fit.predict().round(3).tolist()
+    [0.269, 0.125, 0.58, 0.533]
     """
     extras = {"trials": trials, "weights": weights, "offset": offset}
     resolved = resolve_family(family, link, dispersion, theta)
@@ -58,9 +117,62 @@ def glm_fit(
     event: Any = None,
     method: str = "ml",
 ) -> Fit:
-    """`glm` from arrays. X is used as given, with no intercept added.
+    """Fit a generalised linear model from a design matrix, as R's ``glm.fit`` does.
 
-    A float64 array is not copied, and a SciPy sparse matrix stays sparse.
+    See `glm` for the model. Here a missing value is an error. A float64 `X` is not copied, so
+    do not change it while the fit is in use.
+
+    Parameters
+    ----------
+    X : array_like, table, SciPy sparse matrix or Dask array, of shape (n, p)
+        The design matrix. No intercept is added. Columns without names are called x0, x1, ….
+    y : array_like of shape (n,)
+        The response.
+    family : str, default "binomial"
+        "binomial", "poisson", "negative_binomial", "gaussian", "gamma", "inverse_gaussian",
+        "quasibinomial" or "quasipoisson". Note that R's default is the Gaussian.
+    link : str or None, default None
+        None is the first of the family's links. Binomial: "logit", "probit", "cloglog",
+        "cauchit", "identity", "log". Poisson and negative binomial: "log", "identity", "sqrt".
+        Gaussian: "identity", "log", "inverse". Gamma: "inverse", "log", "identity". Inverse
+        Gaussian: "inverse_squared", "inverse", "log", "identity".
+    trials : array_like, float or None, default None
+        Binomial denominators. `y` then counts successes.
+    weights : array_like, float or None, default None
+        Frequency weights: each counts identical rows. Sampling weights give wrong tests.
+    offset : array_like, float or None, default None
+        Added to the linear predictor, with its coefficient fixed at 1.
+    dispersion : float or None, default None
+        A known dispersion for the Gaussian, gamma or inverse Gaussian family. None estimates it.
+    theta : float or None, default None
+        θ in the negative binomial variance μ + μ²/θ. That family requires it.
+    event : str, number, bool or None, default None
+        The value of a two-valued response that counts as the event. It is not needed for 0/1,
+        yes/no or true/false.
+    method : {"ml", "firth", "dm"}, default "ml"
+        Maximum likelihood; Firth's penalised likelihood, which keeps estimates finite (logit,
+        probit, cloglog and cauchit links, and Poisson with the log link); or data modification,
+        which is biased and is offered only for comparison (logit link).
+
+    Returns
+    -------
+    Fit
+        The fitted model.
+
+    Raises
+    ------
+    ValueError
+        If the data or the options do not suit the model.
+    ConvergenceError
+        If no maximum of the likelihood is reached.
+
+    Examples
+    --------
+    >>> import bartlett as bt
+    >>> infert = bt.datasets.load("infert")
+    >>> X = infert[["spontaneous", "induced"]].assign(Intercept=1)
+    >>> bt.glm_fit(X, infert["case"]).coef.round(3).to_dict()
+    {'spontaneous': 1.197, 'induced': 0.418, 'Intercept': -1.708}
     """
     extras = {"trials": trials, "weights": weights, "offset": offset}
     return _fit(

@@ -135,7 +135,37 @@ def _with_terms(design: Design, model: Any) -> Design:
 
 
 def from_statsmodels(result: Any) -> Fit:
-    """Refits a fitted statsmodels GLM, Logit, Probit or Poisson, or says why it cannot."""
+    """Refit a statsmodels model, so that this package's tests can be used on it.
+
+    The family, link, weights, offset and exposure are kept. So are a formula's terms, so that a
+    factor is tested as a whole.
+
+    Parameters
+    ----------
+    result : statsmodels results
+        What ``fit()`` returns for a GLM, Logit, Probit or Poisson model.
+
+    Returns
+    -------
+    Fit
+        The same model, fitted by maximum likelihood.
+
+    Raises
+    ------
+    TypeError
+        If `result` is anything else.
+    ValueError
+        If it has a penalty, constraints, a robust covariance, a quasi-likelihood scale, or
+        ``var_weights`` that are not binomial trials.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> import bartlett as bt
+    >>> result = smf.logit("case ~ spontaneous + induced", bt.datasets.load("infert")).fit(disp=0)
+    >>> round(bt.lrtest(bt.from_statsmodels(result), "induced").pvalue, 4)
+    0.0431
+    """
     model: Any = getattr(result, "model", None)
     if type(model).__module__.startswith("statsmodels"):
         _check_plain(result)
