@@ -10,7 +10,7 @@ from types import FrameType
 
 from bartlett._errors import BartlettWarning
 
-# These describe the analysis, and leave its headline numbers safe.
+# These codes give no warning, because the main results remain valid.
 QUIET = frozenset({"aliased", "missing", "uninformative", "modified", "encoding", "wald-disagrees"})
 
 
@@ -42,7 +42,7 @@ class Diagnostic(str):
     code: str
     message: str
 
-    # It is also its own text, since pandas cannot write a table whose `attrs` are not JSON.
+    # It subclasses str because pandas can write a table only if its `attrs` convert to JSON.
     def __new__(cls, code: str, message: str) -> "Diagnostic":
         return super().__new__(cls, f"[{code}] {message}")
 
@@ -54,7 +54,7 @@ class Diagnostic(str):
 
 
 def warn(diagnostics: Iterable[Diagnostic]) -> None:
-    """Raises one warning for each unsafe code."""
+    """Issues one warning for each code that is not in QUIET."""
     by_code: dict[str, list[Diagnostic]] = defaultdict(list)
     for diagnostic in dict.fromkeys(diagnostics):
         if diagnostic.code not in QUIET:
@@ -65,7 +65,7 @@ def warn(diagnostics: Iterable[Diagnostic]) -> None:
 
 
 def warn_of(message: str) -> None:
-    """The warning is attributed to the user's own line."""
+    """Issues a BartlettWarning, attributed to the first caller outside this package."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -4,7 +4,7 @@ import argparse
 import re
 import sys
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import bartlett
 
@@ -26,7 +26,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
         sys.stdout.write(f"bartlett {bartlett.__version__}\n")
         parser.exit()
 
@@ -144,7 +144,8 @@ def _add_scan(scan: argparse.ArgumentParser) -> None:
     )
 
 
-def _rows(text: str) -> list[int]:
+def _row_numbers(text: str) -> list[int]:
+    """Expands a list such as "2,40-45"."""
     spans = [re.fullmatch(r" *(\d{1,12})(?:-(\d{1,12}))? *", part) for part in text.split(",")]
     ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) for span in spans if span]
     if len(ranges) < len(spans) or not all(0 < len(rows) <= 10**7 for rows in ranges):
@@ -180,18 +181,20 @@ def _add_file(test: argparse.ArgumentParser) -> None:
         "--skip-rows",
         action="extend",
         default=[],
-        type=_rows,
+        type=_row_numbers,
         metavar="ROWS",
         help="rows to leave out, numbered as in messages, such as 2 or 2,40-45; may be repeated",
     )
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
-def _command(commands: Any, name: str, summary: str, more: str = "") -> argparse.ArgumentParser:
-    command: argparse.ArgumentParser = commands.add_parser(
+def _add_command(
+    commands: "argparse._SubParsersAction[_Parser]", name: str, summary: str, required: str = ""
+) -> argparse.ArgumentParser:
+    command = commands.add_parser(
         name,
         help=summary,
-        usage=f"bartlett {name} FILE FORMULA {more}[options]",
+        usage=f"bartlett {name} FILE FORMULA {required}[options]",
         description=f"{summary.capitalize()}.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -218,8 +221,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(prog="bartlett", description=about, epilog=_EXAMPLES, formatter_class=layout)
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    test = _command(commands, "test", "fit a model and test its terms")
-    scan = _command(
+    test = _add_command(commands, "test", "fit a model and test its terms")
+    scan = _add_command(
         commands, "scan", "test many exposures against one model", "--exposures PATTERN "
     )
     _add_scan(scan)
@@ -237,10 +240,11 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     unquoted = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", arguments.formula)
     arguments.matched = bool(arguments.strata or re.search(r"(?<![\w.])strata\(", unquoted))
     if arguments.matched:
-        suited = {"link": "logit", "method": "firth"}
+        # Matched sets allow only the defaults of these options, and the values below.
+        allowed = {"link": "logit", "method": "firth"}
         for name in GLM_OPTIONS:
             default = test.get_default(name)
-            if getattr(arguments, name) not in (default, suited.get(name, default)):
+            if getattr(arguments, name) not in (default, allowed.get(name, default)):
                 commands.choices[arguments.command].error(
                     f"--{name} cannot be combined with --strata or strata()"
                 )

@@ -13,17 +13,17 @@ _OPTIONS = (
     "encoding|delimiter|decimal|header_row|missing|skip_rows|sheet|event|trials|strata|offset|"
     "weights|method|family"
 )
-# A message quotes the user's names, and they are left as they are.
+# Quoted text in a message is the user's own, such as a column's name, and must not be rewritten.
 _QUOTED = r"""(?<![\w=])(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`)"""
-_OURS = (
+_PYTHON_NAMES = (
     rf"(?<!\S)(?<!the cell )(?:(?P<test>auto|exact|bootstrap|saddlepoint)_test\b(?!\.\w)"
     r"|(?<=use )(?P<contrast>Contrast)"
     rf"|(?P<option>{_OPTIONS})=(?P<value>'[^']*')?)"
 )
 
 
-def in_flags(message: str, path: str) -> str:
-    """Messages name Python's arguments; on the command line, say the flags."""
+def with_flag_names(message: str, path: str) -> str:
+    """Replaces the Python functions and arguments that a message names with the command's flags."""
 
     def flag(match: re.Match[str]) -> str:
         if name := match["test"] or match["contrast"]:
@@ -34,17 +34,17 @@ def in_flags(message: str, path: str) -> str:
             return "--intervals profile"
         return f"--{match['option'].replace('_', '-')} {match['value'] or ''}".rstrip()
 
-    return re.sub(f"{re.escape(os.path.abspath(path))}|{_QUOTED}|{_OURS}", flag, message)
+    return re.sub(f"{re.escape(os.path.abspath(path))}|{_QUOTED}|{_PYTHON_NAMES}", flag, message)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows would write a file or a pipe in its code page, which lacks most letters.
-            narrow = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
-            stream.reconfigure(encoding="utf-8" if narrow else None, errors="backslashreplace")
+            force_utf8 = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(encoding="utf-8" if force_utf8 else None, errors="backslashreplace")
     arguments = parse_arguments(argv)
-    reword = partial(in_flags, path=arguments.file)
+    reword = partial(with_flag_names, path=arguments.file)
     try:
         if arguments.command == "scan":
             from bartlett._cli.scan import run_scan

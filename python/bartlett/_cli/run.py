@@ -21,42 +21,44 @@ from bartlett._cli.arguments import FILE_OPTIONS, GLM_OPTIONS
 from bartlett._diagnostics import Diagnostic
 from bartlett._report.analysis import Analysis, TermResults
 
-_MENDED = ("sparse", "large-correction", "boundary")
-_QUICK = 4e10  # multiply-adds: at most a few seconds
+# Diagnostics for which the automatic test is the remedy.
+_NEEDS_AUTO_TEST = ("sparse", "large-correction", "boundary")
+_MAX_OPERATIONS = 4e10  # multiply-adds for an automatic test that was not requested: a few seconds
 
 _Tested = str | Contrast
 
 
-def fit_as_given(given: Namespace) -> bt.Fit:
+def fit_model(arguments: Namespace) -> bt.Fit:
     def options(*names: str) -> dict[str, Any]:
-        return {name: getattr(given, name) for name in names}
+        return {name: getattr(arguments, name) for name in names}
 
-    warnings.simplefilter("ignore", bt.BartlettWarning)  # the output carries them
-    if given.threads is not None:
-        bt.set_num_threads(given.threads)
-    if given.file.startswith("example:"):
-        data = bt.datasets.load(given.file.removeprefix("example:"))
+    warnings.simplefilter("ignore", bt.BartlettWarning)  # the output lists the diagnostics
+    if arguments.threads is not None:
+        bt.set_num_threads(arguments.threads)
+    if arguments.file.startswith("example:"):
+        data = bt.datasets.load(arguments.file.removeprefix("example:"))
     else:
-        data = bt.DataFile(given.file, **options(*FILE_OPTIONS))
-    if given.matched:
-        return bt.clogit(given.formula, data, **options("strata", "event", "method"))
-    return bt.glm(given.formula, data, **options(*GLM_OPTIONS, "event"))
+        data = bt.DataFile(arguments.file, **options(*FILE_OPTIONS))
+    if arguments.matched:
+        return bt.clogit(arguments.formula, data, **options("strata", "event", "method"))
+    return bt.glm(arguments.formula, data, **options(*GLM_OPTIONS, "event"))
 
 
 def _other_tests(
-    given: Namespace, fit: bt.Fit, term: _Tested, notes: list[Diagnostic]
-) -> dict[str, dict[str, Any]]:
+    arguments: Namespace, fit: bt.Fit, term: _Tested, notes: list[Diagnostic]
+) -> dict[str, dict[str, float]]:
+    """Runs the other tests that were requested, and appends their diagnostics to `notes`."""
     found = {}
-    if given.exact:
-        exact = bt.exact_test(fit, term, level=given.level)
+    if arguments.exact:
+        exact = bt.exact_test(fit, term, level=arguments.level)
         found["exact"] = exact.to_frame().iloc[0].to_dict()
         notes += exact.diagnostics
-    if given.saddlepoint:
+    if arguments.saddlepoint:
         saddlepoint = bt.saddlepoint_test(fit, term)
         found["saddlepoint"] = saddlepoint.to_frame().iloc[0].to_dict()
         notes += saddlepoint.diagnostics
-    if given.bootstrap is not None:
-        test = bt.bootstrap_test(fit, term, n_resamples=given.bootstrap, rng=given.seed)
+    if arguments.bootstrap is not None:
+        test = bt.bootstrap_test(fit, term, n_resamples=arguments.bootstrap, rng=arguments.seed)
         found["bootstrap"] = {
             "pvalue": test.pvalue,
             "factor": test.factor,
@@ -66,25 +68,34 @@ def _other_tests(
     return found
 
 
-def _lrtest(given: Namespace, fitted: Fitted, term: _Tested, alone: bool) -> bt.LRTest:
-    """A lone test that fails is an error; one of several leaves an empty row."""
+def _lrtest(arguments: Namespace, fitted: Fitted, term: _Tested, only_test: bool) -> bt.LRTest:
+    """If the test fails, raises an error if it is the only one, and otherwise gives a NaN row."""
     try:
-        return lr_test_of(fitted, term, given.value)
+        return lr_test_of(fitted, term, arguments.value)
     except ROW_FAILURES as error:
-        if alone:
+        if only_test:
             raise
         return empty_test(fitted, label_of(fitted, term), error)
 
 
-def _automatic(
-    given: Namespace, fitted: Fitted, term: _Tested, notes: list[Diagnostic]
+def _auto_test(
+    arguments: Namespace, fitted: Fitted, term: _Tested, notes: list[Diagnostic]
 ) -> bt.AutoTest | None:
-    """Text shows it unasked for a flagged term, if that is quick."""
-    flagged = any(note.code in _MENDED for note in notes) and fitted.maximum_likelihood
-    if not given.auto and (given.json or given.csv or given.value or not flagged):
+    """Runs the automatic test if --auto was given.
+
+    Text output also gets it for a term whose corrected test is unreliable, if it is quick to run.
+    """
+    unreliable = any(note.code in _NEEDS_AUTO_TEST for note in notes) and fitted.maximum_likelihood
+    if not arguments.auto and (
+        arguments.json or arguments.csv or arguments.value or not unreliable
+    ):
         return None
     try:
-        test = run_auto(ask(fitted, term), given.level, patience=math.inf if given.auto else _QUICK)
+        test = run_auto(
+            ask(fitted, term),
+            arguments.level,
+            patience=math.inf if arguments.auto else _MAX_OPERATIONS,
+        )
     except ROW_FAILURES as error:
         notes.append(failed_row(label_of(fitted, term), error))
         return None
@@ -92,30 +103,34 @@ def _automatic(
     return test
 
 
-def run(given: Namespace, reword: Callable[[str], str]) -> str:
-    fit = fit_as_given(given)
+def run(arguments: Namespace, reword: Callable[[str], str]) -> str:
+    fit = fit_model(arguments)
     fitted = checked(fit)
-    terms: list[_Tested] = [*dict.fromkeys(given.term), *map(Contrast, given.contrast)]
+    terms: list[_Tested] = [*dict.fromkeys(arguments.term), *map(Contrast, arguments.contrast)]
     terms = terms or [term.name for term in droppable(fitted.design)]
     if not terms:
         raise ValueError(
             "the formula has no term to test; to test the intercept, give --term Intercept"
         )
-    method = ("auto" if given.auto else None) if given.intervals == "default" else given.intervals
-    plain = fitted.unpenalised() if given.auto else fitted
+    method = arguments.intervals
+    if method == "default":
+        method = "auto" if arguments.auto else None
+    unpenalised = fitted.unpenalised() if arguments.auto else fitted
     results = []
     for term in terms:
-        test = _lrtest(given, fitted, term, len(terms) == 1)
+        test = _lrtest(arguments, fitted, term, len(terms) == 1)
         notes = list(test.diagnostics)
-        auto = _automatic(given, plain, term, notes)
-        others = _other_tests(given, fit, term, notes)
+        auto = _auto_test(arguments, unpenalised, term, notes)
+        others = _other_tests(arguments, fit, term, notes)
         limits = None
-        if given.intervals:
-            limits = estimates(plain if method == "auto" else fitted, term, method, given.level)
+        if arguments.intervals:
+            limits = estimates(
+                unpenalised if method == "auto" else fitted, term, method, arguments.level
+            )
             notes += limits.attrs.pop("diagnostics")
         notes = [Diagnostic(note.code, reword(note.message)) for note in dict.fromkeys(notes)]
         results.append(TermResults(test, auto, others, limits, notes))
-    analysis = Analysis(fitted, results, method or default_method(fitted), given.level)
-    if given.json:
+    analysis = Analysis(fitted, results, method or default_method(fitted), arguments.level)
+    if arguments.json:
         return analysis.as_json()
-    return analysis.as_csv() if given.csv else analysis.as_text()
+    return analysis.as_csv() if arguments.csv else analysis.as_text()

@@ -15,15 +15,15 @@ from bartlett._diagnostics import Diagnostic
 from bartlett._display import as_text, notes_as_text, wrapped
 from bartlett._report.output import as_csv, as_json
 
-_MAIN = ["df", "statistic", "pvalue", "factor", "lr_pvalue", "score_pvalue", "wald_pvalue"]
+_TEXT_COLUMNS = ["df", "statistic", "pvalue", "factor", "lr_pvalue", "score_pvalue", "wald_pvalue"]
 
 
 @dataclass(frozen=True)
 class TermResults:
     test: LRTest
     auto: AutoTest | None
-    other_tests: dict[str, dict[str, Any]]  # by name, the numbers of each
-    limits: pd.DataFrame | None  # with the estimates
+    other_tests: dict[str, dict[str, float]]  # each test's results, by the test's name
+    limits: pd.DataFrame | None  # estimate, lower and upper for each coefficient
     notes: Sequence[Diagnostic]
 
 
@@ -45,7 +45,7 @@ class Analysis:
         return as_json(self._records())
 
     def as_csv(self) -> str:
-        """One row a term or, with limits, one a coefficient."""
+        """One row for each term, or for each coefficient if there are confidence limits."""
         return as_csv(
             [
                 {key: value for key, value in (record | limits).items() if key != "intervals"}
@@ -60,7 +60,7 @@ class Analysis:
             "Bartlett-corrected likelihood ratio tests" if corrected else "Likelihood ratio tests"
         )
         title = title if self.fitted.model.family.can.likelihood else "F tests"
-        parts = [as_text([title, *self.fitted.context()], table[_MAIN])]
+        parts = [as_text([title, *self.fitted.context()], table[_TEXT_COLUMNS])]
         if autos := [term.auto for term in self.terms if term.auto]:
             parts.append(_automatic_as_text(autos))
         for name in self.terms[0].other_tests:

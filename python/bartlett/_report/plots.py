@@ -3,9 +3,10 @@
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
+import pandas as pd
 
 from bartlett import _core
 from bartlett._api.inference.bootstrap import BootstrapTest
@@ -15,6 +16,10 @@ from bartlett._api.inference.intervals import confint
 from bartlett._api.models.coefficients import default_method
 from bartlett._api.models.fit import Fit, checked
 from bartlett._errors import counted, listing, require
+from bartlett._io.numeric import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _COLOURS = {
     "wald": "#999999",
@@ -32,7 +37,12 @@ _LABELS = {
 }
 
 
-def _axes(ax: Any, height: float = 4.2) -> Any:
+class _Style(TypedDict):
+    color: str
+    clip_on: bool
+
+
+def _axes(ax: "Axes | None", height: float = 4.2) -> "Axes":
     if ax is None:
         ax = require("matplotlib.pyplot", "plot").subplots(
             figsize=(7.5, height), layout="constrained"
@@ -41,12 +51,13 @@ def _axes(ax: Any, height: float = 4.2) -> Any:
     return ax
 
 
-def _text(name: str, width: int = 32) -> str:
-    """Wrapped, and with dollar signs kept from starting mathematics."""
+def _label(name: str, width: int = 32) -> str:
+    """Wraps a label, and escapes dollar signs, which matplotlib would read as mathematics."""
     return textwrap.fill(name, width, max_lines=3, placeholder="…").replace("$", r"\$")
 
 
-def _span(values: Any) -> tuple[float, float]:
+def _axis_limits(values: Floats) -> tuple[float, float]:
+    """Axis limits that cover zero and the finite values, with a margin."""
     finite = np.asarray(values)[np.isfinite(values)]
     low, high = float(finite.min(initial=0)), float(finite.max(initial=0))
     margin = 0.12 * ((high - low) or 8)
@@ -59,11 +70,11 @@ def plot_forest(
     *,
     methods: Sequence[str] | None = None,
     level: float = 0.95,
-    ax: Any = None,
-) -> Any:
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Draw a forest plot that compares confidence limits by several methods.
 
-    Effects are shown as ratios, on a log scale, if the link gives ratios. An arrow marks an
+    Effects are shown as ratios, on a log scale, if the link gives ratios. An arrow key_values an
     infinite limit. Like the other plots, this needs matplotlib.
 
     Parameters
@@ -102,22 +113,22 @@ def plot_forest(
         methods = list(dict.fromkeys(["wald", "profile", default_method(fitted)]))
     methods = [methods] if isinstance(methods, str) else list(methods)
     limits = np.array([confint(fit, terms, method=m, level=level).to_numpy() for m in methods])
-    columns = [question(fitted) for _, question in one_by_one(fitted, terms)]
-    estimates = np.array([asked.estimate for asked in columns])
-    left, right = _span(np.r_[limits.ravel(), estimates])
+    columns = [build(fitted) for _, build in one_by_one(fitted, terms)]
+    estimates = np.array([hypothesis.estimate for hypothesis in columns])
+    left, right = _axis_limits(np.r_[limits.ravel(), estimates])
     name, ratio = fitted.effect()
     ratio = ratio and max(-left, right) < 300
-    shown = np.exp if ratio else np.asarray
+    transform = np.exp if ratio else np.asarray
 
     ax = _axes(ax, 1.5 + len(columns) * max(0.2 * len(methods), 0.55))
     for k, (method, ends) in enumerate(zip(methods, limits, strict=True)):
         y = np.arange(len(columns)) + 0.6 * ((k + 0.5) / len(methods) - 0.5)
-        style = {"color": _COLOURS[method], "clip_on": False}
+        style: _Style = {"color": _COLOURS[method], "clip_on": False}
         ax.hlines(
-            y, *shown(np.clip(ends, left, right)).T, label=_LABELS[method], linewidth=2, **style
+            y, *transform(np.clip(ends, left, right)).T, label=_LABELS[method], linewidth=2, **style
         )
         ax.plot(
-            shown(estimates[np.isfinite(estimates)]),
+            transform(estimates[np.isfinite(estimates)]),
             y[np.isfinite(estimates)],
             "o",
             markersize=5,
@@ -125,16 +136,16 @@ def plot_forest(
         )
         for side, (edge, marker) in enumerate(((left, "<"), (right, ">"))):
             rows = y[np.isinf(ends[:, side])]
-            ax.plot(shown(np.full(len(rows), edge)), rows, marker, **style)
-    ax.axvline(shown(0.0), color="black", linewidth=0.8, linestyle=":")
+            ax.plot(transform(np.full(len(rows), edge)), rows, marker, **style)
+    ax.axvline(1.0 if ratio else 0.0, color="black", linewidth=0.8, linestyle=":")
     labels = [
-        _text(asked.label)
+        _label(hypothesis.label)
         + ("" if math.isfinite(b) else f"\n(estimate {b:+})".replace("+nan", "none"))
-        for asked, b in zip(columns, estimates, strict=True)
+        for hypothesis, b in zip(columns, estimates, strict=True)
     ]
     ax.set(
         xscale="log" if ratio else "linear",
-        xlim=shown([left, right]),
+        xlim=transform([left, right]),
         ylim=(len(columns) - 0.5, -0.5),
     )
     ax.set_yticks(range(len(columns)), labels)
@@ -147,8 +158,8 @@ def plot_forest(
 
 
 def plot_profile(
-    fit: Fit, term: str | int | Contrast, *, level: float = 0.95, ax: Any = None
-) -> Any:
+    fit: Fit, term: str | int | Contrast, *, level: float = 0.95, ax: "Axes | None" = None
+) -> "Axes":
     """Plot the profile likelihood ratio statistic against one coefficient.
 
     The confidence limits are where the curve crosses a cut-off. The plain cut-off is drawn and,
@@ -184,9 +195,9 @@ def plot_profile(
     ['plain cut-off: 0.0159 to 0.825', 'corrected cut-off: 0.013 to 0.828']
     """
     require("matplotlib", "plot")
-    asked = ask(checked(fit), term)
-    fitted, label, column = asked.fitted, asked.label, asked.column("plot_profile")
-    if math.isnan(asked.estimate):
+    hypothesis = ask(checked(fit), term)
+    fitted, label, column = hypothesis.fitted, hypothesis.label, hypothesis.column("plot_profile")
+    if math.isnan(hypothesis.estimate):
         raise ValueError(f"{label!r} has no estimate, so its profile is flat")
     cutoff = _core.critical_value(fitted.model.rows(), fitted.state, level)
     correct = fitted.maximum_likelihood
@@ -195,19 +206,19 @@ def plot_profile(
     limits = {
         m: [profile.limit(side, cutoff, m == "bartlett") for side in (-1, 1)] for m in methods
     }
-    marks = np.array([profile.origin(cutoff), *np.ravel(list(limits.values()))])
-    marks = marks[np.isfinite(marks)]
-    margin = 0.2 * (np.ptp(marks) or profile.unit())
-    grid = np.linspace(marks.min() - margin, marks.max() + margin, 121)
+    key_values = np.array([profile.origin(cutoff), *np.ravel(list(limits.values()))])
+    key_values = key_values[np.isfinite(key_values)]
+    margin = 0.2 * (np.ptp(key_values) or profile.unit())
+    grid = np.linspace(key_values.min() - margin, key_values.max() + margin, 121)
     lr, factor = np.array([profile.at(value, correct) for value in grid]).T
-    grid = asked.origin + asked.unit * grid
+    grid = hypothesis.origin + hypothesis.unit * grid
 
     ax = _axes(ax)
     ax.plot(grid, lr, color="black", label="LR statistic")
     for method, curve, name in zip(
         methods, (np.full(len(grid), cutoff), cutoff * factor), ("plain", "corrected"), strict=False
     ):
-        lower, upper = asked.limits(*limits[method])
+        lower, upper = hypothesis.limits(*limits[method])
         ax.plot(
             grid,
             curve,
@@ -217,11 +228,15 @@ def plot_profile(
         )
         for end in filter(math.isfinite, limits[method]):
             ax.plot(
-                [asked.value(end)] * 2, [0, profile.at(end, False)[0]], ":", color=_COLOURS[method]
+                [hypothesis.value(end)] * 2,
+                [0, profile.at(end, False)[0]],
+                ":",
+                color=_COLOURS[method],
             )
-    top = max(profile.at(end, False)[0] for end in marks)
+    left_side = label.partition(" = ")[0] if hypothesis.origin else label
+    top = max(profile.at(end, False)[0] for end in key_values)
     ax.set(
-        xlabel=f"coefficient of {_text(label.partition(' = ')[0] if asked.origin else label, 70)}",
+        xlabel=f"coefficient of {_label(left_side, 70)}",
         ylabel="likelihood ratio statistic",
         xlim=(grid.min(), grid.max()),
         ylim=(0, 1.7 * min(max(top, cutoff), 10 * cutoff)),
@@ -230,7 +245,7 @@ def plot_profile(
     return ax
 
 
-def plot_bootstrap(test: BootstrapTest, *, ax: Any = None) -> Any:
+def plot_bootstrap(test: BootstrapTest, *, ax: "Axes | None" = None) -> "Axes":
     """Plot the bootstrap null distribution of the likelihood ratio statistic against χ².
 
     Upper tail probabilities are drawn on a log scale, before and after Bartlett's correction. A
@@ -290,19 +305,21 @@ def plot_bootstrap(test: BootstrapTest, *, ax: Any = None) -> Any:
         xlim=(0, right),
         ylim=(max(0.5 / count, 2e-4), 1.1),
         ylabel="chance of a larger value under the null",
-        xlabel=f"statistic for {_text(test.term, 70)}",
+        xlabel=f"statistic for {_label(test.term, 70)}",
     )
     ax.legend()
     return ax
 
 
-def _minus_log10_tail(chi_square: Any) -> Any:
+def _minus_log10_tail(chi_square: pd.Series) -> Floats:
+    """−log₁₀ of the p-value of χ² on one degree of freedom, without underflow."""
     from scipy.special import log_ndtr
 
-    return -(math.log(2) + log_ndtr(-np.sqrt(np.asarray(chi_square, float)))) / math.log(10)
+    log_tail: Floats = log_ndtr(-np.sqrt(np.asarray(chi_square, float)))
+    return -(math.log(2) + log_tail) / math.log(10)
 
 
-def plot_scan(table: Any, *, ax: Any = None) -> Any:
+def plot_scan(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the QQ plot of a scan's p-values, on the −log₁₀ scale.
 
     It shows the Wald, likelihood ratio, corrected and automatic tests. The band is a pointwise
@@ -348,7 +365,7 @@ def plot_scan(table: Any, *, ax: Any = None) -> Any:
     count = int(table["lr"].notna().sum())
     if count == 0:
         raise ValueError("the table has no p-value to plot")
-    # Every one of the smallest p-values is drawn, and fewer of the others, which would overlap.
+    # Draw the 300 smallest p-values, and only some of the rest, whose points would overlap.
     ranks = np.unique(np.r_[1 : min(count, 300) + 1, np.geomspace(1, count, 1500).round()]).astype(
         int
     )
@@ -358,10 +375,10 @@ def plot_scan(table: Any, *, ax: Any = None) -> Any:
     ax.fill_between(expected, *band, color="#EEEEEE")
     ax.plot(expected[[0, -1]], expected[[0, -1]], color="black", linewidth=0.8)
     for name, colour, heights in tests:
-        # A test without a p-value, such as Wald's under separation, has not rejected.
+        # A missing p-value, such as Wald's under separation, is drawn as 1.
         if np.isfinite(heights).any():
-            highest = -np.sort(-np.nan_to_num(heights, nan=0))[ranks - 1]
-            ax.plot(expected, highest, ".", markersize=4, color=_COLOURS[colour], label=name)
+            ordered = -np.sort(-np.nan_to_num(heights, nan=0))[ranks - 1]
+            ax.plot(expected, ordered, ".", markersize=4, color=_COLOURS[colour], label=name)
     ax.set(xlabel="expected −log₁₀ p", ylabel="observed −log₁₀ p")
     ax.legend(title=counted(count, "exposure"), frameon=False, markerscale=2)
     return ax

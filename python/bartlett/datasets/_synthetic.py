@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 _BIRTHS, _ASSISTED = 10_141, 1_120
-_DEATHS = {0: 56, 1: 4}  # by assisted delivery
+_DEATHS = {0: 56, 1: 4}  # without and with assisted delivery
 
 
 def synthetic_ncds() -> pd.DataFrame:
-    # NumPy keeps this generator's streams fixed from release to release.
+    # RandomState, unlike Generator, gives the same numbers in every release of NumPy.
     random = np.random.RandomState(1958)
 
     def factor(shares: dict[str, float]) -> pd.Categorical:
@@ -33,8 +33,9 @@ def synthetic_ncds() -> pd.DataFrame:
     cohort |= {f"count{j}": random.poisson(j / 2, _BIRTHS) for j in range(1, 5)}
     cohort |= {f"flag{j}": random.binomial(1, 0.5 * 0.85**j, _BIRTHS) for j in range(1, 17)}
     frame = pd.DataFrame(cohort)
-    # A probit model in which the number of deaths in each group is fixed.
-    frailty = -0.6 * frame["birthweight"] + 0.15 * frame["smoker"] + random.normal(size=_BIRTHS)
-    rank = frailty.groupby(frame["assisted"]).rank(ascending=False)
+    # A probit model with a fixed number of deaths in each group: those with the highest latent
+    # risk die.
+    latent_risk = -0.6 * frame["birthweight"] + 0.15 * frame["smoker"] + random.normal(size=_BIRTHS)
+    rank = latent_risk.groupby(frame["assisted"]).rank(ascending=False)
     frame.insert(0, "death", (rank <= frame["assisted"].map(_DEATHS)).astype(int))
     return frame

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
@@ -101,7 +100,7 @@ class AutoTest(Result):
         term
         induced   1   0.043  bartlett     0.418  0.013  0.828
         """
-        row: dict[str, Any] = {"df": self.df, "pvalue": self.pvalue, "method": self.method}
+        row: dict[str, object] = {"df": self.df, "pvalue": self.pvalue, "method": self.method}
         if self._estimates:
             row |= dict(zip(("estimate", "lower", "upper"), self._estimates, strict=True))
         return pd.DataFrame(row, pd.Index([self.term], name="term"))

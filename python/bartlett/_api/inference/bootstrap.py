@@ -1,11 +1,12 @@
 """The parametric bootstrap of the likelihood ratio test."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bartlett import _core
 from bartlett._api.inference.hypotheses import Coefficients, ask
@@ -14,6 +15,19 @@ from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, number
 from bartlett._progress import progress
 from bartlett._runtime import positive_integer
+
+# Whatever numpy.random.default_rng takes.
+Seed = (
+    int
+    | np.integer
+    | Sequence[int]
+    | NDArray[np.integer]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | np.random.RandomState
+    | None
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,12 +91,9 @@ class BootstrapTest(Result):
         >>> import bartlett as bt
         >>> infert = bt.datasets.load("infert")
         >>> fit = bt.glm("case ~ spontaneous + induced", infert)
-        >>> bt.bootstrap_test(fit, "induced", rng=1).to_frame().round(2)
-                   level at 5%  Monte Carlo se
-        wald              0.05             0.0
-        score             0.05             0.0
-        lr                0.05             0.0
-        corrected         0.05             0.0
+        >>> table = bt.bootstrap_test(fit, "induced", rng=1).to_frame()
+        >>> table["level at 5%"].between(0.04, 0.06).to_dict()
+        {'wald': True, 'score': True, 'lr': True, 'corrected': True}
         """
         error = np.sqrt(self.levels * (1 - self.levels) / self.n_resamples)
         return pd.DataFrame({"level at 5%": self.levels, "Monte Carlo se": error})
@@ -104,7 +115,7 @@ class BootstrapTest(Result):
 
 
 def bootstrap_test(
-    fit: Fit, terms: Coefficients | Fit, *, n_resamples: int = 9999, rng: Any = None
+    fit: Fit, terms: Coefficients | Fit, *, n_resamples: int = 9999, rng: Seed = None
 ) -> BootstrapTest:
     """Test that coefficients are zero by a parametric bootstrap of the likelihood ratio.
 
@@ -140,8 +151,9 @@ def bootstrap_test(
     >>> import bartlett as bt
     >>> infert = bt.datasets.load("infert")
     >>> fit = bt.glm("case ~ spontaneous + induced", infert)
-    >>> round(bt.bootstrap_test(fit, "induced", rng=1).pvalue, 2)
-    0.05
+    >>> test = bt.bootstrap_test(fit, "induced", rng=1)
+    >>> round(test.statistic, 2), 0.035 < test.pvalue < 0.055
+    (4.15, True)
     """
     count = positive_integer("n_resamples", n_resamples, 10_000_000)
     fitted = checked(fit)

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bartlett import _core
 from bartlett._api.inference.lrtest import LRTest, Statistic
@@ -58,7 +58,7 @@ def scanned_rows(
             yield place, _row(fitted, candidates[place].name, name, own, details[j], automatic)
 
 
-def _column(candidate: Candidate) -> tuple[str, Any] | None:
+def _column(candidate: Candidate) -> tuple[str, NDArray[np.generic]] | None:
     try:
         return candidate.column()
     except ROW_FAILURES:

@@ -1,21 +1,20 @@
 """Lawley's ε for a GLM."""
 
-from typing import Any
-
 from bartlett import _core
 from bartlett._design.arrays import as_panels
 from bartlett._errors import RowError
 from bartlett._family import resolve_family
 from bartlett._io.numeric import check_length, floats
+from bartlett._types import MatrixLike, VectorLike
 
 
 def epsilon(
-    X: Any,
-    eta: Any,
+    X: MatrixLike,
+    eta: VectorLike,
     *,
     family: str = "binomial",
     link: str | None = None,
-    weights: Any = None,
+    weights: VectorLike | None = None,
     theta: float | None = None,
 ) -> float:
     """Compute Lawley's ε, the term from which a GLM's Bartlett factor is made.

@@ -6,7 +6,14 @@ from functools import partial
 from typing import Any
 
 from bartlett import _core
-from bartlett._api.inference.contrast import Contrast, Equation, equations, with_values, written
+from bartlett._api.inference.contrast import (
+    Contrast,
+    Equation,
+    NullValue,
+    equations,
+    format_weights,
+    with_values,
+)
 from bartlett._api.inference.nesting import nested
 from bartlett._api.models.coefficients import Row, column_rows
 from bartlett._api.models.fit import Fit, checked
@@ -18,11 +25,11 @@ from bartlett._errors import NotEstimableError, listing
 Coefficients = str | int | Contrast | Iterable[str | int | Contrast]
 
 
-def _listed(terms: Any) -> list[Any]:
+def _listed(terms: object) -> list[Any]:
     return [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else list(terms)
 
 
-def _equations(terms: Sequence[Any], design: Design) -> list[Equation]:
+def _equations(terms: Sequence[str | int | Contrast], design: Design) -> list[Equation]:
     return [
         equation
         for term in terms
@@ -34,7 +41,7 @@ def _equations(terms: Sequence[Any], design: Design) -> list[Equation]:
     ]
 
 
-def is_plain(terms: Any) -> bool:
+def is_plain(terms: Coefficients | Fit) -> bool:
     """Whether they only name columns."""
     return not any(isinstance(term, Contrast | Fit) for term in _listed(terms))
 
@@ -66,12 +73,14 @@ def _restated(rows: Sequence[Equation], fitted: Fitted) -> Hypothesis:
             f"the contrast {rows[row].label!r} cannot be estimated: {why}, so every value of it"
             " fits the data equally well"
         ) from None
-    added = (written(dict(zip(js, ws.tolist(), strict=True)), names) for js, ws in how.appended())
+    added = (
+        format_weights(dict(zip(js, ws.tolist(), strict=True)), names) for js, ws in how.appended()
+    )
     changed = fitted.restated(how, (*names, *added))
     return Hypothesis(changed, _label(rows), tuple(how.tested), how.unit, how.origin)
 
 
-def ask(fitted: Fitted, terms: Coefficients | Fit, value: Any = 0.0) -> Hypothesis:
+def ask(fitted: Fitted, terms: Coefficients | Fit, value: NullValue = 0.0) -> Hypothesis:
     """`value` is the right side of contrasts."""
     if isinstance(terms, Fit):
         return nested(fitted, checked(terms))

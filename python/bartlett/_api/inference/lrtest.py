@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bartlett import _core
+from bartlett._api.inference.contrast import NullValue
 from bartlett._api.inference.hypotheses import Coefficients, ask, is_plain
 from bartlett._api.models.fit import Fit, checked
 from bartlett._api.models.fitted import Fitted
@@ -107,7 +107,7 @@ class LRTest(Result):
         return [f"Likelihood ratio test of {self.term}", *self._context, *factor]
 
 
-def lrtest(fit: Fit, terms: Coefficients | Fit, *, value: Any = 0.0) -> LRTest:
+def lrtest(fit: Fit, terms: Coefficients | Fit, *, value: NullValue = 0.0) -> LRTest:
     """Test coefficients by the likelihood ratio, with Bartlett's small-sample correction.
 
     The likelihood ratio statistic, LR, is twice the gain in log-likelihood over the null model.
@@ -160,7 +160,7 @@ def lrtest(fit: Fit, terms: Coefficients | Fit, *, value: Any = 0.0) -> LRTest:
     return test
 
 
-def lr_test_of(fitted: Fitted, terms: Any, value: Any) -> LRTest:
+def lr_test_of(fitted: Fitted, terms: Coefficients | Fit, value: NullValue) -> LRTest:
     terms = list(terms) if isinstance(terms, Iterator) else terms
     if isinstance(terms, Fit) and np.any(value):
         raise ValueError("value= does not apply to a comparison of two fits")

@@ -1,8 +1,10 @@
-"""Two fits, as a question about the larger one. Their column spaces decide the nesting."""
+"""Turns two nested fits into a hypothesis about the larger one.
+
+The fits are nested if the larger one's columns span the smaller one's, whatever their names.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +18,11 @@ from bartlett._errors import WorkLimitError, listing
 from bartlett._io.numeric import Floats
 from bartlett._io.stream import InMemory
 
-_MOST_LOADED = 2.5e8  # values, of fits that were streamed
+_MOST_LOADED = 2.5e8  # the most values of a streamed fit to load into memory
 
 
-def _check_models(larger: Fitted, smaller: Fitted) -> None:
-    def facts(fitted: Fitted) -> dict[str, object]:
+def _check_same_model(larger: Fitted, smaller: Fitted) -> None:
+    def settings(fitted: Fitted) -> dict[str, object]:
         family = fitted.model.family
         return {
             "families or links": fitted.model.title,
@@ -29,13 +31,15 @@ def _check_models(larger: Fitted, smaller: Fitted) -> None:
             "methods": fitted.method,
         }
 
-    for (what, one), other in zip(facts(larger).items(), facts(smaller).values(), strict=True):
+    for (what, one), other in zip(
+        settings(larger).items(), settings(smaller).values(), strict=True
+    ):
         if one != other:
             raise ValueError(f"the two fits have different {what}: {one!r} and {other!r}")
 
 
-def _other_rows(larger: Fitted, smaller: Fitted, how: str) -> ValueError:
-    losses = [
+def _different_rows_error(larger: Fitted, smaller: Fitted, how: str) -> ValueError:
+    dropped = [
         f"In the {which} fit: {note.message.partition(', from the null')[0]}."
         for which, fitted in (("larger", larger), ("smaller", smaller))
         for note in fitted.design.notes
@@ -43,11 +47,11 @@ def _other_rows(larger: Fitted, smaller: Fitted, how: str) -> ValueError:
     ]
     advice = " Fit both to the rows that are complete for both, or test the larger fit's terms."
     return ValueError(
-        " ".join([f"the two fits are to different rows{how}.", *losses]) + advice * bool(losses)
+        " ".join([f"the two fits are to different rows{how}.", *dropped]) + advice * bool(dropped)
     )
 
 
-def _loaded(fitted: Fitted) -> Block:
+def _load_rows(fitted: Fitted) -> Block:
     design = fitted.design
     if not isinstance(design.blocks, InMemory) and fitted.nobs * len(design.columns) > _MOST_LOADED:
         raise WorkLimitError(
@@ -57,17 +61,20 @@ def _loaded(fitted: Fitted) -> Block:
     return joined(design.blocks.gather())
 
 
-def _same_rows(larger: Fitted, smaller: Fitted) -> tuple[Block, Block, bool]:
-    """Their rows in one order, and whether the labels agree. Two sources may number them apart."""
-    big, small = _loaded(larger), _loaded(smaller)
+def _align_rows(larger: Fitted, smaller: Fitted) -> tuple[Block, Block, bool]:
+    """Both fits' rows in the same order, and whether their row labels agree.
+
+    Different labels are not an error, because two sources can number the same rows differently.
+    """
+    big, small = _load_rows(larger), _load_rows(smaller)
     if len(big) != len(small):
-        raise _other_rows(larger, smaller, f": {len(big):,} and {len(small):,} of them")
+        raise _different_rows_error(larger, smaller, f": {len(big):,} and {len(small):,} of them")
     labels, others = (pd.Index(block.labels, tupleize_cols=False) for block in (big, small))
     agree = labels.equals(others)
     if not agree and labels.is_unique and others.is_unique and labels.isin(others).all():
         small, agree = small[others.get_indexer(labels)], True
 
-    def facts(block: Block) -> dict[str, Any]:
+    def row_values(block: Block) -> dict[str, Floats | int]:
         weights = block.filled("weights")
         return {
             "responses": block.y,
@@ -77,42 +84,45 @@ def _same_rows(larger: Fitted, smaller: Fitted) -> tuple[Block, Block, bool]:
             "matched sets": 0 if block.strata is None else pd.factorize(block.strata)[0],
         }
 
-    for (what, one), other in zip(facts(big).items(), facts(small).values(), strict=True):
+    for (what, one), other in zip(row_values(big).items(), row_values(small).values(), strict=True):
         if not np.allclose(one, other, rtol=1e-12, atol=0):
             if not agree:
-                raise _other_rows(larger, smaller, ", though to as many")
-            names = [_response(fitted) for fitted in (larger, smaller)]
+                raise _different_rows_error(larger, smaller, ", though to as many")
+            names = [_response_label(fitted) for fitted in (larger, smaller)]
             named = f": {names[0]} and {names[1]}" * (what == "responses" and names[0] != names[1])
             raise ValueError(f"the two fits have different {what}{named or ', or other rows'}")
     return big, small, agree
 
 
-def _response(fitted: Fitted) -> str:
+def _response_label(fitted: Fitted) -> str:
     design = fitted.design
     return repr(design.response if design.event is None else f"{design.response} = {design.event}")
 
 
-def _fingerprints(panel: Panel, probe: Floats) -> list[float]:
-    """Equal columns that are stored alike give the very same number."""
+def _column_hashes(panel: Panel, vector: Floats) -> list[float]:
+    """Each column's inner product with `vector`. Equal columns stored alike give equal results."""
     if not isinstance(panel, Sparse):
-        return [float((column * probe).sum()) for column in panel.T]
+        return [float((column * vector).sum()) for column in panel.T]
     rows, columns, values = panel.entries()
-    return list(np.bincount(columns, values * probe[rows], panel.width))
+    return list(np.bincount(columns, values * vector[rows], panel.width))
 
 
-def _shared_and_own(big: Block, small: Block) -> tuple[set[int], list[Panel], list[str]]:
-    """The big block's columns that the small one has too, and the small one's others."""
-    probe = np.random.default_rng(0).normal(size=len(big))
-    prints = [key for panel in big.panels for key in _fingerprints(panel, probe)]
-    places = {key: j for j, key in reversed(list(enumerate(prints)))}
+def _match_columns(big: Block, small: Block) -> tuple[set[int], list[Panel], list[str]]:
+    """The indices in `big` of the shared columns, then the panels and names of `small`'s others.
+
+    Columns are matched by their inner products with one random vector.
+    """
+    vector = np.random.default_rng(0).normal(size=len(big))
+    hashes = [key for panel in big.panels for key in _column_hashes(panel, vector)]
+    positions = {key: j for j, key in reversed(list(enumerate(hashes)))}
     shared: set[int] = set()
     panels: list[Panel] = []
     names: list[str] = []
     remaining: Iterator[str] = iter(small.names)
     for panel in small.panels:
-        found = [(next(remaining), places.get(key)) for key in _fingerprints(panel, probe)]
-        shared.update(place for _, place in found if place is not None)
-        own = [j for j, (_, place) in enumerate(found) if place is None]
+        found = [(next(remaining), positions.get(key)) for key in _column_hashes(panel, vector)]
+        shared.update(position for _, position in found if position is not None)
+        own = [j for j, (_, position) in enumerate(found) if position is None]
         if own:
             panels.append(panel if isinstance(panel, Sparse) else panel[:, own])
             names += [
@@ -121,7 +131,8 @@ def _shared_and_own(big: Block, small: Block) -> tuple[set[int], list[Panel], li
     return shared, panels, names
 
 
-def _without(larger: Fitted, shared: set[int]) -> Hypothesis:
+def _drop_unshared(larger: Fitted, shared: set[int]) -> Hypothesis:
+    """The hypothesis that every coefficient outside `shared` is zero."""
     design = larger.design
     tested = tuple(j for j in range(len(design.columns)) if j not in shared)
     names = [
@@ -133,47 +144,54 @@ def _without(larger: Fitted, shared: set[int]) -> Hypothesis:
     return Hypothesis(larger, " + ".join(names[:12]) + " + ..." * (len(names) > 12), tested)
 
 
-def _by_name(larger: Fitted, smaller: Fitted) -> Hypothesis | None:
-    """For streamed rows: the columns of those names must give the smaller fit again."""
-    places = {name: j for j, name in enumerate(larger.design.columns)}
-    if not set(smaller.design.columns) <= set(places) or larger.nobs != smaller.nobs:
+def _nested_by_name(larger: Fitted, smaller: Fitted) -> Hypothesis | None:
+    """Matches columns by name, which avoids loading streamed rows.
+
+    Returns None unless refitting those columns of the larger fit gives the smaller fit's deviance.
+    """
+    positions = {name: j for j, name in enumerate(larger.design.columns)}
+    if not set(smaller.design.columns) <= set(positions) or larger.nobs != smaller.nobs:
         return None
-    shared = sorted(places[name] for name in smaller.design.columns)
-    again = Fitted.of(larger.design, larger.model, larger.method, columns=shared).estimates
-    same = np.isclose(again.deviance, smaller.estimates.deviance, rtol=1e-10, atol=0)
-    return _without(larger, set(shared)) if same else None
+    shared = sorted(positions[name] for name in smaller.design.columns)
+    refit = Fitted.of(larger.design, larger.model, larger.method, columns=shared).estimates
+    same = np.isclose(refit.deviance, smaller.estimates.deviance, rtol=1e-10, atol=0)
+    return _drop_unshared(larger, set(shared)) if same else None
 
 
 def nested(one: Fitted, other: Fitted) -> Hypothesis:
-    """In either order."""
+    """The hypothesis that reduces the larger fit to the smaller. They may come in either order."""
     larger, smaller = (other, one) if other.estimates.rank > one.estimates.rank else (one, other)
-    _check_models(larger, smaller)
+    _check_same_model(larger, smaller)
     design, rank = larger.design, larger.estimates.rank
     if not all(isinstance(fitted.design.blocks, InMemory) for fitted in (larger, smaller)):
         if larger.nobs != smaller.nobs:
-            raise _other_rows(larger, smaller, f": {larger.nobs:,} and {smaller.nobs:,} of them")
-        if rank > smaller.estimates.rank and (asked := _by_name(larger, smaller)):
-            return asked
-    big, small, agree = _same_rows(larger, smaller)
-    shared, panels, names = _shared_and_own(big, small)
-    asked = _without(larger, shared)
+            raise _different_rows_error(
+                larger, smaller, f": {larger.nobs:,} and {smaller.nobs:,} of them"
+            )
+        if rank > smaller.estimates.rank and (hypothesis := _nested_by_name(larger, smaller)):
+            return hypothesis
+    big, small, agree = _align_rows(larger, smaller)
+    shared, panels, names = _match_columns(big, small)
+    hypothesis = _drop_unshared(larger, shared)
     if names:
-        # With these appended, the null is the model without the larger fit's own columns.
+        # Append the columns that only the smaller fit has. The null model is then the joint one
+        # without the columns that only the larger fit has.
         check_size("comparing the smaller fit's own columns", len(names), 0)
         both = replace(big, panels=(*big.panels, *panels), names=(*big.names, *names))
         design = replace(design, blocks=InMemory(both), columns=both.names, pilot=None)
         joint = fit_design(design, larger.model.family, larger.method, type(larger.model), larger)
         if joint.estimates.rank > rank:
             if not agree and larger.design.notes != smaller.design.notes:
-                raise _other_rows(larger, smaller, ", though to as many")
-            beyond = ~np.isnan(joint.estimates.coef[len(big.names) :])
+                raise _different_rows_error(larger, smaller, ", though to as many")
+            outside_span = ~np.isnan(joint.estimates.coef[len(big.names) :])
+            extra = np.array(names)[outside_span] if outside_span.any() else names
             raise ValueError(
                 "the two fits are not nested: the columns of one do not span"
-                f" {listing(np.array(names)[beyond] if beyond.any() else names)} of the other"
+                f" {listing(extra)} of the other"
             )
         joint = replace(joint, diagnostics=larger.diagnostics, data_notes=larger.data_notes)
         label = f"the fit against {smaller.design.formula or 'the smaller one'}"
-        asked = Hypothesis(joint, label, asked.tested)
+        hypothesis = Hypothesis(joint, label, hypothesis.tested)
     if rank == smaller.estimates.rank:
         raise ValueError("the two fits span the same columns, so there is nothing to test")
-    return asked
+    return hypothesis

@@ -1,10 +1,11 @@
 """Many exposures against one fitted model."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bartlett import _core
 from bartlett._api.inference.scanner import Numbers, Scanner
@@ -27,6 +28,7 @@ from bartlett._errors import RowError, counted
 from bartlett._io.dask_stream import column_stream
 from bartlett._io.numeric import Floats
 from bartlett._progress import progress
+from bartlett._types import MatrixLike, TableLike, VectorLike
 
 _NUMBERS = (
     "nobs",
@@ -44,7 +46,12 @@ _NUMBERS = (
 _KEPT = (*_NUMBERS, "auto_method", "causes")
 
 
-def scan(fit: Fit, exposures: Any, *, names: Any = None) -> pd.DataFrame:
+def scan(
+    fit: Fit,
+    exposures: MatrixLike | TableLike | VectorLike | Iterable[str],
+    *,
+    names: Iterable[Hashable] | None = None,
+) -> pd.DataFrame:
     """Test many exposures, adding each alone to one fitted model.
 
     Each gets the results that a separate fit, `lrtest` and `auto_test` would give, but most need
@@ -112,9 +119,10 @@ def scan(fit: Fit, exposures: Any, *, names: Any = None) -> pd.DataFrame:
     return _table(fitted, source.names, columns, source.notes())
 
 
-def _lined_up(origin: Origin, rows: int, labels: pd.Index | None) -> Any:
+def _lined_up(origin: Origin, rows: int, labels: pd.Index | None) -> NDArray[np.bool_]:
     """Which of the exposures' rows the fit has. They may come without those that it dropped."""
-    kept, own = origin.kept, origin.labels
+    kept: NDArray[np.bool_] = origin.kept
+    own = origin.labels
     if rows != len(kept) and rows == kept.sum():
         kept, own = kept[kept], None if own is None else own[kept]
     if rows != len(kept):
@@ -199,7 +207,7 @@ def _table(
         )
         for bits in kinds
     ]
-    table: dict[str, Any] = {name: columns[name] for name in _NUMBERS}
+    table: dict[str, object] = {name: columns[name] for name in _NUMBERS}
     table |= {name: columns[name].astype(np.int64) for name in ("nobs", "exposed")}
     table["auto_method"] = np.array([*AUTO_METHODS, None], object)[
         columns["auto_method"].astype(int)

@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bartlett import _core
 from bartlett._api.models.fitted import Fitted
@@ -34,7 +34,12 @@ class Scanner:
 
     @classmethod
     def of(
-        cls, fitted: Fitted, kept: Any, exposures: int, automatic: bool = True, threads: int = 0
+        cls,
+        fitted: Fitted,
+        kept: NDArray[np.bool_],
+        exposures: int,
+        automatic: bool = True,
+        threads: int = 0,
     ) -> "Scanner":
         """`kept` marks the design's rows among the exposures'."""
         model = fitted.model.in_memory("scan", loadable=["file", "cluster"])
@@ -45,7 +50,7 @@ class Scanner:
             places[rows] = np.arange(len(rows))
         return cls(model, fitted.state, places, exposures, automatic, threads)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_prepared": None}
 
     def run(

@@ -1,9 +1,8 @@
 """Tables with one test a term, as in R."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from bartlett._api.models.hypothesis import Hypothesis
 from bartlett._design.design import Candidate, Design, Term
 from bartlett._errors import unknown
 from bartlett._progress import progress
+from bartlett._types import ColumnMapping, MatrixLike, VectorLike
 
 _COLUMNS = [
     "df",
@@ -186,7 +186,12 @@ def anova(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
     return _collect(fitted, [(term.name, partial(ask, term)) for term in terms], test)
 
 
-def add1(fit: Fit, terms: Any, *, test: str | None = None) -> pd.DataFrame:
+def add1(
+    fit: Fit,
+    terms: str | Iterable[str] | MatrixLike | VectorLike | ColumnMapping,
+    *,
+    test: str | None = None,
+) -> pd.DataFrame:
     """Test candidate terms by adding each alone to the model, as R's ``add1`` does.
 
     The tests are those of `lrtest`. For thousands of candidates of one column each, use `scan`.

@@ -2,7 +2,6 @@
 
 import math
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,11 +17,12 @@ from bartlett._design.arrays import array_design
 from bartlett._diagnostics import Diagnostic
 from bartlett._family import resolve_family
 from bartlett._io.numeric import floats
+from bartlett._types import MatrixLike
 
 _ROWS = ("fisher", "mid-p", "add-half", "firth", "dm", "score", "lr", "bartlett")
 
 
-def two_by_two(table: Any) -> pd.DataFrame:
+def two_by_two(table: MatrixLike) -> pd.DataFrame:
     """Compare eight two-sided tests of association on one 2 × 2 table.
 
     Parameters
@@ -50,6 +50,8 @@ def two_by_two(table: Any) -> pd.DataFrame:
 
     Examples
     --------
+    Counts this small also give a warning that the data are sparse.
+
     >>> import bartlett as bt
     >>> bt.two_by_two([[3, 9], [25, 18]]).loc[["fisher", "lr", "bartlett"]].round(3)
               statistic  pvalue  odds_ratio

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
@@ -21,7 +20,7 @@ AUTO_METHODS = ("bartlett", "saddlepoint", "exact", "bootstrap", "firth")
 _NO_TEST = (_core.Cause.aliased_term, _core.Cause.no_information_left)
 
 Row = tuple[str, Callable[[Fitted], Hypothesis]]  # with its label
-_Answer = tuple[dict[str, Any], list["_core.Finding"]]
+_Answer = tuple[dict[str, float | str], list["_core.Finding"]]
 
 
 def column_rows(fitted: Fitted, columns: Sequence[int]) -> list[Row]:
@@ -87,7 +86,7 @@ def coefficient_table(
     notes = list(fitted.unmended() if method == "auto" else fitted.diagnostics)
     fields = ["estimate", "lower", "upper"]
     fields += ["method" if method == "auto" else "statistic", "pvalue"] * tests
-    records = []
+    records: list[dict[str, float | str]] = []
     with progress("intervals", "coefficients", len(rows)) as advance:
         for label, ask in rows:
             records.append(dict.fromkeys(fields, math.nan))

@@ -1,7 +1,5 @@
 """Conditional logistic regression for matched sets."""
 
-from typing import Any
-
 from bartlett._api.models.fit import Fit, presented
 from bartlett._api.models.glm import fit_design
 from bartlett._api.models.matched import MatchedModel
@@ -10,10 +8,16 @@ from bartlett._design.design import Design
 from bartlett._errors import unknown
 from bartlett._family import resolve_family
 from bartlett._formula.build import formula_design
+from bartlett._types import Level, MatrixLike, StrataLike, TableLike, VectorLike
 
 
 def clogit(
-    formula: str, data: Any, *, strata: Any = None, event: Any = None, method: str = "ml"
+    formula: str,
+    data: TableLike,
+    *,
+    strata: StrataLike | None = None,
+    event: Level | None = None,
+    method: str = "ml",
 ) -> Fit:
     """Fit a conditional logistic regression to matched sets, as R's ``survival::clogit`` does.
 
@@ -60,7 +64,14 @@ def clogit(
     return _fit(formula_design(formula, data, {"strata": strata}, True, event), method)
 
 
-def clogit_fit(X: Any, y: Any, *, strata: Any, event: Any = None, method: str = "ml") -> Fit:
+def clogit_fit(
+    X: MatrixLike,
+    y: VectorLike,
+    *,
+    strata: StrataLike,
+    event: Level | None = None,
+    method: str = "ml",
+) -> Fit:
     """Fit a conditional logistic regression from a design matrix.
 
     See `clogit` for the model.

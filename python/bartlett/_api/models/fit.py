@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,8 @@ from bartlett._design.design import Design
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, number
 from bartlett._errors import WorkLimitError
+from bartlett._io.numeric import Floats
+from bartlett._types import MatrixLike, RowArgument, TableLike
 
 _WIDEST_COVARIANCE = 10_000
 _MOST_SHOWN = 100  # coefficients
@@ -138,7 +139,13 @@ class Fit(Result):
         """
         return self._fitted.cells.copy() if isinstance(self._fitted, Modified) else None
 
-    def predict(self, data: Any = None, *, type: str = "response", offset: Any = None) -> Any:
+    def predict(
+        self,
+        data: TableLike | MatrixLike | None = None,
+        *,
+        type: str = "response",
+        offset: RowArgument | None = None,
+    ) -> pd.Series | Floats:
         """Predict the mean or the linear predictor, for new rows or the fitted ones.
 
         Parameters
@@ -170,7 +177,7 @@ class Fit(Result):
             self._fitted.check_unchanged()
         return predict(self._fitted, data, type, offset)
 
-    def residuals(self, type: str = "deviance") -> Any:
+    def residuals(self, type: str = "deviance") -> pd.Series | Floats:
         """Compute the residuals of the fitted rows, as R does.
 
         Parameters

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 from bartlett import _core
 from bartlett._api.models.fit import Fit, presented
@@ -14,20 +13,21 @@ from bartlett._design.design import Design
 from bartlett._errors import unknown
 from bartlett._family import resolve_family
 from bartlett._formula.build import formula_design
+from bartlett._types import Level, MatrixLike, RowArgument, RowValues, TableLike, VectorLike
 
 
 def glm(
     formula: str,
-    data: Any,
+    data: TableLike,
     *,
     family: str = "binomial",
     link: str | None = None,
-    trials: Any = None,
-    weights: Any = None,
-    offset: Any = None,
+    trials: RowArgument | None = None,
+    weights: RowArgument | None = None,
+    offset: RowArgument | None = None,
     dispersion: float | None = None,
     theta: float | None = None,
-    event: Any = None,
+    event: Level | None = None,
     method: str = "ml",
 ) -> Fit:
     """Fit a generalised linear model from a formula, as R's ``glm`` does.
@@ -104,17 +104,17 @@ def glm(
 
 
 def glm_fit(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: VectorLike,
     *,
     family: str = "binomial",
     link: str | None = None,
-    trials: Any = None,
-    weights: Any = None,
-    offset: Any = None,
+    trials: RowValues | None = None,
+    weights: RowValues | None = None,
+    offset: RowValues | None = None,
     dispersion: float | None = None,
     theta: float | None = None,
-    event: Any = None,
+    event: Level | None = None,
     method: str = "ml",
 ) -> Fit:
     """Fit a generalised linear model from a design matrix, as R's ``glm.fit`` does.
@@ -187,8 +187,8 @@ def glm_fit(
 def _fit(
     build: Callable[..., Design],
     family: _core.Family,
-    extras: Mapping[str, Any],
-    event: Any,
+    extras: Mapping[str, RowArgument | None],
+    event: Level | None,
     method: str,
 ) -> Fit:
     if method not in ("ml", "firth", "dm"):

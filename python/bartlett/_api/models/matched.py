@@ -1,7 +1,7 @@
 """The model of conditional logistic regression."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from bartlett._design.block import in_memory
 from bartlett._design.design import Design
 from bartlett._io.numeric import Floats
 from bartlett._io.stream import InMemory
+from bartlett._types import VectorLike
 
 
 class MatchedModel(Model):
@@ -39,7 +40,7 @@ class MatchedModel(Model):
     def title(self) -> str:
         return "conditional logit"
 
-    def means(self, eta: Floats, drifts: Floats, strata: Any) -> Floats:
+    def means(self, eta: Floats, drifts: Floats, strata: VectorLike | None) -> Floats:
         """Each row's chance of being the case, were there one case in its set."""
         if strata is None:
             raise ValueError(
@@ -47,8 +48,8 @@ class MatchedModel(Model):
             )
         sets = pd.factorize(strata)[0]
 
-        def over_set(values: Floats, how: str) -> Any:
-            return pd.Series(values).groupby(sets).transform(how).to_numpy()
+        def over_set(values: Floats, how: str) -> Floats:
+            return np.asarray(pd.Series(values).groupby(sets).transform(how))
 
         # Only the rows that gain most along a separating direction keep a chance.
         for drift in drifts.T:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from bartlett._design.block import Block, Pilot, in_memory
 from bartlett._design.design import Design
 from bartlett._io.numeric import Floats, Integers
 from bartlett._io.stream import InMemory, Stream
+from bartlett._types import VectorLike
 
 
 def _answer(
@@ -78,7 +79,7 @@ class Model:
     def in_memory(self, method: str, loadable: Sequence[str] = ()) -> Self:
         return replace(self, blocks=InMemory(in_memory(self.blocks, method, loadable)))
 
-    def means(self, eta: Floats, drifts: Floats, strata: Any) -> Floats:
+    def means(self, eta: Floats, drifts: Floats, strata: VectorLike | None) -> Floats:
         eta = at_supremum(eta, drifts)
         means = _core.mean(self.family, np.clip(eta, -1e300, 1e300))
         return np.where(np.isinf(eta), np.round(means), means)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from bartlett._api.models.model import at_supremum
 from bartlett._design.block import Block, joined
 from bartlett._errors import unknown
 from bartlett._io.numeric import Floats
+from bartlett._types import MatrixLike, RowArgument, TableLike
 
 
 def _predictors(vectors: list[Floats], block: Block) -> Block:
@@ -34,7 +34,9 @@ def _eta_and_drifts(block: Block) -> tuple[Floats, Floats]:
     return products[:, 0] + block.filled("offset", 0), products[:, 1:]
 
 
-def predict(fitted: Fitted, data: Any, kind: str, offset: Any) -> Any:
+def predict(
+    fitted: Fitted, data: TableLike | MatrixLike | None, kind: str, offset: RowArgument | None
+) -> pd.Series | Floats:
     if kind not in ("response", "link"):
         raise unknown("type", kind, ("response", "link"))
     design = fitted.design
@@ -58,7 +60,7 @@ def predict(fitted: Fitted, data: Any, kind: str, offset: Any) -> Any:
     return pd.Series(out, complete.index, name=kind) if isinstance(complete, pd.Series) else out
 
 
-def residuals(fitted: Fitted, kind: str) -> Any:
+def residuals(fitted: Fitted, kind: str) -> pd.Series | Floats:
     kinds = ("deviance", "pearson", "working", "response")
     if kind not in kinds:
         raise unknown("type", kind, kinds)

@@ -13,8 +13,10 @@ from bartlett._api.models.glm import fit_design
 from bartlett._design.arrays import ArrayBuilder, array_design
 from bartlett._design.design import Design, Term
 from bartlett._family import resolve_family
+from bartlett._io.numeric import Floats
 from bartlett._io.sources import open_table
 from bartlett._io.table import collect
+from bartlett._types import TableLike
 
 _DISCRETE = {
     "Logit": ("binomial", "logit"),
@@ -25,7 +27,7 @@ _LINKS = {"cauchy": "cauchit", "inversepower": "inverse", "inversesquared": "inv
 _POWERS = {1: "identity", 0.5: "sqrt", -1: "inverse", -2: "inverse_squared"}
 
 
-def _refuse(what: str) -> ValueError:
+def _unsupported(what: str) -> ValueError:
     return ValueError(
         f"from_statsmodels cannot honour {what}: the correction is for plain maximum likelihood"
     )
@@ -44,7 +46,8 @@ def _family_and_link(model: Any) -> tuple[str, str]:
     )
 
 
-def _check_plain(result: Any) -> None:
+def _check_supported(result: Any) -> None:
+    """Refuses a result that is not from ordinary maximum likelihood."""
     kind = type(getattr(result, "_results", result)).__name__
     if (
         "Regularized" in kind
@@ -52,38 +55,38 @@ def _check_plain(result: Any) -> None:
         or hasattr(result.model, "penal")
         or hasattr(result, "regularized")
     ):
-        raise _refuse("a penalty (a regularized fit)")
+        raise _unsupported("a penalty (a regularized fit)")
     if getattr(result, "cov_type", "nonrobust") not in ("nonrobust", "fixed scale"):
-        raise _refuse(f"the robust covariance {result.cov_type!r}")
+        raise _unsupported(f"the robust covariance {result.cov_type!r}")
     if hasattr(result, "constraints") or hasattr(result, "results_constrained"):
-        raise _refuse("constraints")
+        raise _unsupported("constraints")
 
 
 @dataclass(frozen=True, eq=False)
 class _FormulaBuilder(ArrayBuilder):
-    """New rows are coded by the formula's own library, patsy or formulaic."""
+    """Builds the design matrix of new rows with patsy or formulaic, as statsmodels did."""
 
-    spec: Any  # None if that cannot be done
-    obstacle: str = "statsmodels' formula cannot be pickled"
+    spec: object  # that library's description of the design, or None if it cannot be used
+    reason: str = "statsmodels' formula cannot be pickled"  # why `spec` is None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _FormulaBuilder, (self.names, self.has_offset, self.labels, None, self.obstacle)
+    def __reduce__(self) -> tuple[object, ...]:
+        return _FormulaBuilder, (self.names, self.has_offset, self.labels, None, self.reason)
 
-    def matrix(self, data: Any) -> Any:
+    def matrix(self, data: TableLike) -> Floats:
         table = open_table(data)
         if all(name in table for name in self.names):
-            return super().matrix(data)
+            return np.asarray(super().matrix(data))
         if self.spec is None:
-            raise ValueError(f"new rows cannot be coded, since {self.obstacle}; give their X")
+            raise ValueError(f"new rows cannot be coded, since {self.reason}; give their X")
         if not isinstance(data, pd.DataFrame):
             names = table.variables()
             chunk = collect(table.read(names), names)
             data = pd.DataFrame({name: chunk[name].array() for name in names})
-        return _coded(self.spec, data)
+        return _design_matrix(self.spec, data)
 
 
-def _coded(spec: Any, frame: pd.DataFrame) -> Any:
-    """A row with a missing value is NaN."""
+def _design_matrix(spec: object, frame: pd.DataFrame) -> Floats:
+    """The design matrix of `frame`. A row with a missing value is all NaN."""
     rows = frame.reset_index(drop=True)
     try:
         if hasattr(spec, "get_model_matrix"):
@@ -93,22 +96,29 @@ def _coded(spec: Any, frame: pd.DataFrame) -> Any:
             [x] = patsy.build_design_matrices([spec], rows, return_type="dataframe")
     except Exception as error:
         raise ValueError(f"cannot code the new rows: {str(error).splitlines()[0]}") from error
-    return x.reindex(rows.index).to_numpy(float)
+    return np.asarray(x.reindex(rows.index), float)
 
 
-def _builder(design: Design, model: Any, spec: Any) -> _FormulaBuilder:
-    """A term such as I(x - x.mean()) shows itself when a few of the fitted rows are coded alone."""
+def _builder(design: Design, model: Any, spec: object) -> _FormulaBuilder:
+    """A builder for new rows, which refuses them if a term depends on the other rows.
+
+    Such a term, like I(x - x.mean()), changes when the first three fitted rows are coded alone.
+    """
     builder = _FormulaBuilder(design.columns, design.has_offset, model.data.row_labels, spec)
     frame, labels = model.data.frame, model.data.row_labels
     if isinstance(frame, pd.DataFrame) and labels is not None and frame.index.is_unique:
         with suppress(ValueError, KeyError):
-            if not np.allclose(_coded(spec, frame.loc[labels[:3]]), model.exog[:3]):
-                return replace(builder, spec=None, obstacle="a term depends on the other rows")
+            if not np.allclose(_design_matrix(spec, frame.loc[labels[:3]]), model.exog[:3]):
+                return replace(builder, spec=None, reason="a term depends on the other rows")
     return builder
 
 
-def _known_scale(result: Any) -> float | None:
-    """From the result alone: the model keeps only the scale of its latest fit."""
+def _fixed_dispersion(result: Any) -> float | None:
+    """The dispersion if the user fixed it, or None if it was estimated.
+
+    The model records the scale option of its latest fit only, which may not be this one. So a
+    scale that equals neither the Pearson nor the deviance estimate also counts as fixed.
+    """
     estimates = np.array([result.pearson_chi2, result.deviance]) / max(result.df_resid, 1e-300)
     estimated = np.isclose(result.scale, estimates, rtol=1e-6, atol=0).any()
     fixed = getattr(result.model, "scaletype", None) == result.scale
@@ -134,7 +144,7 @@ def _with_terms(design: Design, model: Any) -> Design:
     return replace(design, terms=tuple(terms), builder=_builder(design, model, spec))
 
 
-def from_statsmodels(result: Any) -> Fit:
+def from_statsmodels(result: object) -> Fit:
     """Refit a statsmodels model, so that this package's tests can be used on it.
 
     The family, link, weights, offset and exposure are kept. So are a formula's terms, so that a
@@ -168,7 +178,7 @@ def from_statsmodels(result: Any) -> Fit:
     """
     model: Any = getattr(result, "model", None)
     if type(model).__module__.startswith("statsmodels"):
-        _check_plain(result)
+        _check_supported(result)
     if type(model).__name__ not in ("GLM", *_DISCRETE):
         given = type(result if model is None else model).__name__
         raise TypeError(f"expected a fitted statsmodels GLM, Logit, Probit or Poisson, not {given}")
@@ -176,9 +186,9 @@ def from_statsmodels(result: Any) -> Fit:
     alpha = getattr(getattr(model, "family", None), "alpha", None)
     family = resolve_family(name, link, theta=1 / alpha if alpha else None)
     if family.estimates_dispersion:
-        family = resolve_family(name, link, _known_scale(result))
+        family = resolve_family(name, link, _fixed_dispersion(result))
     elif getattr(result, "scale", 1) != 1:
-        raise _refuse(
+        raise _unsupported(
             "a quasi-likelihood scale (fit glm with family='quasipoisson' or 'quasibinomial')"
         )
 
@@ -191,8 +201,8 @@ def from_statsmodels(result: Any) -> Fit:
             np.abs(y * trials - np.round(y * trials)) < 1e-8, np.round(y * trials), y * trials
         )
     else:
-        raise _refuse("var_weights outside the binomial family")
-    shifts = [
+        raise _unsupported("var_weights outside the binomial family")
+    offsets = [
         v
         for v in (getattr(model, "offset", None), getattr(model, "exposure", None))
         if v is not None
@@ -201,7 +211,7 @@ def from_statsmodels(result: Any) -> Fit:
     extras = {
         "trials": trials,
         "weights": weights,
-        "offset": sum(shifts) * ones if shifts else None,
+        "offset": sum(offsets) * ones if offsets else None,
     }
     x = pd.DataFrame(np.array(model.exog, float), columns=model.exog_names)
     labels = model.data.row_labels
