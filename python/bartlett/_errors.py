@@ -3,7 +3,7 @@
 import difflib
 import importlib
 from collections.abc import Collection, Iterable
-from typing import Any
+from types import ModuleType
 
 
 class BartlettWarning(UserWarning):
@@ -65,7 +65,13 @@ def unknown(kind: str, name: object, known: Collection[str]) -> ValueError:
     return ValueError(f"unknown {kind} {name!r}; {hint}")
 
 
-def require(module: str, extra: str) -> Any:
+def with_context(context: str, error: Exception) -> ValueError:
+    """Prefixes an error's message. A WorkLimitError keeps its type, since callers catch it."""
+    error_type = WorkLimitError if isinstance(error, WorkLimitError) else ValueError
+    return error_type(f"{context}: {error}")
+
+
+def require(module: str, extra: str) -> ModuleType:
     """Imports an optional dependency."""
     try:
         return importlib.import_module(module)

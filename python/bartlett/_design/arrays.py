@@ -21,16 +21,25 @@ from bartlett._io.categories import Categories
 from bartlett._io.column import Column, set_labels
 from bartlett._io.dask_stream import array_stream, is_dask
 from bartlett._io.files.changes import check_mapped
-from bartlett._io.numeric import check_finite, check_length, floats, unconverted
+from bartlett._io.numeric import (
+    Array,
+    Floats,
+    Mask,
+    check_finite,
+    check_length,
+    floats,
+    unconverted,
+)
 from bartlett._io.sources import is_table, open_table
 from bartlett._io.stream import IN_MEMORY_BYTES, InMemory, Stream, T, split
 from bartlett._io.table import collect, normalise_name
+from bartlett._types import Level
 
 _LABELLED = pd.Series | pd.DataFrame
 _UNNAMED = re.compile(r"(x|column_|f)?\d+")
 
 
-def check_aligned(name: str, values: Any, labels: pd.Index | None) -> None:
+def check_aligned(name: str, values: object, labels: pd.Index | None) -> None:
     """Rows are matched by position, which is a trap where the labels say otherwise."""
     if labels is None or not isinstance(values, _LABELLED) or len(values) != len(labels):
         return
@@ -40,7 +49,7 @@ def check_aligned(name: str, values: Any, labels: pd.Index | None) -> None:
         )
 
 
-def strata_columns(strata: Any) -> list[Column]:
+def strata_columns(strata: object) -> list[Column]:
     """From a label for each row, of any type, or from a table of labels."""
     if not isinstance(strata, str) and is_table(strata):
         table = open_table(strata)
@@ -51,7 +60,7 @@ def strata_columns(strata: Any) -> list[Column]:
     return [Column.of(strata)]
 
 
-def _names(x: Any, count: int, first: int = 0) -> tuple[str, ...]:
+def _names(x: object, count: int, first: int = 0) -> tuple[str, ...]:
     given = getattr(x, "column_names", getattr(x, "columns", None))
     if given is None:
         return tuple(f"x{j}" for j in range(first, first + count))
@@ -63,12 +72,12 @@ def _names(x: Any, count: int, first: int = 0) -> tuple[str, ...]:
     return names
 
 
-def as_panels(x: Any) -> tuple[Panel, ...]:
+def as_panels(x: object) -> tuple[Panel, ...]:
     return from_scipy(x) if is_sparse(x) else (floats("X", x, 2),)
 
 
 def _block(
-    names: tuple[str, ...], first_row: int, panels: tuple[Any, ...], vectors: dict[str, Any]
+    names: tuple[str, ...], first_row: int, panels: tuple[Any, ...], vectors: Mapping[str, object]
 ) -> Block:
     rows = len(panels[0])
     strata = set_labels(strata_columns(vectors["strata"])) if "strata" in vectors else None
@@ -82,7 +91,9 @@ def _converted(block: Block) -> Block:
     return replace(block, panels=tuple(floats("X", panel, 2) for panel in block.panels))
 
 
-def _dask_block(names: tuple[str, ...], first_row: int, x: Any, vectors: dict[str, Any]) -> Block:
+def _dask_block(
+    names: tuple[str, ...], first_row: int, x: Array, vectors: dict[str, object]
+) -> Block:
     return _block(names, first_row, (floats("X", x, 2),), vectors)
 
 
@@ -91,7 +102,7 @@ class _Mapped(Stream[Block]):
     """A memory-mapped X, whose file is checked round each pass."""
 
     blocks: Stream[Block]
-    array: Any
+    array: Array
 
     def fold(self, function: Callable[[Block], T]) -> T:
         check_mapped(self.array)
@@ -100,7 +111,7 @@ class _Mapped(Stream[Block]):
         return total
 
 
-def _coded(y: Any, event: Any) -> tuple[Any, str]:
+def _coded(y: object, event: Level) -> tuple[object, str]:
     kind = np.asarray(y).dtype.kind
     if kind == "O":
         kind = "U" if any(isinstance(value, str) for value in np.asarray(y).flat) else "f"
@@ -113,7 +124,9 @@ def _coded(y: Any, event: Any) -> tuple[Any, str]:
     return indicator(values, events), str(events[0])
 
 
-def array_design(x: Any, y: Any, extras: Mapping[str, Any], binary: bool, event: Any) -> Design:
+def array_design(
+    x: Any, y: object, extras: Mapping[str, object], binary: bool, event: Level
+) -> Design:
     """`extras` are trials, weights, offset and strata. `binary` is a response with no trials."""
     vectors = {name: values for name, values in extras.items() if values is not None}
     label, labels = "1", None
@@ -147,16 +160,8 @@ def array_design(x: Any, y: Any, extras: Mapping[str, Any], binary: bool, event:
         raise ValueError("X has no columns")
     terms = tuple(Term(name, (j,), frozenset([name])) for j, name in enumerate(names))
     builder = ArrayBuilder(names, "offset" in vectors, labels)
-    return Design(
-        blocks,
-        names,
-        terms,
-        builder,
-        "y",
-        label if binary else None,
-        builder.has_offset,
-        borrowed=True,
-    )
+    event_name = label if binary else None
+    return Design(blocks, names, terms, builder, "y", event_name, builder.has_offset, borrowed=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +173,7 @@ class ArrayBuilder(DesignBuilder):
     def origin(self, design: Design) -> Origin:
         return Origin(np.ones(design.blocks.fold(len), bool), self.labels)
 
-    def matrix(self, data: Any) -> Any:
+    def matrix(self, data: object) -> Array:
         """A table's columns go by name, or by position if one side has no names of its own."""
         table, names = open_table(data), list(map(normalise_name, self.names))
         known = [name for name in names if name in table]
@@ -185,7 +190,7 @@ class ArrayBuilder(DesignBuilder):
         chunk = collect(table.read(names), names)
         return np.column_stack([chunk[name].measurements(name, chunk.index) for name in names])
 
-    def new_rows(self, data: Any, offset: Any) -> tuple[Block, Any]:
+    def new_rows(self, data: object, offset: object) -> tuple[Block, Mask]:
         check_aligned("offset", offset, data.index if isinstance(data, pd.DataFrame) else None)
         panels = as_panels(self.matrix(data) if is_table(data) and not is_sparse(data) else data)
         if (width := sum(panel.shape[1] for panel in panels)) != len(self.names):
@@ -220,7 +225,7 @@ class ArrayBuilder(DesignBuilder):
         ]
 
 
-def _column(name: str, matrix: Any, j: int) -> tuple[str, Any]:
+def _column(name: str, matrix: Any, j: int) -> tuple[str, Array]:
     values = matrix[:, [j]].toarray()[:, 0] if is_sparse(matrix) else matrix[:, j]
     if values.dtype.kind == "f":
         values = np.ascontiguousarray(values)
@@ -228,7 +233,7 @@ def _column(name: str, matrix: Any, j: int) -> tuple[str, Any]:
     return name, values
 
 
-def _extended(design: Design, named_column: Callable[[], tuple[str, Any]]) -> Design:
+def _extended(design: Design, named_column: Callable[[], tuple[str, Array]]) -> Design:
     name, values = named_column()
     column = np.ascontiguousarray(values, float)
     return replace(
@@ -239,6 +244,6 @@ def _extended(design: Design, named_column: Callable[[], tuple[str, Any]]) -> De
     )
 
 
-def _appended(name: str, column: Any, block: Block) -> Block:
+def _appended(name: str, column: Floats, block: Block) -> Block:
     part = column[block.labels.start : block.labels.stop, None]
     return replace(block, panels=(*block.panels, part), names=(*block.names, name))

@@ -10,7 +10,7 @@ import numpy as np
 from bartlett import _core
 from bartlett._design.panels import Panel, dense, stacked
 from bartlett._errors import NotBinaryError, RowError
-from bartlett._io.numeric import Floats, Integers
+from bartlett._io.numeric import Array, Floats, Integers, RowSelection
 from bartlett._io.stream import InMemory, Stream
 
 _PER_ROW = ("y", "labels", "trials", "weights", "offset", "strata")
@@ -27,13 +27,13 @@ class Block:
     trials: Floats | None = None
     weights: Floats | None = None
     offset: Floats | None = None
-    strata: Any = None
+    strata: Array | None = None
     starts: Integers | None = None  # of the matched sets, once the rows are sorted by set
 
     def __len__(self) -> int:
         return len(self.y)
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: RowSelection) -> Self:
         taken = {name: _take(getattr(self, name), rows) for name in _PER_ROW}
         return replace(self, panels=tuple(x[rows] for x in self.panels), starts=None, **taken)
 
@@ -42,7 +42,7 @@ class Block:
         values: Floats | None = getattr(self, name)
         return np.full(len(self), absent) if values is None else values
 
-    def matrix(self, rows: Any = slice(None)) -> Floats:
+    def matrix(self, rows: RowSelection = slice(None)) -> Floats:
         return np.hstack([np.empty((len(self), 0))[rows], *(dense(x[rows]) for x in self.panels)])
 
     def dot(self, coefficients: Floats) -> Floats:
@@ -56,16 +56,8 @@ class Block:
         return total
 
     def rows(self, family: _core.Family, threads: int = 0) -> _core.Rows:
-        return _core.resident_rows(
-            family,
-            self.panels,
-            self.y,
-            self.trials,
-            self.weights,
-            self.offset,
-            self.starts,
-            threads,
-        )
+        vectors = self.y, self.trials, self.weights, self.offset
+        return _core.resident_rows(family, self.panels, *vectors, self.starts, threads)
 
     @contextmanager
     def labelled_errors(self) -> Iterator[None]:
@@ -88,12 +80,12 @@ class Pilot:
     sample: Block  # evenly spread rows, perhaps none, stored as the rest are
     survey: _core.Reply | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """A pickled fit of a file carries none of its rows."""
         return Pilot, (self.sample[:0], self.survey)
 
 
-def _take(values: Any, rows: Any) -> Any:
+def _take(values: Any, rows: RowSelection) -> Any:
     if isinstance(values, range) and not isinstance(rows, slice):
         values = np.arange(values.start, values.stop)
     return None if values is None else values[rows]

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import Any
 
 import pandas as pd
 
 from bartlett._design.block import Block, Pilot
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import unknown
+from bartlett._io.numeric import Array, Mask
 from bartlett._io.stream import Stream
 from bartlett._io.table import Table
 
@@ -26,14 +26,14 @@ class Candidate:
     name: str
     build: Callable[[], "Design"]  # with it last
     # Its column's name and values, if the design gains just that one and loses no row.
-    column: Callable[[], tuple[str, Any] | None]
+    column: Callable[[], tuple[str, Array] | None]
 
 
 @dataclass(frozen=True)
 class Origin:
     """Where a design's rows came from."""
 
-    kept: Any  # for each row of the data
+    kept: Mask  # for each row of the data
     labels: pd.Index | None
     table: Table | None = None
     used: frozenset[str] = frozenset()  # of its columns
@@ -51,11 +51,11 @@ class DesignBuilder(ABC):
     """How a design was made, so that it can be made again with other rows or more terms."""
 
     @abstractmethod
-    def new_rows(self, data: Any, offset: Any) -> tuple[Block, Any]:
+    def new_rows(self, data: object, offset: object) -> tuple[Block, Mask | pd.Series]:
         """The complete rows of `data`, and their mask, as a Series where the rows have labels."""
 
     @abstractmethod
-    def extensions(self, design: "Design", terms: Any) -> list[Candidate]:
+    def extensions(self, design: "Design", terms: object) -> list[Candidate]:
         """The candidates of `add1`."""
 
     @abstractmethod

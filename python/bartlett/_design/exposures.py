@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,26 +16,29 @@ from bartlett._design.panels import is_sparse
 from bartlett._diagnostics import Diagnostic
 from bartlett._io.dask_stream import is_dask
 from bartlett._io.files.changes import check_mapped
-from bartlett._io.numeric import unconverted
+from bartlett._io.numeric import Array, dtype_kind, unconverted
 from bartlett._io.sources import is_table, open_table
 from bartlett._io.stream import IN_MEMORY_BYTES, InMemory, Stream
 from bartlett._io.table import Chunk, Table, collect, normalise_name
+
+if TYPE_CHECKING:
+    from dask.array import Array as DaskArray
+    from scipy.sparse import spmatrix
 
 MAX_BATCH_WIDTH = 4096
 _BATCH_BYTES = IN_MEMORY_BYTES // 2
 
 # Neighbouring exposures: a matrix, or the values, rows and starts of compressed columns.
-ExposureColumns = Any
+ExposureColumns = Array | tuple[Array, Array, Array]
+Batch = tuple[int, list[ExposureColumns]]  # with its number of rows
 
 
 @dataclass(frozen=True)
 class Exposures:
     names: pd.Index
-    batches: Callable[
-        [], Iterable[tuple[int, list[ExposureColumns]]]
-    ]  # each with its number of rows
+    batches: Callable[[], Iterable[Batch]]
     labels: pd.Index | None = None  # of the rows
-    on_dask: Any = None  # an array, in place of the batches
+    on_dask: "DaskArray" = None  # an array, in place of the batches
     notes: Callable[[], list[Diagnostic]] = list  # once they have been read
 
 
@@ -43,7 +46,7 @@ def batch_width(rows: int, itemsize: int = 8) -> int:
     return min(max(_BATCH_BYTES // (itemsize * max(rows, 1)), 8), MAX_BATCH_WIDTH)
 
 
-def core_array(values: Any) -> Any:
+def core_array(values: Any) -> Array:
     """An array of a type that the core reads. As a rule it is the same memory."""
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
@@ -54,7 +57,7 @@ def core_array(values: Any) -> Any:
     return array if usual and array.flags.aligned else array.astype(float)
 
 
-def _dense_batches(x: Any) -> Iterator[tuple[int, list[ExposureColumns]]]:
+def _dense_batches(x: Array) -> Iterator[Batch]:
     check_mapped(x)
     in_place = isinstance(x, np.ndarray) and np.shares_memory(core_array(x[:1, :1]), x[:1, :1])
     width = MAX_BATCH_WIDTH if in_place else batch_width(x.shape[0])
@@ -63,24 +66,19 @@ def _dense_batches(x: Any) -> Iterator[tuple[int, list[ExposureColumns]]]:
         check_mapped(x)
 
 
-def sparse_part(x: Any) -> ExposureColumns:
+def sparse_part(x: "spmatrix") -> ExposureColumns:
     x = x.tocsc()
-    if (
-        (np.diff(x.indptr) < 0).any()
-        or x.indptr[0]
-        or x.indptr[-1] > min(len(x.data), len(x.indices))
-    ):
+    stored = min(len(x.data), len(x.indices))
+    if (np.diff(x.indptr) < 0).any() or x.indptr[0] or x.indptr[-1] > stored:
         raise ValueError("the sparse exposures' indptr does not describe their entries")
     return core_array(np.ascontiguousarray(x.data)), np.ascontiguousarray(x.indices), x.indptr
 
 
-def _sparse_batches(x: Any) -> Iterator[tuple[int, list[ExposureColumns]]]:
+def _sparse_batches(x: "spmatrix") -> Iterator[Batch]:
     """To take columns from any format but CSC is to visit all its entries, so many go at once."""
     x = x if x.format in ("csc", "csr", "coo") else x.tocsc()
     rows, count = x.shape
-    bulk = max(IN_MEMORY_BYTES // 16 * count // max(x.nnz, 1), 1)
-    if x.format == "csc":
-        bulk = count
+    bulk = count if x.format == "csc" else max(IN_MEMORY_BYTES // 16 * count // max(x.nnz, 1), 1)
     for first in range(0, count, max(bulk, 1)):
         end = min(first + bulk, count)
         if x.format == "coo":
@@ -93,7 +91,7 @@ def _sparse_batches(x: Any) -> Iterator[tuple[int, list[ExposureColumns]]]:
             yield rows, [(values, numbers, starts[j : j + MAX_BATCH_WIDTH + 1])]
 
 
-def _numbers(chunk: Chunk, name: str) -> Any:
+def _numbers(chunk: Chunk, name: str) -> Array:
     try:
         return core_array(chunk[name].measurements(name, chunk.index))
     except ValueError as error:
@@ -110,9 +108,7 @@ def _column_part(chunk: Chunk, name: str) -> ExposureColumns:
     return _numbers(chunk, name)[:, None]
 
 
-def _transposed(
-    chunks: Stream[Chunk], names: Sequence[str]
-) -> Iterator[tuple[int, list[ExposureColumns]]]:
+def _transposed(chunks: Stream[Chunk], names: Sequence[str]) -> Iterator[Batch]:
     """A file that gives rows is written out by column once, so that no batch reads it all again."""
     with tempfile.TemporaryFile() as file:
 
@@ -132,9 +128,7 @@ def _transposed(
             yield starts[-1], [batch.T]
 
 
-def _table_batches(
-    table: Table, names: Sequence[str], rows: int
-) -> Iterator[tuple[int, list[ExposureColumns]]]:
+def _table_batches(table: Table, names: Sequence[str], rows: int) -> Iterator[Batch]:
     chunks = None if table.columnar or not names else table.read_once(names)
     if chunks is not None and not isinstance(chunks, InMemory):
         yield from _transposed(chunks, names)
@@ -146,7 +140,7 @@ def _table_batches(
         yield len(chunk), [_column_part(chunk, name) for name in some]
 
 
-def _checked_names(names: Iterable[Any] | None, count: int) -> pd.Index:
+def _checked_names(names: Iterable[object] | None, count: int) -> pd.Index:
     if names is None:
         return pd.RangeIndex(count)
     index = pd.Index([names] if isinstance(names, str) else list(names), tupleize_cols=False)
@@ -155,7 +149,13 @@ def _checked_names(names: Iterable[Any] | None, count: int) -> pd.Index:
     return index
 
 
-def _of_table(table: Table, chosen: Iterable[Any], names: Any, rows: int, labels: Any) -> Exposures:
+def _of_table(
+    table: Table,
+    chosen: Iterable[object],
+    names: Iterable[object] | None,
+    rows: int,
+    labels: pd.Index | None,
+) -> Exposures:
     columns = list(dict.fromkeys(map(normalise_name, chosen)))
     table.positions(columns)
     index = _checked_names(columns if names is None else names, len(columns))
@@ -169,8 +169,7 @@ def _given_names(given: Any, own: Table | None) -> list[str] | None:
         return (
             [given] if (own is not None and normalise_name(given) in own) or not is_path else None
         )
-    textual = getattr(getattr(given, "dtype", None), "kind", "") in ("O", "U")
-    in_memory = textual and not is_dask(given) and np.ndim(given) == 1
+    in_memory = dtype_kind(given) in ("O", "U") and not is_dask(given) and np.ndim(given) == 1
     listed = isinstance(given, list | tuple | pd.Index) or in_memory
     return list(given) if listed and all(isinstance(name, str) for name in given) else None
 
@@ -198,7 +197,9 @@ def _identifiers(table: Table, own: Table | None) -> list[str]:
     return found
 
 
-def open_exposures(given: Any, names: Any, own: Table | None, rows: int) -> Exposures:
+def open_exposures(
+    given: Any, names: Iterable[object] | None, own: Table | None, rows: int
+) -> Exposures:
     """`own` is the fit's table, if it has one, and `rows` is about its length."""
     if isinstance(given, Iterator | set | frozenset | type({}.keys())):
         given = sorted(given) if isinstance(given, set | frozenset) else list(given)
@@ -216,7 +217,7 @@ def open_exposures(given: Any, names: Any, own: Table | None, rows: int) -> Expo
         if names is not None and (
             len(names) != len(columns) or any(normalise_name(n) in table for n in names)
         ):
-            columns, names = names, None
+            columns, names = list(map(str, names)), None
         return _of_table(table, columns, names, rows, table.labels())
     x = given if hasattr(given, "shape") and hasattr(given, "dtype") else core_array(given)
     x = x.reshape((-1, 1)) if len(x.shape) == 1 else x

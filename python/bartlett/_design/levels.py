@@ -5,14 +5,15 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bartlett._design.panels import MAX_LEVELS
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import WorkLimitError, in_formula, listing
 from bartlett._io.categories import PLAIN_NUMBER, ZERO_PADDED, Categories, Kind, as_number
+from bartlett._types import Level
 
 _FEW = 20  # levels that are never suspect
 _MANY = 2000
@@ -21,18 +22,20 @@ _MANY = 2000
 _NUMBER_LIKE = re.compile(r"\s*[-+−]?[$€£]?\s?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s?[%$€£]?\s*")
 _CLASS = re.compile(r"(?:>=?|≥)\s*(\d+)|(?:<=?|≤)\s*([01])|(\d+)\s*(?:\+|(?:or|and|to|-|–) ?\w+)")
 
+Cell = tuple[Level, object]  # a value, and the label of its row
+
 
 @dataclass
 class Tally:
-    counts: Counter[Any]
+    counts: Counter[Level]
     kind: Kind
     rows: int
     too_many: bool
     numeric_rows: int = 0
-    strays: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # the first value and its row
+    strays: dict[str, Cell] = field(default_factory=dict)  # the first value and its row
 
     @classmethod
-    def of(cls, found: Categories, labels: Any) -> "Tally":
+    def of(cls, found: Categories, labels: pd.Index | range) -> "Tally":
         counts = np.bincount(found.codes, minlength=len(found.values)).tolist()
         tally = cls(Counter(), found.kind, len(found.codes), len(found.values) > MAX_LEVELS)
         if not tally.too_many:
@@ -62,12 +65,12 @@ class Tally:
             other.strays | self.strays,
         )
 
-    def levels(self) -> list[Any]:
+    def levels(self) -> list[Level]:
         """Those that occur: in their declared order, or else sorted."""
         if self.kind.order is not None:
             return [level for level in self.kind.order if level in self.counts]
         try:
-            return sorted(self.counts)
+            return sorted(self.counts)  # type: ignore[type-var]
         except TypeError:
             return sorted(self.counts, key=str)
 
@@ -85,9 +88,7 @@ class Tally:
             and sum(texts[text] for text in others) > 1
         )
 
-    def check_not_numbers(
-        self, name: str, dropped: tuple[Any, Any] | None = None, code: bool = False
-    ) -> None:
+    def check_not_numbers(self, name: str, dropped: Cell | None = None, code: bool = False) -> None:
         """`dropped` is a word from a row that was left out. With `code`, `name` is no column's."""
         if 2 * self.numeric_rows <= self.rows or self._are_classes():
             return
@@ -129,7 +130,7 @@ class Tally:
         return notes
 
 
-def similar_levels(name: str, levels: Iterable[Any]) -> list[Diagnostic]:
+def similar_levels(name: str, levels: Iterable[Level]) -> list[Diagnostic]:
     alike = defaultdict(list)
     for level in levels:
         if isinstance(level, str):

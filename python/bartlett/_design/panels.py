@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bartlett._errors import WorkLimitError
-from bartlett._io.numeric import Floats, Integers
+from bartlett._io.numeric import Floats, Integers, Mask, RowSelection
+
+if TYPE_CHECKING:
+    from scipy.sparse import spmatrix
 
 MAX_COLUMNS = 5000  # beside the levels of the largest factor, which the core absorbs
 MAX_LEVELS = 250_000
@@ -36,7 +39,7 @@ class Sparse:
     def shape(self) -> tuple[int, int]:
         return len(self), self.width
 
-    def __getitem__(self, rows: Any) -> "Sparse":
+    def __getitem__(self, rows: RowSelection) -> "Sparse":
         starts = None
         if self.starts is not None:
             counts = np.diff(self.starts)[rows]
@@ -70,7 +73,7 @@ def dense(panel: Panel) -> Floats:
     return matrix
 
 
-def finite_rows(panel: Panel) -> NDArray[np.bool_]:
+def finite_rows(panel: Panel) -> Mask:
     with np.errstate(invalid="ignore"):
         return np.isfinite(panel @ np.zeros(panel.shape[1]))
 
@@ -129,11 +132,11 @@ def check_size(what: str, columns: int, levels: int) -> None:
         raise WorkLimitError(f"{what} takes the model past {most:,} columns{beside}")
 
 
-def is_sparse(x: object) -> bool:
+def is_sparse(x: object) -> TypeGuard["spmatrix"]:
     return type(x).__module__.startswith("scipy.sparse")
 
 
-def from_scipy(x: Any, absorb: bool = True) -> tuple[Panel, ...]:
+def from_scipy(x: "spmatrix", absorb: bool = True) -> tuple[Panel, ...]:
     """A copy. Well-filled columns become dense, and the longest run of dummies becomes codes."""
     if x.ndim != 2 or x.dtype.kind not in "biuf":
         raise TypeError(f"a sparse X must be a matrix of real numbers, not {x!r}")
@@ -164,7 +167,7 @@ def from_scipy(x: Any, absorb: bool = True) -> tuple[Panel, ...]:
     return tuple(panels) or (np.empty(x.shape),)
 
 
-def _longest_factor(x: Any) -> tuple[int, int]:
+def _longest_factor(x: "spmatrix") -> tuple[int, int]:
     """Of neighbouring columns of zeros and ones that share no row; or none, if it is one column."""
     last_column = np.full(x.shape[0], -1)
     best, first = (0, 0), 0

@@ -1,22 +1,21 @@
 """Which value of a two-valued response is the event."""
 
-from typing import Any
-
 import numpy as np
 
 from bartlett._design.levels import Tally
 from bartlett._errors import UnfittableError, listing
 from bartlett._io.categories import Categories, as_level
 from bartlett._io.numeric import Floats
+from bartlett._types import Level
 
 _YES_AND_NO = (("yes", "no"), ("true", "false"), ("y", "n"), ("t", "f"), ("1", "0"))
 
 
-def _folded(value: Any) -> str:
+def _folded(value: Level) -> str:
     return str(as_level(value)).strip().casefold()
 
 
-def event_levels(name: str, tally: Tally, event: Any) -> tuple[Any, ...]:
+def event_levels(name: str, tally: Tally, event: Level) -> tuple[Level, ...]:
     """The levels that count as events: one value, in each of its spellings."""
     levels = tally.levels()
     seen = {_folded(level) for level in levels}
@@ -42,6 +41,5 @@ def event_levels(name: str, tally: Tally, event: Any) -> tuple[Any, ...]:
     return tuple(level for level in levels if _folded(level) == _folded(meant))
 
 
-def indicator(values: Categories, events: tuple[Any, ...]) -> Floats:
-    coded: Floats = np.array([value in events for value in values.values], float)[values.codes]
-    return coded
+def indicator(values: Categories, events: tuple[Level, ...]) -> Floats:
+    return np.array([value in events for value in values.values], float)[values.codes]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -22,23 +23,25 @@ from bartlett._formula.encoder import Encoder
 from bartlett._formula.expression import columns_of
 from bartlett._formula.model import Model, describe
 from bartlett._formula.parse import Factors, parse_terms, term_name
-from bartlett._formula.pilot import Glancer
+from bartlett._formula.pilot import Glance, Glancer
 from bartlett._formula.rowwise import other_rows
 from bartlett._formula.summary import Census, take_census
 from bartlett._formula.terms import no_effect
 from bartlett._formula.values import Numbers, Values
 from bartlett._io.column import Column
+from bartlett._io.numeric import Array
 from bartlett._io.sources import open_table
 from bartlett._io.stream import IN_MEMORY_BYTES, InMemory, Stream, split
 from bartlett._io.table import collect
+from bartlett._types import Level
 
 
 def formula_design(
     formula: str,
-    data: Any,
-    extras: Mapping[str, Any],
+    data: object,
+    extras: Mapping[str, object],
     binary: bool,
-    event: Any,
+    event: Level,
     family: _core.Family | None = None,
 ) -> Design:
     """`extras` are trials, weights, offset and strata. `binary` is a response with no trials.
@@ -83,15 +86,13 @@ def _build(model: Model, values: Stream[Values], family: _core.Family | None = N
     encoder = Encoder(tuple(products), tuple(columns), model.response, events, model.extras)
     made = sum(product.made for product in products)
     if values.location == "file" and not census.dropped:
-        values = model.unchecked()
+        values = model.frames(checked=True)
     pilot = None
     if not isinstance(values, InMemory) or (made > 1 and 8 * made * census.rows > IN_MEMORY_BYTES):
         values = split(values, made)
-        sample = [*(census.glance.sample if census.glance else ()), Values(pd.Index([]), {})]
-        pilot = Pilot(
-            joined([encoder(part) for part in sample]),
-            census.glance.survey if census.glance else None,
-        )
+        gathered = census.glance or Glance(None, ())
+        sample = [*gathered.sample, Values(pd.Index([]), {})]
+        pilot = Pilot(joined([encoder(part) for part in sample]), gathered.survey)
     return Design(
         values.map(encoder),
         encoder.names,
@@ -137,21 +138,19 @@ def _check(model: Model, census: Census) -> list[Diagnostic]:
 
 def _events(
     model: Model, census: Census, notes: list[Diagnostic]
-) -> tuple[tuple[Any, ...], str | None]:
+) -> tuple[tuple[Level, ...], str | None]:
     kind = census.kinds[model.response.text]
     if not model.binary:
         return (), None
     if isinstance(kind, Numbers):
         return (), "True" if kind.boolean else "1"
     events = event_levels(model.response_name, kind, model.event)
-    declared = kind.kind
+    spec = kind.kind
     if model.event is None and re.search("levels|relevel|factor", model.response.code or ""):
-        first = declared.find(declared.first, kind.counts) if declared.first is not None else None
+        first = None if spec.reference is None else spec.find(spec.reference, kind.counts)
         if (kind.levels()[0] if first is None else first) in events:  # R would model the other
-            why = (
-                f"the event is {str(events[0])!r} in any order of the levels. Choose it with event="
-            )
-            notes.append(no_effect(model.response_name, why))
+            why = f"the event is {str(events[0])!r} in any order of the levels"
+            notes.append(no_effect(model.response_name, f"{why}. Choose it with event="))
     return events, str(events[0])
 
 
@@ -161,17 +160,18 @@ class _FormulaBuilder(DesignBuilder):
     encoder: Encoder
     types: Mapping[str, Column]
 
-    def new_rows(self, data: Any, offset: Any) -> tuple[Block, Any]:
+    def new_rows(self, data: object, offset: object) -> tuple[Block, pd.Series]:
         model = self.model.on_new_rows(open_table(data), offset, self.types)
-        for expression in model.expressions():
+        expressions = model.expressions()
+        for expression in expressions:
             if offender := other_rows(expression, learnt=True):
                 raise ValueError(
                     f"{offender} in {expression.text!r} depends on the other rows, so new rows "
                     "cannot be coded like the fitted ones; compute the column beforehand"
                 )
-        chunk = collect(model.chunks(model.expressions()), model.columns(model.expressions()))
-        values = model.evaluator(model.expressions())(model.as_fitted(chunk))
-        warn(model.table.notes(model.columns(model.expressions())))
+        chunk = collect(model.chunks(expressions), model.columns(expressions))
+        values = model.evaluator(expressions)(model.as_fitted(chunk))
+        warn(model.table.notes(model.columns(expressions)))
         block = replace(self.encoder, response=None, extras=model.extras)(values)
         return block, pd.Series(values.complete, chunk.index)
 
@@ -194,7 +194,7 @@ class _FormulaBuilder(DesignBuilder):
 
         used = {name for term in design.terms for name in term.factors}
 
-        def column(term: Factors) -> tuple[str, Any] | None:
+        def column(term: Factors) -> tuple[str, Array] | None:
             larger, found = model.extended(term, values)
             if not isinstance(found, InMemory) or not isinstance(values, InMemory):
                 return None
@@ -219,14 +219,7 @@ class _FormulaBuilder(DesignBuilder):
     def origin(self, design: Design) -> Origin:
         model = self.model
         model.table.fix_order()
-        kept = model.chunks(model.expressions()).map(model.evaluator([])).map(_complete).gather()
-        return Origin(
-            np.concatenate(kept),
-            model.table.labels(),
-            model.table,
-            frozenset(model.columns(model.expressions())),
-        )
-
-
-def _complete(values: Values) -> Any:
-    return values.complete
+        values = model.chunks(model.expressions()).map(model.evaluator([]))
+        kept = np.concatenate(values.map(attrgetter("complete")).gather())
+        used = frozenset(model.columns(model.expressions()))
+        return Origin(kept, model.table.labels(), model.table, used)

@@ -5,17 +5,16 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bartlett._design.levels import Tally
 from bartlett._design.panels import MAX_COLUMNS, MAX_LEVELS, Panel, Sparse, interaction
-from bartlett._errors import WorkLimitError, listing
+from bartlett._errors import WorkLimitError, listing, with_context
 from bartlett._formula.values import Numbers, Values
 from bartlett._io.column import unseen_levels
-from bartlett._io.numeric import Floats
+from bartlett._types import Level
 
 _MOST_CROSSED = 12
 
@@ -28,7 +27,7 @@ class Coding:
 
     factor: str
     names: tuple[str, ...]
-    levels: Mapping[Any, int] | None = None
+    levels: Mapping[Level, int] | None = None
     rows: Panel | None = None
 
     @property
@@ -51,11 +50,10 @@ class Coding:
             raise unseen_levels(self.factor, unseen) from None
         if isinstance(rows, Sparse):
             return Sparse(rows.width, np.take(rows.codes, found.codes, mode="clip"))
-        coded: Floats = np.take(np.ascontiguousarray(rows.T), found.codes, axis=1, mode="clip").T
-        return coded
+        return np.take(np.ascontiguousarray(rows.T), found.codes, axis=1, mode="clip").T
 
 
-def _reference(factor: str, wanted: Any, tally: Tally) -> Any:
+def _reference(factor: str, wanted: Level, tally: Tally) -> Level:
     level = tally.kind.find(wanted, tally.counts)
     if level is None:
         raise ValueError(
@@ -71,13 +69,15 @@ def _coding(factor: str, reduced: bool, kind: Tally | Numbers) -> Coding:
     from formulaic.transforms import contrasts as known
 
     levels, declared = kind.levels(), kind.kind
-    if declared.first is not None:
-        first = _reference(factor, declared.first, kind)
+    if declared.reference is not None:
+        first = _reference(factor, declared.reference, kind)
         levels = [first, *(level for level in levels if level != first)]
     positions = {level: i for i, level in enumerate(levels)}
     if reduced and len(levels) == 1:  # a column of zeros, which is then named as aliased
         return Coding(factor, (f"{factor}[T.{levels[0]}]",), positions, np.zeros((1, 1)))
-    scheme = known.TreatmentContrasts if declared.contrasts is None else declared.contrasts
+    scheme: known.Contrasts = (
+        known.TreatmentContrasts if declared.contrasts is None else declared.contrasts
+    )
     if isinstance(scheme, known.TreatmentContrasts) and scheme.base is not known.UNSET:
         scheme = type(scheme)(_reference(factor, scheme.base, kind))
     try:
@@ -94,8 +94,7 @@ def _coding(factor: str, reduced: bool, kind: Tally | Numbers) -> Coding:
         else:
             rows = np.asarray(scheme.get_coding_matrix(levels, reduced_rank=reduced), float)
     except (ValueError, TypeError, IndexError) as error:
-        same = WorkLimitError if isinstance(error, WorkLimitError) else ValueError
-        raise same(f"cannot code {factor!r}: {error}") from error
+        raise with_context(f"cannot code {factor!r}", error) from error
     pattern = scheme.get_factor_format(levels, reduced_rank=reduced)
     names = tuple(pattern.format(name=factor, field=field) for field in fields)
     return Coding(factor, names, positions, rows)
@@ -114,20 +113,12 @@ def _scopes(terms: tuple[tuple[str, ...], ...], categorical: frozenset[str]) -> 
         for v, name in real.items()
     }
     one = [Factor("1", eval_method="literal")]
-    formula = SimpleFormula(
-        [
-            Term([Factor(stand_ins[name], eval_method="lookup") for name in term] or one)
-            for term in terms
-        ],
-        _ordering="none",
-    )
+    factors = [[Factor(stand_ins[name], eval_method="lookup") for name in term] for term in terms]
+    formula = SimpleFormula([Term(term or one) for term in factors], _ordering="none")
     structure = formula.get_model_matrix(pd.DataFrame(row), output="numpy").model_spec.structure
     return [
-        [
-            tuple((real[f.factor.expr], f.reduced) for f in scoped.factors)
-            for scoped in part.scoped_terms
-        ]
-        for part in structure
+        [tuple((real[f.factor.expr], f.reduced) for f in s.factors) for s in term.scoped_terms]
+        for term in structure
     ]
 
 

@@ -3,9 +3,8 @@
 import ast
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-from bartlett._errors import WorkLimitError, unknown
+from bartlett._errors import unknown, with_context
 from bartlett._formula.functions import environment
 from bartlett._formula.operators import run
 from bartlett._formula.representation import Face, Use, faces
@@ -33,7 +32,7 @@ class Expression:
     text: str
     uses: Mapping[str, Use]  # by the variable that stands for each in `code`
     code: str | None = None  # None for a bare column
-    state: dict[str, Any] = field(default_factory=dict)  # what splines and the like have learnt
+    state: dict[str, object] = field(default_factory=dict)  # what splines and the like have learnt
 
     @classmethod
     def column(cls, name: str, table: Table | None = None) -> "Expression":
@@ -86,19 +85,22 @@ class Expression:
     def as_levels(self, text: str) -> "Expression":
         return Expression(text, self.uses, f"C({self.code or _BARE})")
 
-    def evaluate(self, column: Callable[[Use], Any]) -> Any:
+    def evaluate(self, column: Callable[[Use], object]) -> object:
         variables = {variable: column(use) for variable, use in self.uses.items()}
         if self.code is None:
             return variables[_BARE]
         try:
             return run(self.code, variables, self.state)
         except Exception as error:
-            same = WorkLimitError if isinstance(error, WorkLimitError) else ValueError
-            raise same(f"cannot evaluate {self.text!r}: {error}") from error
+            raise with_context(f"cannot evaluate {self.text!r}", error) from error
+
+
+def uses_of(expressions: Iterable[Expression]) -> list[Use]:
+    return [use for e in expressions for use in e.uses.values()]
 
 
 def columns_of(expressions: Iterable[Expression]) -> list[str]:
-    return list(dict.fromkeys(use.name for e in expressions for use in e.uses.values()))
+    return list(dict.fromkeys(use.name for use in uses_of(expressions)))
 
 
 class _Calls(ast.NodeTransformer):

@@ -2,33 +2,44 @@
 
 import ast
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from functools import cache, wraps
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bartlett._design.panels import MAX_COLUMNS
 from bartlett._errors import WorkLimitError, listing
 from bartlett._io.categories import Categories, Kind, as_level
 from bartlett._io.column import Column
+from bartlett._io.numeric import Array, dtype_kind
+from bartlett._types import Level
 
 _BUILTINS = (abs, bool, float, int, len, list, max, min, range, round, str, sum)
 
 
+def holds_python_integers(x: Any) -> bool:
+    """Whether `x` is an object array of integers, as a column becomes if int64 cannot hold it."""
+    return dtype_kind(x) == "O" and not hasattr(x, "cat") and isinstance(next(iter(x), None), int)
+
+
 def reals(x: Any) -> Any:
-    """NumPy would take the logarithm of a boolean in float16, and square an integer in int64."""
-    kind = getattr(getattr(x, "dtype", None), "kind", "")
-    long = kind == "O" and not hasattr(x, "cat") and isinstance(next(iter(x), None), int)
-    return x.astype(float) if long or kind in ("b", "i", "u") else x
+    """Converts booleans and integers to float64, and leaves anything else as it is.
+
+    NumPy would take the logarithm of a boolean in float16, and can overflow on squaring an integer.
+    """
+    return x.astype(float) if dtype_kind(x) in ("b", "i", "u") or holds_python_integers(x) else x
 
 
-def _levels(data: Any) -> Categories:
+def _levels(data: object) -> Categories:
     found = data if isinstance(data, Categories) else Column.of(data).levels()
     return found.declaring(explicit=True)
 
 
-def C(data: Any, contrasts: Any = None, *, levels: Any = None) -> Categories:
+def C(
+    data: object, contrasts: object = None, *, levels: Iterable[Level] | None = None
+) -> Categories:
     found = _levels(data)
     found = found if contrasts is None else found.declaring(contrasts=contrasts)
     if levels is None:
@@ -43,7 +54,9 @@ def C(data: Any, contrasts: Any = None, *, levels: Any = None) -> Categories:
     return found.renamed(names).declaring(order=order)
 
 
-def factor(x: Any, levels: Any = None, labels: Any = None) -> Categories:
+def factor(
+    x: object, levels: Collection[Level] | None = None, labels: Collection[str] | None = None
+) -> Categories:
     found = C(x, levels=levels)
     if labels is None:
         return found
@@ -54,18 +67,18 @@ def factor(x: Any, levels: Any = None, labels: Any = None) -> Categories:
     return renamed.declaring(order=tuple(dict.fromkeys(labels)), labels=names)
 
 
-def relevel(x: Any, ref: Any) -> Categories:
-    return _levels(x).declaring(first=ref)
+def relevel(x: object, ref: Level) -> Categories:
+    return _levels(x).declaring(reference=ref)
 
 
-def hashed(data: Any, levels: int, contrasts: Any = None) -> Categories:
+def hashed(data: object, levels: int, contrasts: object = None) -> Categories:
     found = _levels(data)
     sums = (hashlib.md5(str(value).encode(), usedforsecurity=False) for value in found.values)
     found = found.renamed([int(digest.hexdigest(), 16) % levels for digest in sums])
     return Categories(found.codes, found.values, Kind(True, contrasts=contrasts))
 
 
-def ifelse(test: Any, yes: Any, no: Any) -> Any:
+def ifelse(test: ArrayLike, yes: ArrayLike, no: ArrayLike) -> Array:
     if np.asarray(test).dtype.kind not in "biuf":
         raise ValueError("the test must be true or false, as in x == 'a'")
     if any(np.asarray(branch).dtype.kind in "OU" for branch in (yes, no)):
@@ -74,15 +87,15 @@ def ifelse(test: Any, yes: Any, no: Any) -> Any:
     return chosen.astype(float) if chosen.dtype.kind in "iu" else chosen
 
 
-def log(x: Any, base: Any = None) -> Any:
+def log(x: ArrayLike, base: ArrayLike | None = None) -> object:
     return np.log(reals(x)) if base is None else np.log(reals(x)) / np.log(reals(base))
 
 
-def _limited(transform: Callable[..., Any], size: str) -> Callable[..., Any]:
+def _limited(transform: Callable[..., object], size: str) -> Callable[..., object]:
     """A basis is refused before it is made, if it has too many columns or too few points."""
 
     @wraps(transform)
-    def checked(x: Any, *given: Any, **options: Any) -> Any:
+    def checked(x: ArrayLike, *given: object, **options: Any) -> object:
         columns: Any = given[0] if given else options.get(size)
         if np.ndim(columns):
             raise ValueError(f"it takes one column, and then its {size}")
@@ -100,7 +113,7 @@ def _limited(transform: Callable[..., Any], size: str) -> Callable[..., Any]:
 
 
 @cache
-def environment() -> dict[str, Any]:
+def environment() -> dict[str, object]:
     from formulaic.transforms import TRANSFORMS
 
     return {
@@ -117,7 +130,7 @@ def environment() -> dict[str, Any]:
     }
 
 
-def resolved(function: ast.expr) -> Any:
+def resolved(function: ast.expr) -> object:
     """What a plain name, or one of NumPy's, stands for."""
     if isinstance(function, ast.Attribute) and getattr(function.value, "id", None) == "np":
         return getattr(np, function.attr, None)

@@ -5,14 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bartlett._design.arrays import check_aligned, strata_columns
 from bartlett._diagnostics import Diagnostic
-from bartlett._formula.expression import Expression, columns_of
+from bartlett._formula.expression import Expression, columns_of, uses_of
 from bartlett._formula.parse import Factors, expression, parse_formula
 from bartlett._formula.representation import Face, Use
 from bartlett._formula.rowwise import for_blocks
@@ -22,12 +21,9 @@ from bartlett._io.numeric import check_finite, check_length, floats
 from bartlett._io.sources import open_table
 from bartlett._io.stream import InMemory, Stream
 from bartlett._io.table import Chunk, Table, normalise_name
+from bartlett._types import Level
 
 _FLOATS = Column(np.empty(0))
-
-
-def _uses(expressions: Sequence[Expression]) -> list[Use]:
-    return [use for e in expressions for use in e.uses.values()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +37,7 @@ class Model:
     strata: tuple[str, ...]
     arrays: Mapping[str, Column]  # those of the four that were given as arrays, by column name
     binary: bool
-    event: Any
+    event: Level
     notes: tuple[Diagnostic, ...]
     added_offsets: tuple[Expression, ...]  # the formula's, if it was given offset= as well
     fitted_types: Mapping[str, Column] | None = None  # for new rows, which have no response
@@ -52,7 +48,7 @@ class Model:
         return list({e.text: e for e in every}.values())
 
     def needed(self, expressions: Sequence[Expression]) -> list[Use]:
-        return list(dict.fromkeys(_uses(expressions) + [Use(s, Face.SETS) for s in self.strata]))
+        return list(dict.fromkeys(uses_of(expressions) + [Use(s, Face.SETS) for s in self.strata]))
 
     def columns(self, expressions: Sequence[Expression]) -> list[str]:
         """Those of the table."""
@@ -104,9 +100,10 @@ class Model:
             )
         return model, chunks.map(model.evaluator(model.expressions()))
 
-    def unchecked(self) -> Stream[Values]:
-        """For a file that has been through `evaluated` whole. Its reader notices any change."""
-        return self.chunks(self.expressions()).map(self.evaluator(self.expressions(), True))
+    def frames(self, checked: bool = False) -> Stream[Values]:
+        """Evaluates all expressions. `validated` skips the checks that an earlier pass has made."""
+        expressions = self.expressions()
+        return self.chunks(expressions).map(self.evaluator(expressions, checked))
 
     def extended(self, term: Factors, values: Stream[Values]) -> tuple["Model", Stream[Values]]:
         """With one more term. `values` are this model's, and are reused if no row is lost."""
@@ -114,14 +111,14 @@ class Model:
         if isinstance(values, InMemory) and isinstance(chunks, InMemory):
             old, chunk = values.chunk, chunks.chunk
             rows = chunk.rows(old.complete, columns_of(term)) if old.missing else chunk
-            new = evaluate(term, _uses(term), rows)
+            new = evaluate(term, uses_of(term), rows)
             # Text must be looked at in the dropped rows too, for stray words.
             numeric = all(isinstance(found, Numbers) for found in new.factors.values())
             if not new.missing and (numeric or not old.missing):
                 return larger, InMemory(replace(old, factors=old.factors | new.factors))
         return larger.evaluated()
 
-    def on_new_rows(self, table: Table, offset: Any, types: Mapping[str, Column]) -> "Model":
+    def on_new_rows(self, table: Table, offset: object, types: Mapping[str, Column]) -> "Model":
         """For prediction, which needs no response, trials or weights."""
         extras, arrays = _roles({"offset": offset}, table)
         if offset is not None:
@@ -151,11 +148,8 @@ class _Moments:
     def __add__(self, other: "_Moments") -> "_Moments":  # Chan, Golub and LeVeque's update
         count, gap = self.count + other.count, other.mean - self.mean
         share = other.count / max(count, 1)
-        return _Moments(
-            count,
-            self.mean + gap * share,
-            self.squares + other.squares + gap * gap * self.count * share,
-        )
+        squares = self.squares + other.squares + gap * gap * self.count * share
+        return _Moments(count, self.mean + gap * share, squares)
 
 
 def _moments(part: Expression, values: Values) -> _Moments:
@@ -163,13 +157,13 @@ def _moments(part: Expression, values: Values) -> _Moments:
     return _Moments() if x is None else _Moments(len(x), float(x.mean()), float(x.var() * len(x)))
 
 
-def _check_aligned(role: str, value: Any, table: Table) -> None:
+def _check_aligned(role: str, value: object, table: Table) -> None:
     if isinstance(value, pd.Series | pd.DataFrame):
         check_aligned(role, value, table.labels())
 
 
 def _roles(
-    given: Mapping[str, Any], table: Table
+    given: Mapping[str, object], table: Table
 ) -> tuple[dict[str, Expression], dict[str, Column]]:
     expressions, arrays = {}, {}
     for role, value in given.items():
@@ -186,7 +180,7 @@ def _roles(
     return expressions, arrays
 
 
-def _strata(given: Any, table: Table) -> tuple[list[str], dict[str, Column]]:
+def _strata(given: object, table: Table) -> tuple[list[str], dict[str, Column]]:
     """A list is of columns' names unless it repeats, as the labels of matched sets must."""
     listed = [] if given is None else [given] if isinstance(given, str) else given
     if isinstance(listed, list | tuple) and all(isinstance(name, str) for name in listed):
@@ -200,7 +194,9 @@ def _strata(given: Any, table: Table) -> tuple[list[str], dict[str, Column]]:
     return list(arrays), arrays
 
 
-def describe(text: str, data: Any, extras: Mapping[str, Any], binary: bool, event: Any) -> Model:
+def describe(
+    text: str, data: object, extras: Mapping[str, object], binary: bool, event: Level
+) -> Model:
     """The model is for matched sets if `extras` has the key "strata"."""
     table = open_table(data)
     roles, arrays = _roles({role: v for role, v in extras.items() if role != "strata"}, table)

@@ -4,60 +4,59 @@ NumPy's own add booleans as "or", refuse logic on 0 and 1, and find text unequal
 """
 
 import ast
-import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 from numbers import Integral, Real
+from operator import add, and_, eq, floordiv, ge, gt, le, lt, mod, mul, ne, or_, pow, sub, truediv
+from types import CodeType
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from bartlett._formula.functions import environment, reals, resolved
+from bartlett._formula.functions import environment, holds_python_integers, reals, resolved
 from bartlett._io.categories import as_number
-from bartlett._io.column import EXACT, from_objects
+from bartlett._io.column import EXACT, exceeds_float_precision, from_objects
+from bartlett._io.numeric import Mask, dtype_kind
 
-_EXACT = {
-    "Add": operator.add,
-    "Sub": operator.sub,
-    "FloorDiv": operator.floordiv,
-    "Mod": operator.mod,
+_EXACT = {"Add": add, "Sub": sub, "FloorDiv": floordiv, "Mod": mod}
+_ARITHMETIC = _EXACT | {"Mult": mul, "Div": truediv, "Pow": pow}
+_COMPARISONS: dict[str, Callable[..., object]] = {
+    "Eq": eq,
+    "NotEq": ne,
+    "Lt": lt,
+    "LtE": le,
+    "Gt": gt,
+    "GtE": ge,
 }
-_ARITHMETIC = _EXACT | {"Mult": operator.mul, "Div": operator.truediv, "Pow": operator.pow}
-_COMPARISONS = {"Eq": "eq", "NotEq": "ne", "Lt": "lt", "LtE": "le", "Gt": "gt", "GtE": "ge"}
 _DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4})([ T]\d\d?:.*)?")
 _KEEP_TYPES = ("logical", "bitwise", "invert", "maximum", "minimum", "remainder", "floor_divide")
 
 
-def _kind(x: Any) -> str:
-    return str(x.dtype.kind) if hasattr(x, "dtype") else ""
-
-
 def _is_text(x: Any) -> bool:
     return isinstance(x, str) or (
-        _kind(x) in ("O", "U") and np.ndim(x) == 1 and isinstance(next(iter(x), None), str)
+        dtype_kind(x) in ("O", "U") and np.ndim(x) == 1 and isinstance(next(iter(x), None), str)
     )
 
 
-def _is_long(x: Any) -> bool:
-    if _kind(x) == "O":
-        return isinstance(next(iter(x), None), int) and not hasattr(x, "cat")
-    return _kind(x) in ("i", "u") and max(-int(np.min(x)), int(np.max(x))) > EXACT
+def _is_long(x: object) -> bool:
+    return holds_python_integers(x) or exceeds_float_precision(x)
 
 
 def _is_whole(x: Any) -> bool:
     return isinstance(x, Integral) or (not _is_text(x) and bool(np.all(x % 1 == 0)))
 
 
-def _integers(x: Any) -> Any:
+def _integers(x: ArrayLike) -> object:
     """Python's own, which cannot overflow."""
     return np.frompyfunc(int, 1, 1)(x)
 
 
-def _dates(x: Any) -> Any:
+def _dates(x: object) -> object:
     """Text and Python's dates, as pandas' own. Only a year that comes first is beyond doubt."""
-    if not isinstance(x, str) and _kind(x) not in ("O", "U"):
+    if not isinstance(x, str) and dtype_kind(x) not in ("O", "U"):
         return x
     texts = pd.Series(x).astype(str)
     dates = pd.to_datetime(texts, format="ISO8601", errors="coerce")
@@ -66,9 +65,9 @@ def _dates(x: Any) -> Any:
     return dates.iloc[0] if isinstance(x, str) else dates
 
 
-def _arithmetic(name: str, a: Any, b: Any) -> Any:
+def _arithmetic(name: str, a: Any, b: Any) -> object:
     if name == "Caret":
-        return a ^ b if _kind(a) == _kind(b) == "b" else _arithmetic("Pow", a, b)
+        return a ^ b if dtype_kind(a) == dtype_kind(b) == "b" else _arithmetic("Pow", a, b)
     if _is_long(a) or _is_long(b):
         if name in _EXACT and _is_whole(a) and _is_whole(b):
             result = _EXACT[name](_integers(a), _integers(b))
@@ -76,12 +75,12 @@ def _arithmetic(name: str, a: Any, b: Any) -> Any:
         a, b = reals(a), reals(b)
     elif name == "Sub" and not _is_number(a) and not _is_number(b):
         a, b = _dates(a), _dates(b)
-    a, b = (x.astype(float) if _kind(x) == "b" else x for x in (a, b))
+    a, b = (x.astype(float) if dtype_kind(x) == "b" else x for x in (a, b))
     return _ARITHMETIC[name](a, b)
 
 
-def _truth(x: Any) -> Any:
-    if _kind(x) == "b":
+def _truth(x: Any) -> pd.Series | Mask:
+    if dtype_kind(x) == "b":
         return x
     if _is_text(x) or not np.all((x == 0) | (x == 1)):
         raise ValueError(
@@ -90,16 +89,16 @@ def _truth(x: Any) -> Any:
     return np.not_equal(x, 0)
 
 
-def _logic(name: str, *operands: Any) -> Any:
+def _logic(name: str, *operands: object) -> object:
     if name == "Not":
         return ~_truth(operands[0])
-    join = operator.and_ if name == "And" else operator.or_
+    join = and_ if name == "And" else or_
     if any(type(x) is int and x > 0 for x in operands) and all(map(_is_whole, operands)):
         return reduce(join, (np.asarray(x).astype(np.int64) for x in operands))  # a bit mask
     return reduce(join, map(_truth, operands))
 
 
-def _numbers(text: Any) -> Any:
+def _numbers(text: object) -> object:
     codes, words = pd.factorize(np.atleast_1d(np.asarray(text, object)))
     numbers = [as_number(word) for word in words]
     column = None if None in numbers else from_objects(np.array(numbers, object))
@@ -108,21 +107,21 @@ def _numbers(text: Any) -> Any:
     return column.values[0] if isinstance(text, str) else column.values[codes]
 
 
-def _is_number(x: Any) -> bool:
-    return isinstance(x, Real) or _kind(x) in ("b", "i", "u", "f")
+def _is_number(x: object) -> bool:
+    return isinstance(x, Real) or dtype_kind(x) in ("b", "i", "u", "f")
 
 
-def _as_dates(a: Any, b: Any, ordering: bool) -> tuple[Any, Any]:
+def _as_dates(a: object, b: object, ordering: bool) -> tuple[object, object]:
     """Text can be equal without being a date, but its alphabetical order would mislead."""
     try:
-        return (a, b) if "M" in (_kind(a), _kind(b)) else (_dates(a), _dates(b))
+        return (a, b) if "M" in (dtype_kind(a), dtype_kind(b)) else (_dates(a), _dates(b))
     except ValueError:
         if ordering and not any(hasattr(x, "cat") for x in (a, b)):
             raise
         return a, b
 
 
-def _compare(name: str, a: Any, b: Any) -> Any:
+def _compare(name: str, a: object, b: object) -> object:
     if name in ("In", "NotIn"):
         found = _isin(a, b)
         return found if name == "In" else ~found
@@ -132,17 +131,17 @@ def _compare(name: str, a: Any, b: Any) -> Any:
         b = _numbers(b)
     elif any(isinstance(x, str) and _DATE.fullmatch(x) for x in (a, b)):
         a, b = _as_dates(a, b, ordering=name not in ("Eq", "NotEq"))
-    elif "M" in (_kind(a), _kind(b)):
+    elif "M" in (dtype_kind(a), dtype_kind(b)):
         a, b = (x if isinstance(x, str) else _dates(x) for x in (a, b))
-    return getattr(operator, _COMPARISONS[name])(a, b)
+    return _COMPARISONS[name](a, b)
 
 
-def _isin(x: Any, values: Any) -> Any:
-    values = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+def _isin(x: object, values: object) -> pd.Series:
+    members = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
     series = pd.Series(x)
-    if values and _is_text(x) and all(map(_is_number, values)):
+    if members and _is_text(x) and all(map(_is_number, members)):
         series = pd.Series(_numbers(x), series.index)
-    return series.isin(values)
+    return series.isin(members)
 
 
 def _call(helper: str, *arguments: ast.expr | str) -> ast.Call:
@@ -211,17 +210,17 @@ _HELPERS = {
     "_dates": _dates,
     "_isin": _isin,
     "_reals": reals,
-    "_negative": lambda x: -(x.astype(float) if _kind(x) in ("b", "u") else x),
+    "_negative": lambda x: -(x.astype(float) if dtype_kind(x) in ("b", "u") else x),
 }
 
 
 @lru_cache(maxsize=1024)
-def _compiled(code: str) -> Any:
+def _compiled(code: str) -> CodeType:
     tree = _Lowering().visit(ast.parse(code, mode="eval"))
     return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
 
 
-def run(code: str, variables: Mapping[str, Any], state: dict[str, Any]) -> Any:
+def run(code: str, variables: Mapping[str, object], state: dict[str, object]) -> object:
     """`state` keeps what each spline or scaling has learnt from the first rows that it saw."""
     names = {**environment(), **_HELPERS, **variables, "_state": lambda k: state.setdefault(k, {})}
     with np.errstate(all="ignore"):

@@ -7,7 +7,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
-from typing import Any
 
 from bartlett._design.panels import MAX_COLUMNS
 from bartlett._diagnostics import Diagnostic
@@ -140,7 +139,7 @@ class _Parser:
         return [Expression.of(part, self.table) for part in call.args]
 
     def expand(
-        self, node: Any, dot: Sequence[str] = (), beside: Collection[str] = ()
+        self, node: object, dot: Sequence[str] = (), beside: Collection[str] = ()
     ) -> tuple[list[Term], list[Diagnostic]]:
         """`beside` are the columns that a dot leaves out."""
         expansion = Expansion(self._factor, dot, beside.__contains__)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -41,12 +40,9 @@ class Glancer:
     def _survey(self, values: Values) -> _core.Reply | None:
         """Text must wait for its levels, and a bad value for the checks that come before it."""
         try:
-            y = values.vector(self.response) if len(values) else np.empty(0)
-            extras: dict[str, Any] = {
-                role: values.vector(e) for role, e in self.extras.items() if len(values)
-            }
-            assert y is not None
-            block = Block((), (), y, values.labels, **extras)
+            block = Block((), (), np.empty(0), values.labels)
+            if len(values):
+                block = values.block(values.vector(self.response), self.extras)
             return block.rows(self.family, threads=1).answer(_core.Message.survey())
         except ValueError:
             return None

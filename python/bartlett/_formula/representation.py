@@ -7,13 +7,15 @@ import ast
 import re
 from collections.abc import Iterable
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bartlett._formula.syntax import called
-from bartlett._io.column import EXACT, Column
+from bartlett._io.categories import Categories
+from bartlett._io.column import Column, exceeds_float_precision
+from bartlett._io.numeric import Array, Floats
 
 
 class Face(Enum):
@@ -35,7 +37,7 @@ class Use(NamedTuple):
     def as_words(self) -> bool:
         return self.face in (Face.TEXT, Face.LEVELS)
 
-    def of(self, column: Column, index: pd.Index) -> Any:
+    def of(self, column: Column, index: pd.Index) -> Categories | pd.Series:
         """For rows with no missing value."""
         face = self.face
         if face is Face.LEVELS or (face is Face.TERM and column.factor):
@@ -63,7 +65,7 @@ def _by_label(column: Column, face: Face) -> bool:
     return face is Face.NATURAL or column.values.dtype.kind == "O"
 
 
-def _text(column: Column, sought: tuple[str, ...]) -> Any:
+def _text(column: Column, sought: tuple[str, ...]) -> Array | pd.Categorical:
     words, labels = column.words, column.labels
     by_code = set(labels.values()).isdisjoint(sought) and set(map(str, labels)) & set(sought)
     if words is None or by_code:
@@ -73,17 +75,16 @@ def _text(column: Column, sought: tuple[str, ...]) -> Any:
     return words.renamed([str(value) for value in words.values]).objects()
 
 
-def _values(values: Any, decimal: bool) -> Any:
+def _values(values: Array, decimal: bool) -> Array:
     """Numbers become float64, in which a small integer cannot overflow, unless they lose digits."""
-    kind = values.dtype.kind
     if decimal and values.dtype == np.float32:
         return _decimals(values)
-    if kind in "iu" and max(-int(values.min()), int(values.max())) > EXACT:
+    if values.dtype.kind not in "iuf" or exceeds_float_precision(values):
         return values
-    return values.astype(float, copy=False) if kind in "iuf" else values
+    return values.astype(float, copy=False)
 
 
-def _decimals(single: Any) -> Any:
+def _decimals(single: Array) -> Floats:
     """The short decimal that each float32 stands for, where it has one."""
     wide = single.astype(float)
     with np.errstate(all="ignore"):

@@ -19,15 +19,8 @@ _FUNCTIONS |= {"np.where", "np.select", "np.clip", "np.round"}
 _METHODS = {"abs", "astype", "between", "clip", "fillna", "isin", "map", "mask", "replace", "round"}
 _METHODS |= {"where", "eq", "ne", "lt", "le", "gt", "ge"}
 _TEXT_METHODS = {"contains", "endswith", "len", "lower", "slice", "startswith", "strip", "upper"}
-_OPERATIONS = (
-    ast.BinOp,
-    ast.UnaryOp,
-    ast.Compare,
-    ast.keyword,
-    ast.Expression,
-    ast.Name,
-    ast.BoolOp,
-)
+_OPERATIONS = ast.BinOp | ast.UnaryOp | ast.BoolOp | ast.Compare
+_ROWWISE = _OPERATIONS | ast.Expression | ast.Name | ast.keyword
 _DDOF = {"center": None, "scale": 1, "standardize": 0}
 
 
@@ -79,7 +72,7 @@ def _offender(node: ast.AST, expression: Expression, learnt: bool) -> str | None
     elif isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.In | ast.NotIn):
         if _uses_columns(node.comparators[0], expression):
             return "%in%"
-    elif not isinstance(node, _OPERATIONS) or isinstance(getattr(node, "op", None), ast.MatMult):
+    elif not isinstance(node, _ROWWISE) or isinstance(getattr(node, "op", None), ast.MatMult):
         return repr(expression.text)
     return next(filter(None, (_offender(part, expression, learnt) for part in parts)), None)
 

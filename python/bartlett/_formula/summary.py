@@ -2,16 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from bartlett._design.levels import Tally
+from bartlett._design.levels import Cell, Tally
 from bartlett._formula.pilot import Glance, Glancer
 from bartlett._formula.values import Numbers, Values
 from bartlett._io.categories import Categories
 from bartlett._io.column import Column
+from bartlett._types import Level
 
 
 @dataclass
@@ -22,10 +22,10 @@ class Census:
     dropped: int
     units: float  # Σ weight × trials
     missing: Counter[str]
-    strays: dict[str, tuple[Any, Any]]
+    strays: dict[str, Cell]
     kinds: dict[str, Tally | Numbers]  # the Numbers are empty
     types: dict[str, Column]
-    sets: dict[str, set[Any]]
+    sets: dict[str, set[Level]]
     unmatched: set[tuple[str, str]]
     glance: Glance | None
 
@@ -41,6 +41,7 @@ class Census:
         for name in self.types.keys() & other.types.keys():
             types[name] = types[name].widened(other.types[name])
         sets = {name: self.sets.get(name, set()) | words for name, words in other.sets.items()}
+        unmatched = (self if self.rows else other).unmatched
         return Census(
             self.rows + other.rows,
             self.dropped + other.dropped,
@@ -50,9 +51,7 @@ class Census:
             kinds,
             types,
             self.sets | sets,
-            self.unmatched & other.unmatched
-            if self.rows and other.rows
-            else (self if self.rows else other).unmatched,
+            unmatched & other.unmatched if other.rows else unmatched,
             self.glance + other.glance if self.glance and other.glance else None,
         )
 
@@ -60,12 +59,8 @@ class Census:
 def take_census(sizes: Sequence[str], glancer: Glancer | None, values: Values) -> Census:
     """`sizes` name the trials and the weights."""
     kinds: dict[str, Tally | Numbers] = {
-        name: (
-            Tally.of(found, values.labels)
-            if isinstance(found, Categories)
-            else replace(found, matrix=found.matrix[:0].copy())
-        )
-        for name, found in values.factors.items()
+        name: Tally.of(v, values.labels) if isinstance(v, Categories) else v.without_rows()
+        for name, v in values.factors.items()
     }
     parts = [v.matrix[:, 0] for name in sizes if isinstance(v := values.factors.get(name), Numbers)]
     units = float(np.maximum(np.prod(parts, axis=0), 1).sum()) if parts else len(values)

@@ -6,11 +6,14 @@ Its own expansion has no limit, and passes in silence over a part that does noth
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, product
-from typing import Any
+from typing import TYPE_CHECKING
 
 from bartlett._design.panels import MAX_COLUMNS
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import WorkLimitError
+
+if TYPE_CHECKING:
+    from formulaic.parser.types import ASTNode
 
 Term = tuple[str, ...]  # its factors; the intercept has none
 Terms = dict[frozenset[str], Term]  # in order
@@ -44,7 +47,7 @@ def _interactions(left: Terms, right: Terms) -> Terms:
     )
 
 
-def _symbol(node: Any) -> str | None:
+def _symbol(node: "ASTNode") -> str | None:
     return node.operator.symbol if hasattr(node, "operator") else None
 
 
@@ -58,7 +61,7 @@ class Expansion:
     def _note(self, part: str, why: str) -> None:
         self.notes.append(no_effect(part, why))
 
-    def terms(self, node: Any) -> Terms:
+    def terms(self, node: "ASTNode") -> Terms:
         steps = []
         while _symbol(node) in ("+", "-") and len(node.args) == 2:  # a long sum is a deep tree
             steps.append((_symbol(node), node.args[1]))
@@ -87,7 +90,7 @@ class Expansion:
                     " difference",
                 )
 
-    def _part(self, node: Any) -> Terms:
+    def _part(self, node: "ASTNode") -> Terms:
         symbol = _symbol(node)
         if symbol is None:
             return _collected([() if node.token == "1" else (self.factor(node.token),)])
@@ -112,9 +115,8 @@ class Expansion:
         if symbol == ":":
             return _interactions(left, right)
         if symbol == "*":
-            return _collected(
-                chain(*(t.values() for t in (left, right, _interactions(left, right))))
-            )
+            crossed = _interactions(left, right)
+            return _collected(chain(left.values(), right.values(), crossed.values()))
         outer, inner = (left, right) if symbol == "/" else (right, left)  # or %in%
         within = _interactions(_collected([tuple(chain(*outer.values()))]), inner)
         return _collected(chain(outer.values(), within.values()))

@@ -4,18 +4,20 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from bartlett._design.levels import Tally
+from bartlett._design.block import Block
+from bartlett._design.levels import Cell, Tally
 from bartlett._formula.expression import Expression
 from bartlett._formula.representation import Face, Use, unmatched
 from bartlett._io.categories import Categories
 from bartlett._io.column import Column, set_labels
-from bartlett._io.numeric import Floats, check_finite, check_length
+from bartlett._io.numeric import Array, Floats, Mask, RowSelection, check_finite, check_length
 from bartlett._io.table import Chunk
+from bartlett._types import Level
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +28,12 @@ class Numbers:
     fields: tuple[str, ...] = ()
     boolean: bool = False
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: RowSelection) -> Self:
         return replace(self, matrix=self.matrix[rows])
+
+    def without_rows(self) -> Self:
+        """Copies, since an empty view would keep the whole matrix alive."""
+        return replace(self, matrix=self.matrix[:0].copy())
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,37 +42,43 @@ class Values:
 
     labels: pd.Index
     factors: dict[str, Numbers | Categories]
-    strata: Any = None
-    complete: Any = None  # which of the piece's rows these are
+    strata: Array | None = None
+    complete: Mask = field(
+        default_factory=lambda: np.empty(0, bool)
+    )  # which of the piece's rows these are
     missing: Counter[str] = field(default_factory=Counter)
-    strays: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # see _dropped_words
+    strays: dict[str, Cell] = field(default_factory=dict)  # see _dropped_words
     types: dict[str, Column] = field(default_factory=dict)  # of the columns that are not floats
-    sets: dict[str, set[Any]] = field(default_factory=dict)  # the words among the strata
+    sets: dict[str, set[Level]] = field(default_factory=dict)  # the words among the strata
     unmatched: set[tuple[str, str]] = field(default_factory=set)  # columns and words sought in vain
 
     def __len__(self) -> int:
         return len(self.labels)
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: RowSelection) -> Self:
         return replace(
             self,
             labels=self.labels[rows],
             factors={text: values[rows] for text, values in self.factors.items()},
             strata=None if self.strata is None else self.strata[rows],
-            complete=None,
+            complete=self.complete[:0].copy(),
             sets={},
         )
 
-    def vector(self, expression: Expression | None) -> Floats | None:
-        if expression is None:
-            return None
+    def block(self, y: Floats, extras: Mapping[str, Expression]) -> Block:
+        """Returns these rows as a Block that has no columns of X yet."""
+        given = {role: self.vector(e) for role, e in extras.items()}
+        trials, weights, offset = map(given.get, ("trials", "weights", "offset"))
+        return Block((), (), y, self.labels, trials, weights, offset, self.strata)
+
+    def vector(self, expression: Expression) -> Floats:
         values = self.factors[expression.text]
         if not isinstance(values, Numbers) or values.fields:
             raise ValueError(f"{expression.text!r} must be one numeric column")
         return values.matrix[:, 0]
 
 
-def _numbers(name: str, values: Any, labels: pd.Index, finite: bool = True) -> Floats:
+def _numbers(name: str, values: object, labels: pd.Index, finite: bool = True) -> Floats:
     array = np.asarray(values)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name!r} holds {array.dtype} values; convert it to numbers or text")
@@ -76,7 +88,7 @@ def _numbers(name: str, values: Any, labels: pd.Index, finite: bool = True) -> F
     return array
 
 
-def _classified(name: str, result: Any, labels: pd.Index, finite: bool) -> Numbers | Categories:
+def _classified(name: str, result: object, labels: pd.Index, finite: bool) -> Numbers | Categories:
     names = getattr(getattr(result, "__formulaic_metadata__", None), "column_names", None)
     result = getattr(result, "__wrapped__", result)
     if isinstance(result, int | float):
@@ -97,16 +109,17 @@ def _classified(name: str, result: Any, labels: pd.Index, finite: bool) -> Numbe
             values = column.reals() if kind in "biuO" else column.values
             return Numbers(_numbers(name, values, labels, finite)[:, None], boolean=kind == "b")
         result = column.levels()
-    categories: Categories = result
-    check_length(repr(name), len(categories.codes), len(labels))
-    if categories.codes.min() < 0:
-        raise ValueError(f"{name!r} has no value in row {labels[np.argmin(categories.codes)]}")
-    return categories
+    check_length(repr(name), len(result.codes), len(labels))
+    if result.codes.min() < 0:
+        raise ValueError(f"{name!r} has no value in row {labels[np.argmin(result.codes)]}")
+    return result
 
 
-def _dropped_words(columns: Mapping[str, Column], index: pd.Index, dropped: Any) -> dict[str, Any]:
+def _dropped_words(
+    columns: Mapping[str, Column], index: pd.Index, dropped: Mask
+) -> dict[str, Cell]:
     """Each column's first word in a dropped row. One such word is enough to make a column text."""
-    found: dict[str, tuple[Any, Any]] = {}
+    found: dict[str, Cell] = {}
     for name, column in columns.items():
         if column.values is None and (rows := dropped & ~column.missing()).any():
             for stray in Tally.of(column[rows].levels(), index[rows]).strays.values():
@@ -155,6 +168,7 @@ def evaluate(
         return _classified(e.text, result, labels, e.text != may_be_infinite)
 
     present = bool(len(labels)) and not checked
+    typed = [name for name in columns if name not in floats] if present else []
     return Values(
         labels,
         {e.text: evaluated(e) for e in (expressions if len(labels) else ())},
@@ -162,11 +176,7 @@ def evaluate(
         complete,
         missing,
         strays,
-        {
-            name: column.blank()
-            for name, column in columns.items()
-            if present and name not in floats
-        },
+        {name: columns[name].blank() for name in typed},
         {name: set(kept(name).levels().values) for name in strata if present and kept(name).worded},
         {(u.name, word) for u in needed if not checked for word in unmatched(u, columns[u.name])},
     )

@@ -10,18 +10,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bartlett._io.numeric import Integers
+from bartlett._io.numeric import Array, Integers, RowSelection
+from bartlett._types import Level
 
 PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 ZERO_PADDED = re.compile(r"0\d+")
 
 
-def as_level(value: Any) -> Any:
+def as_level(value: Level) -> Level:
     """2.0 is the level 2, so that a level's name does not depend on its column's type."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def as_number(value: Any) -> Decimal | None:
+def as_number(value: object) -> Decimal | None:
     """What a level spells, with every digit kept."""
     try:
         return Decimal(text) if PLAIN_NUMBER.fullmatch(text := str(value)) else None
@@ -35,7 +36,7 @@ def native(number: Decimal) -> int | float:
     )
 
 
-def _within(short: Sequence[Any], long: Sequence[Any]) -> bool:
+def _within(short: Sequence[Level], long: Sequence[Level]) -> bool:
     rest = iter(long)
     return all(level in rest for level in short)
 
@@ -45,11 +46,11 @@ class Kind:
     """What the data or the formula declare of a factor."""
 
     explicit: bool = False  # categories were asked for, so numbers among them are no mistake
-    order: tuple[Any, ...] | None = None
+    order: tuple[Level, ...] | None = None
     ordered: bool = False  # the levels can be compared
-    labels: Mapping[Any, str] = field(default_factory=dict)  # by code
-    first: Any = None  # the reference level, as the user wrote it
-    contrasts: Any = None
+    labels: Mapping[Level, Level] = field(default_factory=dict)  # by code
+    reference: Level = None  # the reference level, as the user wrote it
+    contrasts: object = None
 
     def __add__(self, other: "Kind") -> "Kind":
         """Of two pieces. One may lack levels of the other; orders that conflict are no order."""
@@ -59,7 +60,7 @@ class Kind:
             order = long if short == long or _within(short, long) else None
         return replace(self, order=order)
 
-    def find(self, wanted: Any, levels: Collection[Any]) -> Any:
+    def find(self, wanted: Level, levels: Collection[Level]) -> Level:
         """The level that the user means, by its name, its code or its number; or None."""
         spelt, number = str(as_level(wanted)), as_number(wanted)
         for means in (
@@ -82,7 +83,7 @@ class Categories:
     kind: Kind = Kind()
 
     @classmethod
-    def of(cls, column: Any) -> Self:
+    def of(cls, column: object) -> Self:
         series = pd.Series(column, copy=False)
         if not isinstance(series.dtype, pd.CategoricalDtype):
             codes, uniques = pd.factorize(series)
@@ -93,7 +94,7 @@ class Categories:
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        places: dict[Any, int] = {}
+        places: dict[Level, int] = {}
         codes = []
         for part in parts:
             own = [places.setdefault(value, len(places)) for value in part.values]
@@ -101,15 +102,15 @@ class Categories:
         first, *others = [part.kind for part in parts if part.values] or [parts[0].kind]
         return cls(np.concatenate(codes), list(places), sum(others, first))
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: RowSelection) -> Self:
         return replace(self, codes=self.codes[rows])
 
     def declaring(self, **facts: Any) -> Self:
         return replace(self, kind=replace(self.kind, **facts))
 
-    def renamed(self, values: Sequence[Any]) -> Self:
+    def renamed(self, values: Sequence[Level]) -> Self:
         """With a new name for each value. Equal names merge, and None is missing."""
-        places: dict[Any, int] = {}
+        places: dict[Level, int] = {}
         own = [-1 if value is None else places.setdefault(value, len(places)) for value in values]
         return replace(self, codes=np.array([*own, -1])[self.codes], values=list(places))
 
@@ -122,10 +123,10 @@ class Categories:
         codes = np.r_[np.cumsum(used[:-1]) - 1, -1][self.codes]
         return replace(self, codes=codes, values=list(compress(self.values, used)))
 
-    def objects(self) -> Any:
+    def objects(self) -> Array:
         return np.fromiter([*self.values, None], object)[self.codes]
 
-    def array(self) -> Any:
+    def array(self) -> Array | pd.Categorical:
         """For pandas."""
         if self.kind.order is None:
             return self.objects()

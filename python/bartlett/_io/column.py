@@ -7,14 +7,19 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bartlett._errors import listing
 from bartlett._io.categories import Categories, Kind, as_level, as_number, native
-from bartlett._io.numeric import Floats
+from bartlett._io.numeric import Array, Floats, Mask, RowSelection, dtype_kind, package_of
+from bartlett._types import Level
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from narwhals.typing import IntoSeries
 
 EXACT = 2**53  # floats hold every integer up to here
 _POLARS_UNORDERED = (b"_PL_CATEGORICAL", b"_PL_CATEGORICAL2")
@@ -27,7 +32,7 @@ class Column:
 
     values: Any = None  # an array of numbers, booleans or dates, in their own type
     words: Categories | None = None
-    absent: Any = None  # marks the missing `values`, unless they are floats
+    absent: Mask | None = None  # marks the missing `values`, unless they are floats
     worded: bool = False  # as a factor, its levels are the words
     factor: bool = False  # and it is one unasked
 
@@ -44,16 +49,14 @@ class Column:
             return cls(given)
         if isinstance(given, pd.Series):
             return _from_pandas(given)
-        package = type(given).__module__.partition(".")[0]
-        if package == "pyarrow":
+        if package_of(given) == "pyarrow":
             return from_arrow(given)
-        if package in ("polars", "narwhals"):
+        if package_of(given) in ("polars", "narwhals"):
             return _from_narwhals(given)
-        # pandas would turn a list of integers with gaps into floats.
-        typed = hasattr(given, "dtype")
-        return _from_pandas(
-            pd.Series(given if typed else list(given), dtype=None if typed else "O")
-        )
+        if hasattr(given, "dtype"):
+            return _from_pandas(pd.Series(given))
+        # pandas would turn a list of integers with missing values into floats.
+        return _from_pandas(pd.Series(list(given), dtype=object))
 
     @classmethod
     def joined(cls, name: str, parts: Sequence["Column"]) -> "Column":
@@ -75,7 +78,7 @@ class Column:
     def _emptied(self, rows: int) -> "Column":
         return self[np.zeros(rows, int)].masked(np.ones(rows, bool))
 
-    def _holding(self, values: Any, absent: Any) -> "Column":
+    def _holding(self, values: Array, absent: Mask) -> "Column":
         if not absent.any():
             return replace(self, values=values, absent=None)
         if values.dtype.kind == "f":
@@ -85,20 +88,21 @@ class Column:
     def __len__(self) -> int:
         return len(self.values if self.words is None else self.words.codes)
 
-    def __getitem__(self, rows: Any) -> "Column":
-        parts = (self.values, self.words, self.absent)
-        values, words, absent = (None if part is None else part[rows] for part in parts)
+    def __getitem__(self, rows: RowSelection) -> "Column":
+        values = None if self.values is None else self.values[rows]
+        words = None if self.words is None else self.words[rows]
+        absent = None if self.absent is None else self.absent[rows]
         return Column(values, words, absent, self.worded, self.factor)
 
-    def missing(self, as_words: bool = False) -> Any:
+    def missing(self, as_words: bool = False) -> Mask:
         """The two differ for "None" among numbers, which is a level but no number."""
         if self.words is not None and (self.values is None or as_words):
             return self.words.codes < 0
         if self.values.dtype.kind == "f":
-            return np.isnan(self.values)
+            return np.asarray(np.isnan(self.values))
         return np.zeros(len(self), bool) if self.absent is None else self.absent
 
-    def masked(self, gone: Any) -> "Column":
+    def masked(self, gone: Mask) -> "Column":
         column = self if self.values is None else self._holding(self.values, self.missing() | gone)
         if self.words is None:
             return column
@@ -117,7 +121,7 @@ class Column:
                 for value in self.words.values
             ]
             return self.masked(np.array([*hit, False])[self.words.codes])
-        kind, codes = self.values.dtype.kind, list[Any]()
+        kind, codes = self.values.dtype.kind, list[object]()
         if kind == "f":
             with np.errstate(over="ignore"):
                 codes = [self.values.dtype.type(float(number)) for number in numbers]
@@ -131,7 +135,7 @@ class Column:
             gone |= self.values == code
         return self.masked(gone)
 
-    def labelled(self, labels: Mapping[Any, str]) -> "Column":
+    def labelled(self, labels: Mapping[Level, Level]) -> "Column":
         """These codes, with their labels. If each has one it is a factor, in the codes' order."""
         codes = self.levels()
         all_labelled = all(code in labels for code in codes.values)
@@ -144,7 +148,7 @@ class Column:
         return Column(self.values, words, self.absent, all_labelled, all_labelled)
 
     @property
-    def labels(self) -> Mapping[Any, str]:
+    def labels(self) -> Mapping[Level, Level]:
         return {} if self.words is None else self.words.kind.labels
 
     def levels(self) -> Categories:
@@ -164,7 +168,7 @@ class Column:
         values: Floats = self.values.astype(float)
         return values if self.absent is None else np.where(self.absent, np.nan, values)
 
-    def measurements(self, name: str, index: pd.Index) -> Any:
+    def measurements(self, name: str, index: pd.Index) -> Array:
         """Where a factor will not do: numbers in their own type, or floats with NaN."""
         values, missing = self.values, self.missing()
         if missing.all():
@@ -179,7 +183,7 @@ class Column:
             holds = f"is {values.dtype}"
         raise ValueError(f"{name!r} must be numeric or boolean, but {holds}")
 
-    def identities(self) -> Any:
+    def identities(self) -> Array:
         """An array that is equal where the rows are, as matched sets need. None is missing."""
         if self.words is not None and self.worded and not self.labels:
             return self.words.objects()
@@ -189,7 +193,7 @@ class Column:
             values[self.absent] = None
         return values
 
-    def array(self) -> Any:
+    def array(self) -> Array | pd.Categorical:
         """For pandas, with nothing lost of a column in memory."""
         return self.identities() if self.words is None else self.words.array()
 
@@ -243,18 +247,23 @@ class Column:
         return replace(Column.of(words.renamed(numbers).objects()), words=words)
 
 
-def unseen_levels(name: str, unseen: Sequence[Any]) -> ValueError:
+def exceeds_float_precision(x: Any) -> bool:
+    """Whether `x` is an integer array with a value that float64 would round."""
+    return dtype_kind(x) in ("i", "u") and max(-int(np.min(x)), int(np.max(x))) > EXACT
+
+
+def unseen_levels(name: str, unseen: Sequence[Level]) -> ValueError:
     return ValueError(
         f"{name!r} has the level{'s' * (len(unseen) > 1)} {listing(unseen)}, which the model has"
         " not seen"
     )
 
 
-def _joined_dates(parts: Sequence[Any]) -> Any:
+def _joined_dates(parts: Sequence[pd.arrays.DatetimeArray]) -> pd.arrays.DatetimeArray:
     return pd.concat(map(pd.Series, parts)).array
 
 
-def from_objects(objects: Any) -> Column | None:
+def from_objects(objects: Array) -> Column | None:
     """An array of Python's numbers or booleans. None if it holds anything else."""
     absent = pd.isna(objects)
     present = objects[~absent] if absent.any() else objects
@@ -289,18 +298,16 @@ def _from_pandas(series: pd.Series) -> Column:
     return Column.text(Categories.of(series)) if numbers is None else numbers
 
 
-def from_arrow(array: Any, declared: Any = None) -> Column:
+def from_arrow(array: "pa.Array", declared: "pa.Field | None" = None) -> Column:
     """`declared` is its field. Parquet gives a dictionary of numbers back as plain numbers."""
     import pyarrow as pa
 
     types = pa.types
-    if types.is_integer(array.type) or types.is_boolean(array.type):
-        if array.null_count:
-            values = np.asarray(array.fill_null(False if types.is_boolean(array.type) else 0))
-            column = Column()._holding(values, np.asarray(array.is_null()))
-        else:
-            column = Column(np.asarray(array))
-    elif types.is_floating(array.type):
+    integral = types.is_integer(array.type) or types.is_boolean(array.type)
+    if integral and array.null_count:
+        values = np.asarray(array.fill_null(False if types.is_boolean(array.type) else 0))
+        column = Column()._holding(values, np.asarray(array.is_null()))
+    elif integral or types.is_floating(array.type):
         column = Column(np.asarray(array))
     else:
         if types.is_dictionary(array.type) and "view" in str(array.type.value_type):
@@ -314,7 +321,7 @@ def from_arrow(array: Any, declared: Any = None) -> Column:
     return Column.text(words)
 
 
-def _from_narwhals(given: Any) -> Column:
+def _from_narwhals(given: "IntoSeries") -> Column:
     import narwhals as nw
 
     series = nw.from_native(given, series_only=True)
@@ -329,7 +336,7 @@ def _from_narwhals(given: Any) -> Column:
     return Column.text(replace(words, kind=Kind(True, order, order is not None)))
 
 
-def set_labels(parts: Sequence[Column]) -> Any:
+def set_labels(parts: Sequence[Column]) -> Array:
     """A label for each row's matched set, from one column or several."""
     if len(parts) == 1:
         return parts[0].identities()

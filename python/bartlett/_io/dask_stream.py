@@ -5,34 +5,39 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from numbers import Real
 from operator import add
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
 from bartlett._errors import require
-from bartlett._io.numeric import check_length
+from bartlett._io.numeric import Array, Floats, check_length, package_of
 from bartlett._io.stream import P, Stream, T
 from bartlett._progress import progress
+
+if TYPE_CHECKING:
+    from dask.array import Array as DaskArray
+    from dask.delayed import Delayed
+    from distributed import Client
 
 _FAN_IN = 8
 
 
-def is_dask(data: object) -> bool:
-    return type(data).__module__.partition(".")[0] in ("dask", "dask_expr")
+def is_dask(data: object) -> TypeGuard["DaskArray"]:
+    return package_of(data) in ("dask", "dask_expr")
 
 
-def is_shuffled(data: Any) -> bool:
+def is_shuffled(data: object) -> bool:
     """Whether a Dask frame's rows may come in another order each time that it is computed."""
     steps = data.expr.lower_completely().walk() if hasattr(data, "expr") else ()
     return any("Shuffle" in type(step).__name__ for step in steps)
 
 
-def _total(*parts: Any) -> Any:
+def _total(*parts: T | ValueError) -> T | ValueError:
     errors = (part for part in parts if isinstance(part, ValueError))
     return next(errors, None) or reduce(add, parts)
 
 
-def _or_its_error(function: Callable[[Any], Any], chunk: Any) -> Any:
+def _or_its_error(function: Callable[[P], T], chunk: P) -> T | ValueError:
     """Bad data travel as a value, so that the first bad row is named whatever the schedule."""
     try:
         return function(chunk)
@@ -43,14 +48,14 @@ def _or_its_error(function: Callable[[Any], Any], chunk: Any) -> Any:
 class _Opaque:
     """Keeps Dask from searching a function's arguments for graph keys."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         self.function = function
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> object:
         return self.function(*arguments)
 
 
-def _client() -> Any:
+def _client() -> "Client | None":
     """None on a local scheduler."""
     client = getattr(require("dask", "dask").base.get_scheduler(), "__self__", None)
     return client if hasattr(client, "submit") else None
@@ -59,7 +64,7 @@ def _client() -> Any:
 class DaskStream(Stream[P]):
     location = "cluster"
 
-    def __init__(self, partitions: Sequence[Any]) -> None:
+    def __init__(self, partitions: Sequence["Delayed"]) -> None:
         self.partitions = partitions
 
     def fold(self, function: Callable[[P], T]) -> T:
@@ -71,24 +76,19 @@ class DaskStream(Stream[P]):
         while len(level) > 1:  # a fixed tree, so that the schedule cannot change the sum
             groups = (level[i : i + _FAN_IN] for i in range(0, len(level), _FAN_IN))
             level = [dask.delayed(_total, pure=False)(*group) for group in groups]
-        client = _client()
         with progress("pass over the partitions", "partitions", len(leaves)) as advance:
-            run = partial(_on_cluster, client) if client else _locally
-            total: T | ValueError = run(level[0], leaves, advance)
+            total: T | ValueError = _compute(level[0], leaves, advance)
         if isinstance(total, ValueError):
             raise total
         return total
 
 
-def _locally(total: Any, leaves: list[Any], advance: Callable[[int], object]) -> Any:
-    keys = {leaf.key for leaf in leaves}
-    with require("dask.callbacks", "dask").Callback(posttask=lambda key, *_: advance(key in keys)):
-        return total.compute()
-
-
-def _on_cluster(
-    client: Any, total: Any, leaves: list[Any], advance: Callable[[int], object]
-) -> Any:
+def _compute(total: "Delayed", leaves: list["Delayed"], advance: Callable[[int], object]) -> Any:
+    """Computes `total` on the active scheduler, and reports the leaves as they finish."""
+    if not (client := _client()):
+        keys, callbacks = {leaf.key for leaf in leaves}, require("dask.callbacks", "dask")
+        with callbacks.Callback(posttask=lambda key, *_: advance(key in keys)):
+            return total.compute()
     result, *parts = client.compute([total, *leaves])
     reported = 0
     try:
@@ -105,22 +105,20 @@ def _on_cluster(
         raise
 
 
-def _repeated(rows: Any, value: float) -> Any:
+def _repeated(rows: Array, value: float) -> Floats:
     return np.full(len(rows), value)
 
 
-def array_stream(x: Any, vectors: Mapping[str, Any], make: Callable[..., P]) -> Stream[P]:
+def array_stream(
+    x: "DaskArray", vectors: Mapping[str, object], make: Callable[..., P]
+) -> Stream[P]:
     """`make(first row, X, vectors)` builds a piece from one chunk of rows."""
     dask, arrays = require("dask", "dask"), require("dask.array", "dask")
 
-    def as_array(values: Any) -> Any:
-        return (
-            values.to_dask_array() if hasattr(values, "to_dask_array") else arrays.asarray(values)
-        )
+    def as_array(given: object) -> "DaskArray":
+        return given.to_dask_array() if hasattr(given, "to_dask_array") else arrays.asarray(given)
 
-    if any(
-        hasattr(given, "to_dask_array") and is_shuffled(given) for given in (x, *vectors.values())
-    ):
+    if any(hasattr(v, "to_dask_array") and is_shuffled(v) for v in (x, *vectors.values())):
         # Computed apart, each would have its own order.
         x, *persisted = dask.persist(x, *vectors.values(), traverse=False)
         vectors = dict(zip(vectors, persisted, strict=True))
@@ -130,11 +128,10 @@ def array_stream(x: Any, vectors: Mapping[str, Any], make: Callable[..., P]) -> 
     x = x.rechunk({1: -1})
     chunks = {}
     for name, given in vectors.items():
-        values = (
-            x.map_blocks(_repeated, float(given), drop_axis=1, dtype=float)
-            if isinstance(given, Real)
-            else as_array(given)
-        )
+        if isinstance(given, Real):
+            values = x.map_blocks(_repeated, float(given), drop_axis=1, dtype=float)
+        else:
+            values = as_array(given)
         if not math.isnan(x.shape[0] + values.shape[0]):
             check_length(name, values.shape[0], x.shape[0])
             values = values.rechunk({0: x.chunks[0]})
@@ -153,11 +150,11 @@ def array_stream(x: Any, vectors: Mapping[str, Any], make: Callable[..., P]) -> 
     )
 
 
-def _together(*parts: Any) -> tuple[Any, ...]:
+def _together(*parts: object) -> tuple[object, ...]:
     return parts
 
 
-def column_stream(x: Any, widest: int, shared: Any) -> Stream[tuple[Any, int, Any]]:
+def column_stream(x: "DaskArray", widest: int, shared: P) -> Stream[tuple[P, int, Array]]:
     """Pieces of `shared`, a first column and whole columns. Each worker gets `shared` once."""
     dask, client = require("dask", "dask"), _client()
     x = x.rechunk({0: -1, 1: x.chunks[1] if max(x.chunks[1]) <= widest else widest})

@@ -1,5 +1,6 @@
 """The caller's arrays, as float64 that the core can read in place."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,17 +8,32 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Array = NDArray[np.generic]
+RowSelection = slice | Integers | Mask
 
 
-def unconverted(name: str, values: Any, ndim: int) -> NDArray[Any]:
+def package_of(value: object) -> str:
+    """Returns the library that defines the value's type, without importing it."""
+    return type(value).__module__.partition(".")[0]
+
+
+def dtype_kind(value: object) -> str:
+    """Returns NumPy's letter for the value's dtype, or "" if it has no dtype."""
+    return getattr(getattr(value, "dtype", None), "kind", "")
+
+
+def unconverted(name: str, values: Any, ndim: int) -> Array:
     """A numeric array of the right shape, not copied if it is one already."""
     if hasattr(values, "nnz"):
         raise TypeError(f"{name} is sparse; pass {name}.toarray()")
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise ValueError(f"{name} has masked values; drop those rows first")
     try:
-        if type(values).__module__.startswith("pandas") and _all_numeric(values):
-            values = values.to_numpy(dtype=float, na_value=np.nan)
+        if package_of(values) == "pandas":
+            dtypes = values.dtypes if values.ndim == 2 else [values.dtype]
+            if all(dtype.kind in "biuf" for dtype in dtypes):
+                values = values.to_numpy(dtype=float, na_value=np.nan)
         array = np.asarray(values)
         if array.dtype.kind == "O" and not any(isinstance(v, str) for v in array.flat):
             array = array.astype(float)
@@ -34,16 +50,9 @@ def unconverted(name: str, values: Any, ndim: int) -> NDArray[Any]:
     return array
 
 
-def _all_numeric(table: Any) -> bool:
-    kinds = table.dtypes if table.ndim == 2 else [table.dtype]
-    return all(dtype.kind in "biuf" for dtype in kinds)
-
-
-def floats(name: str, values: Any, ndim: int = 1) -> Floats:
+def floats(name: str, values: object, ndim: int = 1) -> Floats:
     array = unconverted(name, values, ndim)
-    if array.dtype == np.float64 and array.flags.aligned:
-        return array
-    return array.astype(np.float64)
+    return array.astype(np.float64, copy=not array.flags.aligned)
 
 
 def check_length(name: str, length: int, rows: int) -> None:
@@ -52,7 +61,7 @@ def check_length(name: str, length: int, rows: int) -> None:
 
 
 def check_finite(
-    name: str, values: Floats, labels: Any = None, allow_infinite: bool = False
+    name: str, values: Floats, labels: Sequence[object] | None = None, allow_infinite: bool = False
 ) -> None:
     finite = ~np.isnan(values) if allow_infinite else np.isfinite(values)
     if not finite.all():

@@ -1,8 +1,8 @@
 """Whatever the user passes as `data`, as a Table."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,15 @@ from bartlett._io.column import Column, from_arrow
 from bartlett._io.dask_stream import DaskStream, is_dask, is_shuffled
 from bartlett._io.files.formats import open_file
 from bartlett._io.files.options import DataFile
+from bartlett._io.numeric import RowSelection, package_of
 from bartlett._io.stream import IN_MEMORY_BYTES, InMemory, Stream
 from bartlett._io.table import Chunk, Table, stored_index
+
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+    import pyarrow as pa
+    from dask.delayed import Delayed
+    from narwhals.typing import IntoFrame
 
 
 class _FrameTable(Table):
@@ -31,7 +38,7 @@ class _FrameTable(Table):
 
 
 class _ArrowTable(Table):
-    def __init__(self, table: Any) -> None:
+    def __init__(self, table: "pa.Table") -> None:
         super().__init__(table.column_names)
         self.table = table
         self.index_columns = stored_index(table.schema)
@@ -47,7 +54,7 @@ class _ArrowTable(Table):
 class _OtherTable(Table):
     """polars, and whatever else narwhals knows."""
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: "IntoFrame") -> None:
         import narwhals as nw
 
         self.data = data.clone() if hasattr(data, "clone") else data
@@ -76,7 +83,7 @@ class _OtherTable(Table):
         return found
 
 
-def _pairing(old: Mapping[str, Column], new: Mapping[str, Column]) -> Any:
+def _pairing(old: Mapping[str, Column], new: Mapping[str, Column]) -> RowSelection:
     """The new rows in the order of the old. Rows that agree in every old column are alike."""
     if not old:
         return slice(None)
@@ -93,7 +100,7 @@ def _pairing(old: Mapping[str, Column], new: Mapping[str, Column]) -> Any:
 class _DaskTable(Table):
     borrowed = True
 
-    def __init__(self, frame: Any) -> None:
+    def __init__(self, frame: "dd.DataFrame") -> None:
         super().__init__(frame.columns)
         self.frame = frame.copy()
         self.streams: dict[tuple[str, ...], DaskStream[pd.DataFrame]] = {}
@@ -105,11 +112,11 @@ class _DaskTable(Table):
         restarted = steps is not None and ((steps == 1) | (index == 0)).all()
         return None if restarted and not index.is_unique else index
 
-    def _partitions(self, names: Sequence[str]) -> Any:
+    def _partitions(self, names: Sequence[str]) -> "list[Delayed]":
         chosen = self.frame[[self.frame.columns[j] for j in self.positions(names)]]
         if list(chosen.columns) != list(names):
             chosen = chosen.rename(columns=dict(zip(chosen.columns, names, strict=True)))
-        return chosen.to_delayed()
+        return list(chosen.to_delayed())
 
     def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
         if (key := tuple(names)) not in self.streams:
@@ -123,7 +130,7 @@ class _DaskTable(Table):
                 stream.partitions = self._partitions(names)
 
 
-def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+def _from_columns(columns: Mapping[Hashable, Collection[object]]) -> pd.DataFrame:
     for name, values in columns.items():
         if isinstance(values, str) or not hasattr(values, "__len__"):
             raise TypeError(f"column {name!r} must be a sequence of values, not {values!r}")
@@ -135,7 +142,7 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
     return pd.DataFrame(arrays, copy=False)
 
 
-def is_table(data: Any) -> bool:
+def is_table(data: object) -> bool:
     """Whether it has named columns."""
     if isinstance(data, np.ndarray):
         return bool(data.dtype.names)
@@ -152,7 +159,7 @@ def open_table(data: Any) -> Table:
         return _FrameTable(data if isinstance(data, pd.DataFrame) else _from_columns(data))
     if is_dask(data) and hasattr(data, "columns"):
         return _DaskTable(data)
-    if type(data).__module__.startswith("pyarrow") and hasattr(data, "column_names"):
+    if package_of(data) == "pyarrow" and hasattr(data, "column_names"):
         return _ArrowTable(data)
     try:
         return _OtherTable(data)

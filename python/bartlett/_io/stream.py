@@ -18,7 +18,7 @@ IN_MEMORY_BYTES = 128 << 20  # anything smaller is simply held in memory
 
 
 class Addable(Protocol):
-    def __add__(self, other: Any, /) -> Self: ...
+    def __add__(self, other: Self, /) -> Self: ...
 
 
 class Sliceable(Protocol):
@@ -114,15 +114,18 @@ def _read_ahead(items: Iterator[P]) -> Generator[P, None, None]:
         reader.join()
 
 
-class _Derived(Stream[Q]):
-    """`visit(function, piece)` folds `function` over what is made from a parent's piece."""
+class _Derived(Stream[Q], Generic[P, Q]):
+    """A stream computed from another.
 
-    def __init__(self, parent: Stream[Any], visit: Callable[..., Any]) -> None:
-        self.parent, self.visit, self.location = parent, visit, parent.location
-        self.rows = parent.rows
+    `visit(function, chunk)` sums `function` over the chunks made from one of the parent's.
+    """
+
+    def __init__(self, parent: Stream[P], visit: Callable[..., Any]) -> None:
+        self.parent, self.visit = parent, visit
+        self.location, self.rows = parent.location, parent.rows
 
     def fold(self, function: Callable[[Q], T]) -> T:
-        visit: Callable[[Any], T] = partial(self.visit, function)
+        visit: Callable[..., T] = partial(self.visit, function)
         return self.parent.fold(visit)
 
 

@@ -5,14 +5,19 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import unknown
 from bartlett._io.column import Column
+from bartlett._io.numeric import RowSelection
 from bartlett._io.stream import InMemory, Stream
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 # What pandas and readr call a first column that had no heading.
 _UNNAMED = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__")
@@ -23,7 +28,7 @@ def normalise_name(name: object) -> str:
     return unicodedata.normalize("NFC", str(name))
 
 
-def stored_index(schema: Any) -> tuple[str, ...]:
+def stored_index(schema: "pa.Schema") -> tuple[str, ...]:
     """The columns in which pandas has left its index, by an Arrow schema."""
     stored = (schema.pandas_metadata or {}).get("index_columns", ())
     return tuple(normalise_name(name) for name in stored if name in schema.names)
@@ -38,13 +43,17 @@ class Chunk:
     def of(cls, frame: pd.DataFrame) -> "Chunk":
         return cls(frame.index, frame)
 
+    @classmethod
+    def empty(cls, names: Iterable[str]) -> "Chunk":
+        return cls(pd.RangeIndex(0), dict.fromkeys(names, np.empty(0)))
+
     def __len__(self) -> int:
         return len(self.index)
 
     def __getitem__(self, name: str) -> Column:
         return Column.of(self.columns[name])
 
-    def rows(self, chosen: Any, names: Iterable[str]) -> "Chunk":
+    def rows(self, chosen: RowSelection, names: Iterable[str]) -> "Chunk":
         return Chunk(self.index[chosen], {name: self[name][chosen] for name in names})
 
 

@@ -9,12 +9,15 @@ import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TextIO
 
-Record = Mapping[str, Any]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Record = Mapping[str, object]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """JSON has no NaN or infinity. NaN becomes null, and an infinity the string "inf" or "-inf"."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
@@ -29,7 +32,7 @@ def as_json(records: Sequence[Record]) -> str:
     return json.dumps(_plain(list(records)), indent=2, allow_nan=False)
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, list):
         value = " ".join(f"[{note['code']}] {note['message']}" for note in value)
     if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@"):
@@ -47,7 +50,7 @@ def as_csv(records: Sequence[Record]) -> str:
     return text.getvalue().rstrip("\n")
 
 
-def write_csv(table: Any, target: Any) -> None:
+def write_csv(table: "pd.DataFrame", target: Path | TextIO) -> None:
     """For a long DataFrame whose first column has the user's names."""
     names = table.columns[0]
     table.assign(**{names: table[names].map(_cell)}).to_csv(

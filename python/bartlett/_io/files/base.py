@@ -39,7 +39,7 @@ def unskipped(chunk: Chunk, file: DataFile) -> Chunk:
 
 class FileTable(Table):
     columnar = False
-    decimal_comma = False
+    decimal: str | None = None  # the decimal mark of a text file, if it is known
     spells = False  # its numbers are written out, so each has a spelling
 
     def __init__(self, names: Iterable[object], file: DataFile, watch: Watch) -> None:
@@ -73,7 +73,7 @@ class FileTable(Table):
 
     def _mistaken_codes(self) -> Iterator[Diagnostic]:
         for code in declared_missing(self.file):
-            listed = re.fullmatch(r"[-\d.]+(, *[-\d.]+)+", code) and not self.decimal_comma
+            listed = re.fullmatch(r"[-\d.]+(, *[-\d.]+)+", code) and self.decimal != ","
             if listed or ("=" in code and code.partition("=")[0].strip() in self):
                 yield Diagnostic(
                     "guessed",

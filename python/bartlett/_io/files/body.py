@@ -11,6 +11,9 @@ from bartlett._io.files.cells import readings
 from bartlett._io.files.dialect import Dialect
 from bartlett._io.files.records import Record
 
+# Each row's number, its fields, and whether their count differs from the header's.
+_LastRows = list[tuple[int, list[str], bool]]
+
 CHUNK_CHARACTERS = 8 << 20
 _MAX_FOOTNOTES = 200  # rows at the end of a file
 _PROSE = re.compile(r"[#*†(]|--|.*[\s:]")
@@ -70,7 +73,7 @@ def _opening(fields: list[str]) -> tuple[int, str]:
     return next(((j, cell) for j, cell in enumerate(fields) if cell), (0, ""))
 
 
-def _footnotes(tail: list[tuple[int, list[str], bool]], gaps: set[int], dialect: Dialect) -> int:
+def _footnotes(tail: _LastRows, gaps: set[int], dialect: Dialect) -> int:
     """How many of the last rows are notes: they open with words, and do not fill the columns."""
     count = 0
     for taken, (number, fields, ragged) in enumerate(reversed(tail), 1):
@@ -91,7 +94,7 @@ def _footnotes(tail: list[tuple[int, list[str], bool]], gaps: set[int], dialect:
 
 
 def _doubts(
-    tail: list[tuple[int, list[str], bool]], count: int, swallowed: list[int], dialect: Dialect
+    tail: _LastRows, count: int, swallowed: list[int], dialect: Dialect
 ) -> Iterator[Diagnostic]:
     if count:
         number, fields, _ = tail[-count]

@@ -10,7 +10,6 @@ import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
-from typing import Any
 
 from bartlett._io.files.changes import Watch
 from bartlett._io.stream import FileStream
@@ -30,7 +29,7 @@ class Spool(FileStream[Chunk]):
         self._lock = threading.Lock()
         self._source: Iterable[Chunk] | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Spool, (self.watch, self.refill, self.rows)
 
     def append(self, chunk: Chunk) -> None:

@@ -124,9 +124,7 @@ class Rules:
         for code, text in enumerate(words.values):
             if possible and self._counts(text):
                 marks = readings(text)
-                possible &= (
-                    {*marks} if marks else {_TRUTH * bool(_READINGS[_TRUTH].fullmatch(text))}
-                )
+                possible &= set(marks or _TRUTH * bool(_READINGS[_TRUTH].fullmatch(text)))
                 sorts[code] = len(marks) * ("." in text or "," in text)
 
         def seen(sort: int) -> Seen:
@@ -154,12 +152,8 @@ class Rules:
         """The decimal mark, and what to say if it rests on little."""
         proofs, doubts = found.proofs, found.doubts
         if not doubts.count:
-            if (
-                marks == [","]
-                and proofs.count == 1
-                and self.elsewhere != ","
-                and self.delimiter != ";"
-            ):
+            comma_expected = self.elsewhere == "," or self.delimiter == ";"
+            if marks == [","] and proofs.count == 1 and not comma_expected:
                 return ",", (
                     f"{name!r} holds {proofs}, its only comma, which was taken as a decimal mark."
                     " Confirm it with decimal=',', or correct the cell."

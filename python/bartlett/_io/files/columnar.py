@@ -4,7 +4,7 @@ import base64
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 import numpy as np
@@ -20,9 +20,13 @@ from bartlett._io.files.options import DataFile, declared_missing
 from bartlett._io.stream import BLOCK_BYTES, IN_MEMORY_BYTES, FileStream, InMemory, Stream
 from bartlett._io.table import Chunk, collect, stored_index
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from pyarrow.parquet import ParquetFile
+
 
 @contextmanager
-def _parquet(path: str, name: object = None) -> Iterator[Any]:
+def _parquet(path: str, name: object = None) -> Iterator["ParquetFile"]:
     arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
     # Buffered reads keep a large row group from being loaded whole.
     with (
@@ -34,7 +38,7 @@ def _parquet(path: str, name: object = None) -> Iterator[Any]:
         yield file
 
 
-def _declared(file: Any) -> Any:
+def _declared(file: "ParquetFile") -> "pa.Schema":
     """The schema of the table that was written, which Parquet's own types cannot all express."""
     stored = (file.metadata.metadata or {}).get(b"ARROW:schema")
     if stored is None:
@@ -44,7 +48,9 @@ def _declared(file: Any) -> Any:
     return schema if schema.names == file.schema_arrow.names else file.schema_arrow
 
 
-def _typed(rows: Any, schema: Any, names: Mapping[str, str], file: DataFile) -> dict[str, Column]:
+def _typed(
+    rows: "pa.Table", schema: "pa.Schema", names: Mapping[str, str], file: DataFile
+) -> dict[str, Column]:
     """`names` gives ours by the file's."""
     return {
         names[given]: from_arrow(array, schema.field(given)).without(declared_missing(file))
@@ -69,7 +75,7 @@ def _keys(texts: Sequence[str | None], declared: str) -> Column:
     return text
 
 
-def _partitions(root: str, files: Sequence[str], schema: Any) -> dict[str, Column]:
+def _partitions(root: str, files: Sequence[str], schema: "pa.Schema") -> dict[str, Column]:
     """The columns that the folders' names hold, with a row for each file."""
     found = [
         {
@@ -147,7 +153,7 @@ class _ParquetStream(FileStream[Chunk]):
                     yield unskipped(chunk, self.file), rows
         self.watch.check()
         if first == 0:
-            yield Chunk(pd.RangeIndex(0), dict.fromkeys(self.names.values(), np.empty(0))), 0
+            yield Chunk.empty(self.names.values()), 0
 
 
 class ArrowFileTable(FileTable):
@@ -159,7 +165,7 @@ class ArrowFileTable(FileTable):
         self.given, self.index_columns = schema.names, stored_index(schema)
         super().__init__(self.given, file, watch)
 
-    def _read(self, given: list[str], file: DataFile) -> tuple[Any, Any]:
+    def _read(self, given: list[str], file: DataFile) -> tuple["pa.Table", "pa.Schema"]:
         """Those columns, and the whole schema."""
         arrow, start = require("pyarrow", "parquet"), self.content.head(4)
         with self.content.on_disk() as path:

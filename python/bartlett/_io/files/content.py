@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 from bartlett._errors import listing
 from bartlett._io.files.base import reading
@@ -60,7 +60,7 @@ class Content:
         return self.opener is not open or self.member is not None
 
     @contextmanager
-    def open(self) -> Iterator[Any]:
+    def open(self) -> Iterator[IO[bytes]]:
         with reading(self.path, *(_DAMAGE if self.packed else ())):
             if self.member is None:
                 with self.opener(self.path, "rb") as stream:
@@ -71,7 +71,7 @@ class Content:
 
     def head(self, size: int) -> bytes:
         with self.open() as stream:
-            return bytes(stream.read(size))
+            return stream.read(size)
 
     @contextmanager
     def on_disk(self) -> Iterator[str]:

@@ -25,6 +25,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
+# Of a delimiter: whether the header is plausible, the share of rows with the commonest number
+# of fields, and minus the number of rows above the header. Larger is better.
+Score = tuple[bool, float, int]
 Rows = list[tuple[int, list[str]]]  # each with its number
 
 
@@ -133,9 +136,7 @@ def _header(rows: Rows, width: int) -> int:
     return at
 
 
-def _layout(
-    lines: Sequence[str], splitting: Splitting, file: DataFile
-) -> tuple[tuple[bool, float, int], Dialect]:
+def _layout(lines: Sequence[str], splitting: Splitting, file: DataFile) -> tuple[Score, Dialect]:
     """How well the splitting explains the text, and the dialect that follows from it."""
     rows = _rows(lines, splitting, file.header_row or 1)
     if not rows:
@@ -172,9 +173,7 @@ def _cuts(lines: Sequence[str], first: int, skipped: Iterable[int]) -> tuple[int
     return tuple((gap.start() + gap.end()) // 2 for gap in re.finditer(r"(?<=#)  +(?=#)", inked))
 
 
-def _aligned(
-    lines: Sequence[str], base: Splitting, file: DataFile
-) -> tuple[tuple[bool, float, int], Dialect]:
+def _aligned(lines: Sequence[str], base: Splitting, file: DataFile) -> tuple[Score, Dialect]:
     """By runs of spaces; or by position, where a cell or heading is empty or has a space."""
     fit, dialect = _layout(lines, replace(base, delimiter=ALIGNED), file)
     cuts = _cuts(lines, file.header_row or 1, base.skipped)

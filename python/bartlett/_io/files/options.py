@@ -11,12 +11,50 @@ _MOST_SKIPPED = 10_000_000
 
 @dataclass(frozen=True)
 class DataFile:
-    """Pass this as `data` where a plain path is not enough. What is not given is detected.
+    """A path to a data file, with options for reading it.
 
-    `decimal` is "." or ","; `header_row` counts from 1; `sheet` names a sheet of a workbook.
-    `missing` lists more codes, labels or spellings that mean a missing value. With
-    `default_missing=False`, "NA" and its like are ordinary text. `skip_rows` lists rows to leave
-    out, numbered as in messages.
+    Pass it as `data` where a plain path is not enough. Options that are not given are detected
+    from the file's contents.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A delimited text file, a workbook, a Parquet, Feather, Stata, SAS or SPSS file, or a folder
+        of Parquet files. It is not opened until a function reads it.
+    encoding : str, optional
+        The text encoding. By default UTF-8, UTF-16 and UTF-32 are recognised, and anything else is
+        read as Windows-1252.
+    delimiter : str, optional
+        The one character that separates fields. A space stands for any run of spaces and tabs.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    header_row : int, optional
+        The row that holds the columns' names, counted from 1. By default it is the first full
+        row, so that titles above it are skipped.
+    missing : sequence of str or float, default ()
+        Further codes, labels or words that mean a missing value, in every column.
+    sheet : str, optional
+        The sheet of a workbook to read. By default it is the only visible sheet with data.
+    default_missing : bool, default True
+        Whether "NA", "NaN", "NULL", "." and similar text mean a missing value.
+    skip_rows : collection of int, default ()
+        Rows to leave out, numbered as in error messages. Text files and sheets count from 1 and
+        include the header. Stata, SAS and SPSS files count from 1, and Parquet and Feather from 0.
+
+    Examples
+    --------
+    This synthetic file has semicolons, decimal commas, and 99 for an unknown dose.
+
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import bartlett as bt
+    >>> rows = ["dose;died", "0,5;0", "1,0;1", "1,5;0", "99;0", "2,0;1", "2,5;1"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "trial.csv")
+    ...     _ = path.write_text("\\n".join(rows))
+    ...     fit = bt.glm("died ~ dose", bt.DataFile(path, decimal=",", missing=[99]))
+    >>> print(fit.nobs)
+    5
     """
 
     path: str | os.PathLike[str]
@@ -46,9 +84,8 @@ class DataFile:
         if isinstance(self.missing, Mapping):
             raise TypeError("missing= is one list for every column, so it cannot be a mapping")
         one = isinstance(self.missing, str) or not isinstance(self.missing, Iterable)
-        object.__setattr__(
-            self, "missing", tuple(map(str, [self.missing] if one else self.missing))
-        )
+        missing = [self.missing] if one else self.missing
+        object.__setattr__(self, "missing", tuple(map(str, missing)))
         object.__setattr__(self, "skip_rows", _row_numbers(self.skip_rows))
         object.__setattr__(self, "path", os.path.abspath(os.path.expanduser(self.path)))
 
@@ -61,8 +98,9 @@ def _row_numbers(given: object) -> tuple[int, ...]:
     rows = list(islice(given, _MOST_SKIPPED + 1)) if isinstance(given, Iterable) else [None]
     if len(rows) > _MOST_SKIPPED:
         raise ValueError(f"skip_rows= takes at most {_MOST_SKIPPED:,} rows")
-    if not all(isinstance(row, Integral) and not isinstance(row, bool) for row in rows):
+    numbers = [int(row) for row in rows if isinstance(row, Integral) and not isinstance(row, bool)]
+    if len(numbers) < len(rows):
         raise TypeError(f"skip_rows must list the rows' numbers, as in [2, 3], not {given!r}")
-    if min(rows, default=0) < 0:  # type: ignore[type-var, operator]
+    if min(numbers, default=0) < 0:
         raise ValueError("skip_rows= counts from the top, so a row cannot be negative")
-    return tuple(sorted({int(row) for row in rows}))  # type: ignore[arg-type]
+    return tuple(sorted(set(numbers)))

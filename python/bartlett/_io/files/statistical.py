@@ -23,8 +23,10 @@ from bartlett._io.files.cells import missing_spellings, tidied
 from bartlett._io.files.changes import Watch
 from bartlett._io.files.content import Content
 from bartlett._io.files.options import DataFile, declared_missing
+from bartlett._io.numeric import dtype_kind
 from bartlett._io.stream import InMemory, Stream
 from bartlett._io.table import Chunk
+from bartlett._types import Level
 
 
 def _for_iconv(encoding: str) -> str:
@@ -46,7 +48,7 @@ class StatisticalTable(FileTable):
             return names[index.dtype.kind == "i" and index.is_unique :]
         return names
 
-    def _read(self, **options: Any) -> Any:
+    def _read(self, **options: object) -> Any:
         library = require("pyreadstat", "readstat")
         encoding = self.encoding and _for_iconv(self.encoding)
         with reading(self.file.path, library.ReadstatError, library.PyreadstatError):
@@ -82,22 +84,19 @@ class StatisticalTable(FileTable):
         stored, columns = unskipped(stored, self.file), {}
         for name, source in zip(names, given, strict=True):
             column = stored[source]
-            if meta.readstat_variable_types[source] == "float" and column.words is None:
-                single = column.values.dtype.kind == "f"
-                column = Column(column.values.astype(np.float32)) if single else column
+            single = meta.readstat_variable_types[source] == "float"
+            if single and dtype_kind(column.values) == "f":
+                column = Column(column.values.astype(np.float32))
             columns[name] = self._typed(name, column, meta.variable_value_labels.get(source, {}))
         return InMemory(Chunk(stored.index, columns))
 
-    def _typed(self, name: str, column: Column, labels: Mapping[Any, str]) -> Column:
+    def _typed(self, name: str, column: Column, labels: Mapping[Level, str]) -> Column:
         if column.words is not None:  # these formats have no missing value for text
             column = Column.text(tidied(column.words, missing_spellings(self.file)))
         labels = {as_level(code): label for code, label in labels.items()}
-        refused = [
-            str(code)
-            for code, text in labels.items()
-            if text.strip() in declared_missing(self.file)
-        ]
-        column = column.without([*declared_missing(self.file), *refused])
+        missing = declared_missing(self.file)
+        missing_codes = [str(code) for code, text in labels.items() if text.strip() in missing]
+        column = column.without([*missing, *missing_codes])
         codes = column.levels().values if labels else []
         known = {code: labels[code] for code in codes if code in labels}
         if not known:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ from bartlett._io.files.content import Content
 from bartlett._io.files.dialect import HEAD_LINES, detect_dialect, marked_encoding, other_encoding
 from bartlett._io.files.options import DataFile
 from bartlett._io.files.workbook import Sheet
+from bartlett._io.numeric import Floats
 from bartlett._io.stream import IN_MEMORY_BYTES, InMemory, Stream
 from bartlett._io.table import Chunk, collect
 from bartlett._progress import progress
@@ -40,17 +41,18 @@ T = TypeVar("T")
 
 class TextTable(FileTable):
     spells = True
+    text_columns: Collection[int] = ()  # the positions of a sheet's columns that must stay text
 
     def __init__(self, file: DataFile, watch: Watch, content: Content | Sheet) -> None:
         self.file, self.content = file, content
-        sheet = isinstance(content, Sheet)
-        self.encoding = "utf-8"
-        if isinstance(content, Content):
+        if isinstance(content, Sheet):
+            self.encoding, self.text_columns = "utf-8", content.text_columns
+        else:
             self.encoding = file.encoding or marked_encoding(content.head(2000))
         self.guessed = False  # the encoding
-        self.dialect = detect_dialect(self._decoding(self._head), file, sheet)
+        self.dialect = detect_dialect(self._decoding(self._head), file, isinstance(content, Sheet))
         self.rules = Rules(file, self.dialect.splitting.delimiter, self.dialect.decimal)
-        self.decimal_comma = (file.decimal or self.dialect.decimal) == ","
+        self.decimal = file.decimal or self.dialect.decimal
         self.advice = (
             f" (the header was read from row {self.dialect.header_row} as {self.encoding}; "
             "if that is wrong, give header_row=, delimiter= or encoding=)"
@@ -104,7 +106,7 @@ class TextTable(FileTable):
         """A column that proves not to be plain numbers is left out of the piece."""
         self._check_text(text, rows[0])
         positions = dict(zip(names, self.positions(names), strict=True))
-        mark = self.file.decimal or self.dialect.decimal or "."
+        mark = self.decimal or "."
         # Codes are matched as numbers afterwards, by the rule that every format follows.
         words = [spelling for spelling in self.dialect.missing if not _plain(mark, spelling)]
         with reading(self.file.path, pd.errors.ParserError):
@@ -136,11 +138,10 @@ class TextTable(FileTable):
 
     def _looks_plain(self, j: int) -> bool:
         """A guess from the first rows, which saves a second parse and changes no result."""
-        mark = self.file.decimal or self.dialect.decimal
-        if mark is None and self.rules.delimiter == ";":  # 1.234 may well be a thousand
+        if self.decimal is None and self.rules.delimiter == ";":  # 1.234 may well be a thousand
             return False
-        declared = isinstance(self.content, Sheet) and j in self.content.codes
-        return not declared and all(_plain(mark or ".", c) for c in self.dialect.sample[j][:50])
+        mark, cells = self.decimal or ".", self.dialect.sample[j][:50]
+        return j not in self.text_columns and all(_plain(mark, cell) for cell in cells)
 
     def _parsed(self, names: Sequence[str], as_text: set[str]) -> Iterator[Chunk]:
         notes: list[Diagnostic] = [*self.dialect.notes, *[GUESSED_ENCODING] * self.guessed]
@@ -152,9 +153,7 @@ class TextTable(FileTable):
 
     def _typed(self, names: Sequence[str], spelt: Collection[str]) -> Sequence[Chunk] | Spool:
         positions = dict(zip(names, self.positions(names), strict=True))
-        as_text = {
-            name for name in names if name in spelt or not self._looks_plain(positions[name])
-        }
+        as_text = {n for n, j in positions.items() if n in spelt or not self._looks_plain(j)}
         evidence: dict[str, Evidence] = {}
         late: set[str] = set()
 
@@ -170,11 +169,10 @@ class TextTable(FileTable):
             as_text |= late
             evidence.clear()
             chunks = self._kept(map(weighed, self._parsed(names, as_text)), len(names))
-        declared = self.content.codes if isinstance(self.content, Sheet) else ()
         meanings = {
-            name: Meaning() if positions[name] in declared else self.rules.meaning(name, found)
-            for name in names
-            if (found := evidence.get(name))
+            name: Meaning() if j in self.text_columns else self.rules.meaning(name, evidence[name])
+            for name, j in positions.items()
+            if name in evidence
         }
         self.noted |= {name: [meaning.note] for name, meaning in meanings.items() if meaning.note}
 
@@ -207,10 +205,9 @@ class TextTable(FileTable):
         if isinstance(chunks, Spool):
             chunks.refill = parse
             return chunks
-        empty = Chunk(pd.RangeIndex(0), dict.fromkeys(names, np.empty(0)))
-        return InMemory(collect(chunks or [empty], names))
+        return InMemory(collect(chunks or [Chunk.empty(names)], names))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_stream": None, "_held": [], "_spelt": set()}
 
 
@@ -218,6 +215,6 @@ def _plain(mark: str, cell: str) -> bool:
     return bool(re.fullmatch(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?", cell))
 
 
-def _are_long(values: Any) -> bool:
+def _are_long(values: Floats) -> bool:
     """Integers so long that a float, which a gap would make of them, loses digits."""
     return bool(np.fmax.reduce(values) >= EXACT or np.fmin.reduce(values) <= -EXACT)

@@ -4,7 +4,7 @@ import csv
 import io
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from bartlett._errors import listing, require, unknown
 from bartlett._io.categories import ZERO_PADDED
@@ -13,11 +13,14 @@ from bartlett._io.files.cells import DOUBTFUL
 from bartlett._io.files.content import Content
 from bartlett._io.files.options import DataFile
 
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
+
 
 @dataclass(frozen=True)
 class Sheet:
     text: bytes  # tab-separated UTF-8
-    codes: frozenset[int]  # the columns that hold only text, some of it like 007
+    text_columns: frozenset[int]  # the columns that hold only text, some of it like 007
 
     @classmethod
     def of(cls, file: DataFile, content: Content) -> "Sheet":
@@ -26,19 +29,18 @@ class Sheet:
         csv.writer(text, delimiter="\t").writerows(
             [_written(cell, file.decimal or ".") for cell in row] for row in rows
         )
-        codes = frozenset(
+        text_columns = frozenset(
             j
             for j, cells in enumerate(zip(*rows, strict=True))
-            if all(isinstance(cell, str) for cell in cells)
-            and any(map(ZERO_PADDED.fullmatch, cells))
+            if all(isinstance(c, str) for c in cells) and any(map(ZERO_PADDED.fullmatch, cells))
         )
-        return cls(text.getvalue().encode(), codes)
+        return cls(text.getvalue().encode(), text_columns)
 
     def open(self) -> closing[io.BytesIO]:
         return closing(io.BytesIO(self.text))
 
 
-def _written(cell: Any, mark: str) -> Any:
+def _written(cell: object, mark: str) -> object:
     """A number must not be left open to doubt, as 1.234 would be."""
     if not isinstance(cell, float):
         return cell
@@ -46,7 +48,7 @@ def _written(cell: Any, mark: str) -> Any:
     return f"{text}0" if DOUBTFUL.fullmatch(text) else text
 
 
-def _rows(file: DataFile, content: Content) -> list[list[Any]]:
+def _rows(file: DataFile, content: Content) -> list[list[object]]:
     calamine = require("python_calamine", "excel")
     with content.open() as stream:
         data = stream.read()
@@ -76,9 +78,9 @@ def _rows(file: DataFile, content: Content) -> list[list[Any]]:
     return []
 
 
-def _unmerged(sheet: Any) -> list[list[Any]]:
+def _unmerged(sheet: "CalamineSheet") -> list[list[object]]:
     """A cell that is merged down a column holds for each of its rows."""
-    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    rows: list[list[object]] = [list(row) for row in sheet.to_python(skip_empty_area=False)]
     for (top, left), (bottom, right) in getattr(sheet, "merged_cell_ranges", None) or ():
         for row in rows[top + 1 : bottom + 1] if left == right else ():
             if left < len(row) and any(cell != "" for cell in row):
