@@ -1,4 +1,4 @@
-"""How results show themselves, as text and as HTML."""
+"""Formats results as text and as HTML."""
 
 import html
 import textwrap
@@ -15,9 +15,8 @@ def number(value: float) -> str:
 
 
 def as_text(heading: Iterable[str], table: pd.DataFrame) -> str:
-    return "\n".join(
-        [*heading, "", table.rename_axis(None).to_string(float_format=number, na_rep="-")]
-    )
+    body = table.rename_axis(None).to_string(float_format=number, na_rep="-")
+    return "\n".join([*heading, "", body])
 
 
 def wrapped(text: str) -> str:
@@ -29,7 +28,7 @@ def notes_as_text(notes: Iterable[Diagnostic]) -> str:
 
 
 class Result(ABC):
-    """A heading, a table and diagnostics."""
+    """A result that prints as a heading, a table and its diagnostics."""
 
     diagnostics: tuple[Diagnostic, ...]
 
@@ -38,10 +37,10 @@ class Result(ABC):
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
-        """The result's table."""
+        """Return the result as a DataFrame."""
 
     def _table(self) -> pd.DataFrame:
-        """As much of it as is shown."""
+        """Returns the part of the table that is printed."""
         return self.to_frame()
 
     def __repr__(self) -> str:

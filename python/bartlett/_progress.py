@@ -9,7 +9,7 @@ from contextlib import contextmanager
 def progress(
     task: str, unit: str, total: int | None, shown: bool = True
 ) -> Iterator[Callable[[int], object]]:
-    """Yields a function to call with each amount of work done."""
+    """Yields a function that advances the bar by a given amount."""
     if not shown or not ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
         yield lambda _amount: None
         return

@@ -1,4 +1,4 @@
-"""Designs from arrays: in memory, memory-mapped or on Dask."""
+"""Builds designs from arrays that are in memory, memory-mapped or on Dask."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -12,7 +12,7 @@ import pandas as pd
 
 from bartlett._design.block import Block
 from bartlett._design.design import Candidate, Design, DesignBuilder, Origin, Term
-from bartlett._design.levels import Tally
+from bartlett._design.levels import LevelCounts
 from bartlett._design.panels import Panel, finite_rows, from_scipy, is_sparse
 from bartlett._design.response import event_levels, indicator
 from bartlett._diagnostics import warn_of
@@ -21,26 +21,18 @@ from bartlett._io.categories import Categories
 from bartlett._io.column import Column, set_labels
 from bartlett._io.dask_stream import array_stream, is_dask
 from bartlett._io.files.changes import check_mapped
-from bartlett._io.numeric import (
-    Array,
-    Floats,
-    Mask,
-    check_finite,
-    check_length,
-    floats,
-    unconverted,
-)
+from bartlett._io.numeric import Array, Mask, check_finite, check_length, floats, unconverted
 from bartlett._io.sources import is_table, open_table
 from bartlett._io.stream import IN_MEMORY_BYTES, InMemory, Stream, T, split
 from bartlett._io.table import collect, normalise_name
-from bartlett._types import Level
+from bartlett._types import Level, TableLike
 
 _LABELLED = pd.Series | pd.DataFrame
 _UNNAMED = re.compile(r"(x|column_|f)?\d+")
 
 
 def check_aligned(name: str, values: object, labels: pd.Index | None) -> None:
-    """Rows are matched by position, which is a trap where the labels say otherwise."""
+    """Raises if `values` has the data's index in another order, since rows pair by position."""
     if labels is None or not isinstance(values, _LABELLED) or len(values) != len(labels):
         return
     if not values.index.equals(labels) and values.index.isin(labels).all():
@@ -50,7 +42,7 @@ def check_aligned(name: str, values: object, labels: pd.Index | None) -> None:
 
 
 def strata_columns(strata: object) -> list[Column]:
-    """From a label for each row, of any type, or from a table of labels."""
+    """Converts strata given as a label for each row, or as a table of labels."""
     if not isinstance(strata, str) and is_table(strata):
         table = open_table(strata)
         chunk = collect(table.read(table.names, table.names), table.names)
@@ -66,9 +58,8 @@ def _names(x: object, count: int, first: int = 0) -> tuple[str, ...]:
         return tuple(f"x{j}" for j in range(first, first + count))
     names = tuple(map(str, given))
     if len(set(names)) < count:
-        raise ValueError(
-            f"X repeats the column names {listing({n for n in names if names.count(n) > 1})}"
-        )
+        repeated = {name for name in names if names.count(name) > 1}
+        raise ValueError(f"X repeats the column names {listing(repeated)}")
     return names
 
 
@@ -98,8 +89,8 @@ def _dask_block(
 
 
 @dataclass
-class _Mapped(Stream[Block]):
-    """A memory-mapped X, whose file is checked round each pass."""
+class _MappedStream(Stream[Block]):
+    """Blocks of a memory-mapped X, whose file is checked before and after each pass."""
 
     blocks: Stream[Block]
     array: Array
@@ -112,6 +103,7 @@ class _Mapped(Stream[Block]):
 
 
 def _coded(y: object, event: Level) -> tuple[object, str]:
+    """Returns a binary response as zeros and ones, with the name of its event."""
     kind = np.asarray(y).dtype.kind
     if kind == "O":
         kind = "U" if any(isinstance(value, str) for value in np.asarray(y).flat) else "f"
@@ -120,14 +112,18 @@ def _coded(y: object, event: Level) -> tuple[object, str]:
     values = Categories.of(np.asarray(y).ravel())
     if (values.codes < 0).any():
         raise ValueError(f"y is missing (NaN) in row {np.argmin(values.codes)}")
-    events = event_levels("y", Tally.of(values, range(len(values.codes))), event)
+    events = event_levels("y", LevelCounts.of(values, range(len(values.codes))), event)
     return indicator(values, events), str(events[0])
 
 
 def array_design(
     x: Any, y: object, extras: Mapping[str, object], binary: bool, event: Level
 ) -> Design:
-    """`extras` are trials, weights, offset and strata. `binary` is a response with no trials."""
+    """Builds a design from X and y.
+
+    `extras` are the trials, weights, offset and strata. `binary` says that the response is binomial
+    and has no trials.
+    """
     vectors = {name: values for name, values in extras.items() if values is not None}
     label, labels = "1", None
     if is_dask(x):
@@ -155,7 +151,7 @@ def array_design(
             large = 8 * matrix.size > IN_MEMORY_BYTES and matrix.dtype != np.float64
             blocks = (split(blocks, width) if large else blocks).map(_converted)
         if isinstance(x, np.memmap):
-            blocks = _Mapped(blocks, x)
+            blocks = _MappedStream(blocks, x)
     if not names:
         raise ValueError("X has no columns")
     terms = tuple(Term(name, (j,), frozenset([name])) for j, name in enumerate(names))
@@ -173,8 +169,8 @@ class ArrayBuilder(DesignBuilder):
     def origin(self, design: Design) -> Origin:
         return Origin(np.ones(design.blocks.fold(len), bool), self.labels)
 
-    def matrix(self, data: object) -> Array:
-        """A table's columns go by name, or by position if one side has no names of its own."""
+    def matrix(self, data: TableLike) -> Array:
+        """Takes X from a table by name, or by position if the names cannot be matched."""
         table, names = open_table(data), list(map(normalise_name, self.names))
         known = [name for name in names if name in table]
         if len(known) < len(names):
@@ -188,9 +184,9 @@ class ArrayBuilder(DesignBuilder):
                 )
             names = list(table.names)
         chunk = collect(table.read(names), names)
-        return np.column_stack([chunk[name].measurements(name, chunk.index) for name in names])
+        return np.column_stack([chunk[name].as_numeric(name, chunk.index) for name in names])
 
-    def new_rows(self, data: object, offset: object) -> tuple[Block, Mask]:
+    def new_rows(self, data: Any, offset: object) -> tuple[Block, Mask]:
         check_aligned("offset", offset, data.index if isinstance(data, pd.DataFrame) else None)
         panels = as_panels(self.matrix(data) if is_table(data) and not is_sparse(data) else data)
         if (width := sum(panel.shape[1] for panel in panels)) != len(self.names):
@@ -235,7 +231,7 @@ def _column(name: str, matrix: Any, j: int) -> tuple[str, Array]:
 
 def _extended(design: Design, named_column: Callable[[], tuple[str, Array]]) -> Design:
     name, values = named_column()
-    column = np.ascontiguousarray(values, float)
+    column = np.ascontiguousarray(values, float)[:, None]
     return replace(
         design,
         blocks=design.blocks.map(partial(_appended, name, column)),
@@ -244,6 +240,6 @@ def _extended(design: Design, named_column: Callable[[], tuple[str, Array]]) -> 
     )
 
 
-def _appended(name: str, column: Floats, block: Block) -> Block:
-    part = column[block.labels.start : block.labels.stop, None]
+def _appended(name: str, column: Panel, block: Block) -> Block:
+    part = column[block.labels.start : block.labels.stop]
     return replace(block, panels=(*block.panels, part), names=(*block.names, name))

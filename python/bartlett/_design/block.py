@@ -1,4 +1,4 @@
-"""Rows of a model, encoded and ready for the core."""
+"""A block of a model's rows, encoded for the core."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,24 +11,27 @@ from bartlett import _core
 from bartlett._design.panels import Panel, dense, stacked
 from bartlett._errors import NotBinaryError, RowError
 from bartlett._io.numeric import Array, Floats, Integers, RowSelection
-from bartlett._io.stream import InMemory, Stream
+from bartlett._io.stream import Stream
 
 _PER_ROW = ("y", "labels", "trials", "weights", "offset", "strata")
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """X is `panels` side by side, so that columns which exist already are never copied."""
+    """Rows of X and y, with their trials, weights, offset and strata.
+
+    X is the `panels` side by side, so that existing columns need not be copied into one matrix.
+    """
 
     panels: tuple[Panel, ...]
     names: tuple[str, ...]
     y: Floats
-    labels: Any  # of the rows, for messages
+    labels: Any  # the rows' labels, for error messages
     trials: Floats | None = None
     weights: Floats | None = None
     offset: Floats | None = None
     strata: Array | None = None
-    starts: Integers | None = None  # of the matched sets, once the rows are sorted by set
+    starts: Integers | None = None  # each matched set's first row, once rows are sorted by set
 
     def __len__(self) -> int:
         return len(self.y)
@@ -37,10 +40,10 @@ class Block:
         taken = {name: _take(getattr(self, name), rows) for name in _PER_ROW}
         return replace(self, panels=tuple(x[rows] for x in self.panels), starts=None, **taken)
 
-    def filled(self, name: str, absent: float = 1.0) -> Floats:
-        """Trials, weights or offset, with a value for every row."""
+    def filled(self, name: str, default: float = 1.0) -> Floats:
+        """Returns the trials, weights or offset, or `default` in every row if there are none."""
         values: Floats | None = getattr(self, name)
-        return np.full(len(self), absent) if values is None else values
+        return np.full(len(self), default) if values is None else values
 
     def matrix(self, rows: RowSelection = slice(None)) -> Floats:
         return np.hstack([np.empty((len(self), 0))[rows], *(dense(x[rows]) for x in self.panels)])
@@ -61,7 +64,7 @@ class Block:
 
     @contextmanager
     def labelled_errors(self) -> Iterator[None]:
-        """Puts this block's row labels and column names into the core's errors."""
+        """Replaces row and column numbers in the core's errors with their labels."""
         try:
             yield
         except RowError as error:
@@ -75,13 +78,13 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """What is known of streamed rows without another pass."""
+    """What the first pass over streamed rows gathered, so that the core can skip a pass."""
 
-    sample: Block  # evenly spread rows, perhaps none, stored as the rest are
+    sample: Block  # evenly spaced rows, possibly none, encoded like the rest
     survey: _core.Reply | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
-        """A pickled fit of a file carries none of its rows."""
+        """Drops the sample, so that the pickled fit of a file contains none of its rows."""
         return Pilot, (self.sample[:0], self.survey)
 
 
@@ -92,6 +95,7 @@ def _take(values: Any, rows: RowSelection) -> Any:
 
 
 def joined(blocks: Sequence[Block]) -> Block:
+    """Concatenates the rows of several blocks."""
     blocks = [block for block in blocks if len(block)] or blocks[:1]
     if len(blocks) == 1:
         return blocks[0]
@@ -105,10 +109,10 @@ def joined(blocks: Sequence[Block]) -> Block:
 
 
 def in_memory(stream: Stream[Block], method: str, loadable: Sequence[str] = ()) -> Block:
-    """All the rows at once, for a method that cannot stream."""
-    if isinstance(stream, InMemory):
-        block: Block = stream.chunk
-        return block
+    """Returns all rows as one block, for a `method` that cannot stream.
+
+    Raises ValueError unless the stream's location is memory or is in `loadable`.
+    """
     if stream.location not in ("memory", *loadable):
         raise ValueError(
             f"{method} needs all rows in memory, but these are streamed from a {stream.location}; "

@@ -1,4 +1,4 @@
-"""A design: blocks of rows, and what their columns mean."""
+"""A design: the blocks of a model's rows, with the names and terms of its columns."""
 
 import re
 from abc import ABC, abstractmethod
@@ -21,11 +21,11 @@ Terms = str | int | Iterable[str | int]
 
 @dataclass(frozen=True)
 class Candidate:
-    """A term for `add1`."""
+    """A term that `add1` may add to a model."""
 
     name: str
-    build: Callable[[], "Design"]  # with it last
-    # Its column's name and values, if the design gains just that one and loses no row.
+    build: Callable[[], "Design"]  # builds the design with this term last
+    # Returns the new column's name and values, if the term adds one column and drops no row.
     column: Callable[[], tuple[str, Array] | None]
 
 
@@ -33,10 +33,10 @@ class Candidate:
 class Origin:
     """Where a design's rows came from."""
 
-    kept: Mask  # for each row of the data
+    kept: Mask  # which rows of the data the design has
     labels: pd.Index | None
     table: Table | None = None
-    used: frozenset[str] = frozenset()  # of its columns
+    used: frozenset[str] = frozenset()  # the table's columns that the model uses
 
 
 @dataclass(frozen=True)
@@ -48,18 +48,22 @@ class Term:
 
 
 class DesignBuilder(ABC):
-    """How a design was made, so that it can be made again with other rows or more terms."""
+    """Records how a design was made, so that it can encode new rows or add terms."""
 
     @abstractmethod
     def new_rows(self, data: object, offset: object) -> tuple[Block, Mask | pd.Series]:
-        """The complete rows of `data`, and their mask, as a Series where the rows have labels."""
+        """Encodes the complete rows of `data`, and returns them with their mask.
+
+        The mask is a Series if the rows have labels.
+        """
 
     @abstractmethod
     def extensions(self, design: "Design", terms: object) -> list[Candidate]:
-        """The candidates of `add1`."""
+        """Returns the candidates that `add1` should test for `terms`."""
 
     @abstractmethod
-    def origin(self, design: "Design") -> Origin: ...
+    def origin(self, design: "Design") -> Origin:
+        """Returns the source of the design's rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +75,7 @@ class Design:
     response: str
     event: str | None
     has_offset: bool
-    borrowed: bool  # the rows are still the caller's, who could change them
+    borrowed: bool  # whether the rows are not copied, so the caller could change them
     formula: str | None = None
     notes: tuple[Diagnostic, ...] = ()
     pilot: Pilot | None = None
@@ -81,7 +85,7 @@ class Design:
         return pd.Index(self.columns)
 
     def index(self) -> pd.Index:
-        """The columns' names, for a table."""
+        """Returns the columns' names as an index for a table of results."""
         return self._index.copy()
 
     @cached_property
@@ -90,7 +94,7 @@ class Design:
         return by_column | {term.name: term.columns for term in self.terms}
 
     def select(self, terms: Terms) -> tuple[str, list[int]]:
-        """A label for `terms`, and their columns in the order given."""
+        """Returns a label for `terms`, and their columns in the order given."""
         wanted = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else terms
         found = dict(self._find(term) for term in wanted)
         columns = list(dict.fromkeys(j for group in found.values() for j in group))
@@ -119,7 +123,7 @@ class Design:
 
 
 def _spelling(name: str) -> list[str]:
-    """Ignores spaces, the kind of quotes, and the order within an interaction."""
+    """Returns a key that ignores spaces, the kind of quotes, and the order in an interaction."""
     return sorted(
         "".join(name.split()).replace("`", "").replace('"', "'").replace("^", "**").split(":")
     )

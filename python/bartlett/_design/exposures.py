@@ -1,4 +1,4 @@
-"""The exposures of a scan, in batches of columns that the core reads in their own types."""
+"""Reads a scan's exposures in batches of columns, keeping their dtypes where the core allows."""
 
 import os
 import re
@@ -28,26 +28,26 @@ if TYPE_CHECKING:
 MAX_BATCH_WIDTH = 4096
 _BATCH_BYTES = IN_MEMORY_BYTES // 2
 
-# Neighbouring exposures: a matrix, or the values, rows and starts of compressed columns.
-ExposureColumns = Array | tuple[Array, Array, Array]
-Batch = tuple[int, list[ExposureColumns]]  # with its number of rows
+# Adjacent exposures: a dense matrix, or the data, indices and indptr of a CSC matrix.
+ExposureColumns = object
+Batch = tuple[int, list[ExposureColumns]]  # the number of rows, and the exposures
 
 
 @dataclass(frozen=True)
 class Exposures:
     names: pd.Index
     batches: Callable[[], Iterable[Batch]]
-    labels: pd.Index | None = None  # of the rows
-    on_dask: "DaskArray" = None  # an array, in place of the batches
-    notes: Callable[[], list[Diagnostic]] = list  # once they have been read
+    labels: pd.Index | None = None  # the rows' labels
+    on_dask: "DaskArray" = None  # a Dask array, which replaces the batches
+    notes: Callable[[], list[Diagnostic]] = list  # Call it after reading the batches.
 
 
 def batch_width(rows: int, itemsize: int = 8) -> int:
     return min(max(_BATCH_BYTES // (itemsize * max(rows, 1)), 8), MAX_BATCH_WIDTH)
 
 
-def core_array(values: Any) -> Array:
-    """An array of a type that the core reads. As a rule it is the same memory."""
+def core_array(values: Any) -> Any:
+    """Returns the values in a dtype that the core can read, usually without copying them."""
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
     array = unconverted("exposures", values, np.ndim(values))
@@ -66,7 +66,7 @@ def _dense_batches(x: Array) -> Iterator[Batch]:
         check_mapped(x)
 
 
-def sparse_part(x: "spmatrix") -> ExposureColumns:
+def sparse_part(x: "spmatrix") -> tuple[Array, Array, Array]:
     x = x.tocsc()
     stored = min(len(x.data), len(x.indices))
     if (np.diff(x.indptr) < 0).any() or x.indptr[0] or x.indptr[-1] > stored:
@@ -75,12 +75,15 @@ def sparse_part(x: "spmatrix") -> ExposureColumns:
 
 
 def _sparse_batches(x: "spmatrix") -> Iterator[Batch]:
-    """To take columns from any format but CSC is to visit all its entries, so many go at once."""
+    """Yields batches of a sparse matrix.
+
+    Slicing columns from any format but CSC visits every entry, so many are converted at once.
+    """
     x = x if x.format in ("csc", "csr", "coo") else x.tocsc()
     rows, count = x.shape
-    bulk = count if x.format == "csc" else max(IN_MEMORY_BYTES // 16 * count // max(x.nnz, 1), 1)
-    for first in range(0, count, max(bulk, 1)):
-        end = min(first + bulk, count)
+    step = count if x.format == "csc" else max(IN_MEMORY_BYTES // 16 * count // max(x.nnz, 1), 1)
+    for first in range(0, count, max(step, 1)):
+        end = min(first + step, count)
         if x.format == "coo":
             own = (x.col >= first) & (x.col < end)
             some = type(x)((x.data[own], (x.row[own], x.col[own] - first)), (rows, end - first))
@@ -93,7 +96,7 @@ def _sparse_batches(x: "spmatrix") -> Iterator[Batch]:
 
 def _numbers(chunk: Chunk, name: str) -> Array:
     try:
-        return core_array(chunk[name].measurements(name, chunk.index))
+        return np.asarray(core_array(chunk[name].as_numeric(name, chunk.index)))
     except ValueError as error:
         raise ValueError(
             f"the exposure {error}; code it as numbers, leave it out, or test a factor with add1"
@@ -109,7 +112,10 @@ def _column_part(chunk: Chunk, name: str) -> ExposureColumns:
 
 
 def _transposed(chunks: Stream[Chunk], names: Sequence[str]) -> Iterator[Batch]:
-    """A file that gives rows is written out by column once, so that no batch reads it all again."""
+    """Yields batches from a file stored by rows.
+
+    It is first copied to a temporary file by columns, so that each batch does not parse it again.
+    """
     with tempfile.TemporaryFile() as file:
 
         def write(chunk: Chunk) -> list[int]:
@@ -164,6 +170,7 @@ def _of_table(
 
 
 def _given_names(given: Any, own: Table | None) -> list[str] | None:
+    """Returns `given` as names of columns, or None if it is a path or holds data."""
     if isinstance(given, str):
         is_path = os.path.exists(given) or own is None or re.search(r"[/\\]|\.\w+$", given)
         return (
@@ -175,15 +182,17 @@ def _given_names(given: Any, own: Table | None) -> list[str] | None:
 
 
 def _identifiers(table: Table, own: Table | None) -> list[str]:
-    """Columns that name the rows in both tables. They must agree, and are no exposures."""
+    """Finds the ID columns that both tables have, which are not exposures.
+
+    Raises ValueError if one shows that the tables' rows are in different orders.
+    """
     shared = [name for name in table.names if own is not None and name in own]
     likely = [name for name in shared if name == shared[0] or name.lower().endswith("id")][:3]
     if own is None or not likely:
         return []
     found = []
-    for name, values, known in zip(
-        likely, table.as_index(likely), own.as_index(likely), strict=True
-    ):
+    indexes = zip(likely, table.as_index(likely), own.as_index(likely), strict=True)
+    for name, values, known in indexes:
         if values.dtype.kind == "f" or not known.is_unique or not values.is_unique:
             continue
         places = known.get_indexer(values)
@@ -200,7 +209,7 @@ def _identifiers(table: Table, own: Table | None) -> list[str]:
 def open_exposures(
     given: Any, names: Iterable[object] | None, own: Table | None, rows: int
 ) -> Exposures:
-    """`own` is the fit's table, if it has one, and `rows` is about its length."""
+    """Opens any source of exposures. `own` is the fit's table, with about `rows` rows."""
     if isinstance(given, Iterator | set | frozenset | type({}.keys())):
         given = sorted(given) if isinstance(given, set | frozenset) else list(given)
     if (chosen := _given_names(given, own)) is not None:
@@ -223,11 +232,9 @@ def open_exposures(
     x = x.reshape((-1, 1)) if len(x.shape) == 1 else x
     if len(x.shape) != 2:
         raise ValueError(f"exposures must have a column for each, but have shape {x.shape}")
+    if is_dask(x) and np.isnan(sum(x.shape)):
+        raise ValueError("the exposures have chunks of unknown size; call compute_chunk_sizes()")
     if is_dask(x):
-        if np.isnan(sum(x.shape)):
-            raise ValueError(
-                "the exposures have chunks of unknown size; call compute_chunk_sizes()"
-            )
         return Exposures(_checked_names(names, x.shape[1]), list, on_dask=x)
     batches = partial(_sparse_batches if is_sparse(x) else _dense_batches, x)
     return Exposures(_checked_names(names, x.shape[1]), batches)

@@ -1,4 +1,4 @@
-"""The count of a factor's levels across blocks, and whether they look like a mistake."""
+"""Counts a factor's levels across chunks, and detects columns that are factors by mistake."""
 
 import re
 import unicodedata
@@ -12,76 +12,80 @@ import pandas as pd
 from bartlett._design.panels import MAX_LEVELS
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import WorkLimitError, in_formula, listing
-from bartlett._io.categories import PLAIN_NUMBER, ZERO_PADDED, Categories, Kind, as_number
+from bartlett._io.categories import PLAIN_NUMBER, ZERO_PADDED, Categories, FactorSpec, as_number
 from bartlett._types import Level
 
-_FEW = 20  # levels that are never suspect
-_MANY = 2000
+_FEW_LEVELS = 20  # This many levels never suggest an identifier.
+_MANY_LEVELS = 2000
 
-# Text that a reader would take for a number, though it may not parse as one.
+# Text that a person would take for a number, like $1,200, even if it does not parse.
 _NUMBER_LIKE = re.compile(r"\s*[-+−]?[$€£]?\s?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s?[%$€£]?\s*")
-_CLASS = re.compile(r"(?:>=?|≥)\s*(\d+)|(?:<=?|≤)\s*([01])|(\d+)\s*(?:\+|(?:or|and|to|-|–) ?\w+)")
+# An open-ended group of counts, such as >=3, <=1, 3+ or "3 or more".
+_OPEN = re.compile(r"(?:>=?|≥)\s*(\d+)|(?:<=?|≤)\s*([01])|(\d+)\s*(?:\+|(?:or|and|to|-|–) ?\w+)")
 
 Cell = tuple[Level, object]  # a value, and the label of its row
 
 
 @dataclass
-class Tally:
+class LevelCounts:
+    """The number of rows at each level of a factor. Counts of chunks can be added."""
+
     counts: Counter[Level]
-    kind: Kind
+    spec: FactorSpec
     rows: int
     too_many: bool
     numeric_rows: int = 0
-    strays: dict[str, Cell] = field(default_factory=dict)  # the first value and its row
+    # The first "word", and the first "malformed" value that only looks like a number.
+    non_numeric: dict[str, Cell] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, found: Categories, labels: pd.Index | range) -> "Tally":
+    def of(cls, found: Categories, labels: pd.Index | range) -> "LevelCounts":
         counts = np.bincount(found.codes, minlength=len(found.values)).tolist()
-        tally = cls(Counter(), found.kind, len(found.codes), len(found.values) > MAX_LEVELS)
-        if not tally.too_many:
-            tally.counts.update(dict(zip(found.values, counts, strict=True)))
-        # A column of words, such as an identifier, needs no look at every value.
-        wordy = len(found.values) > _MANY and not any(
+        result = cls(Counter(), found.spec, len(found.codes), len(found.values) > MAX_LEVELS)
+        if not result.too_many:
+            result.counts.update(dict(zip(found.values, counts, strict=True)))
+        # If there are many levels and the first are all words, the rest need not be inspected.
+        all_words = len(found.values) > _MANY_LEVELS and not any(
             _NUMBER_LIKE.fullmatch(str(v)) for v in found.values[:200]
         )
-        for code, value in enumerate([] if found.kind.explicit or wordy else found.values):
+        for code, value in enumerate([] if found.spec.explicit or all_words else found.values):
             plain = PLAIN_NUMBER.fullmatch(str(value))
             like = plain or _NUMBER_LIKE.fullmatch(str(value))
-            tally.numeric_rows += counts[code] if like else 0
-            sort = "odd" if like else "word"
-            if not plain and sort not in tally.strays:
-                tally.strays[sort] = (value, labels[int(np.argmax(found.codes == code))])
-        return tally
+            result.numeric_rows += counts[code] if like else 0
+            group = "malformed" if like else "word"
+            if not plain and group not in result.non_numeric:
+                result.non_numeric[group] = (value, labels[int(np.argmax(found.codes == code))])
+        return result
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "LevelCounts") -> "LevelCounts":
         counts = self.counts + other.counts
         too_many = self.too_many or other.too_many or len(counts) > MAX_LEVELS
-        return Tally(
+        return LevelCounts(
             Counter() if too_many else counts,
-            self.kind + other.kind,
+            self.spec + other.spec,
             self.rows + other.rows,
             too_many,
             self.numeric_rows + other.numeric_rows,
-            other.strays | self.strays,
+            other.non_numeric | self.non_numeric,
         )
 
     def levels(self) -> list[Level]:
-        """Those that occur: in their declared order, or else sorted."""
-        if self.kind.order is not None:
-            return [level for level in self.kind.order if level in self.counts]
+        """Returns the levels that occur, in their declared order or else sorted."""
+        if self.spec.order is not None:
+            return [level for level in self.spec.order if level in self.counts]
         try:
             return sorted(self.counts)  # type: ignore[type-var]
         except TypeError:
             return sorted(self.counts, key=str)
 
-    def _are_classes(self) -> bool:
-        """Counts in a run, with an open class at its end: 0, 1, 2, 3+."""
+    def _are_grouped_counts(self) -> bool:
+        """Whether the levels are consecutive counts with an open end, like 0, 1, 2, 3+."""
         texts = {str(level).strip(): count for level, count in self.counts.items()}
         run = sorted(int(text) for text in texts if text.isdecimal())
-        others = {text: _CLASS.fullmatch(text) for text in texts if not text.isdecimal()}
+        others = {text: _OPEN.fullmatch(text) for text in texts if not text.isdecimal()}
         bounds = [int(found[found.lastindex or 0]) for found in others.values() if found]
         return (
-            0 < len(run) < len(texts) <= _FEW
+            0 < len(run) < len(texts) <= _FEW_LEVELS
             and run[-1] - run[0] == len(run) - 1
             and len(bounds) == len(others)
             and not any(run[0] < bound < run[-1] for bound in bounds)
@@ -89,27 +93,32 @@ class Tally:
         )
 
     def check_not_numbers(self, name: str, dropped: Cell | None = None, code: bool = False) -> None:
-        """`dropped` is a word from a row that was left out. With `code`, `name` is no column's."""
-        if 2 * self.numeric_rows <= self.rows or self._are_classes():
+        """Raises if the factor looks like a numeric column that was read as text.
+
+        `dropped` is a non-numeric cell from an incomplete row. `code` says that `name` is an
+        expression and not a column.
+        """
+        if 2 * self.numeric_rows <= self.rows or self._are_grouped_counts():
             return
         written = name if code else in_formula(name)
-        if stray := self.strays.get("word") or self.strays.get("odd") or dropped:
-            value, row = stray
+        if cell := self.non_numeric.get("word") or self.non_numeric.get("malformed") or dropped:
+            value, row = cell
             raise ValueError(
                 f"{name!r} is mostly numeric, but row {row} holds {value!r}; correct it, leave it"
                 f" out (the file options missing= and skip_rows=), or write C({written}) for"
                 " categories"
             )
         padded = any(ZERO_PADDED.fullmatch(str(level)) for level in self.counts)
-        if self.too_many or (len(self.counts) > _FEW and not padded):
+        if self.too_many or (len(self.counts) > _FEW_LEVELS and not padded):
             raise ValueError(
                 f"{name!r} holds numbers stored as text; write {written}.astype(float) for numbers,"
                 f" or C({written}) for categories"
             )
 
     def check_not_identifier(self, name: str, units: float) -> None:
-        if self.too_many or len(self.counts) > max(_FEW, units / 2):
-            example = next((f", such as {value!r}" for value, _ in self.strays.values()), "")
+        """Raises if there is more than one level for every two observations."""
+        if self.too_many or len(self.counts) > max(_FEW_LEVELS, units / 2):
+            example = next((f", such as {value!r}" for value, _ in self.non_numeric.values()), "")
             count = f"more than {MAX_LEVELS:,}" if self.too_many else f"{len(self.counts):,}"
             raise WorkLimitError(
                 f"{name!r} has {count} levels in {self.rows:,} rows{example}, so it looks like an"
@@ -118,7 +127,7 @@ class Tally:
 
     def notes(self, name: str) -> list[Diagnostic]:
         notes = similar_levels(name, self.counts)
-        if "word" in self.strays and self.numeric_rows and not self._are_classes():
+        if "word" in self.non_numeric and self.numeric_rows and not self._are_grouped_counts():
             words = [level for level in self.counts if not _NUMBER_LIKE.fullmatch(str(level))]
             if 2 * len(words) < len(self.counts):
                 message = (
@@ -131,6 +140,7 @@ class Tally:
 
 
 def similar_levels(name: str, levels: Iterable[Level]) -> list[Diagnostic]:
+    """Warns of levels that differ only in case, spacing or how a number is written."""
     alike = defaultdict(list)
     for level in levels:
         if isinstance(level, str):

@@ -1,4 +1,4 @@
-"""Neighbouring columns of X: a dense matrix, or sparse entries that the core reads as they are."""
+"""Panels: groups of adjacent columns of X, each stored as a dense or a sparse matrix."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from bartlett._io.numeric import Floats, Integers, Mask, RowSelection
 if TYPE_CHECKING:
     from scipy.sparse import spmatrix
 
-MAX_COLUMNS = 5000  # beside the levels of the largest factor, which the core absorbs
+MAX_COLUMNS = 5000  # not counting the largest factor, which the core absorbs
 MAX_LEVELS = 250_000
 
 Codes = NDArray[np.int32]
@@ -22,9 +22,11 @@ Codes = NDArray[np.int32]
 
 @dataclass(frozen=True, eq=False)
 class Sparse:
-    """Each row has one entry, or with `starts` any number, in ascending columns.
+    """A sparse matrix, stored by rows in contiguous arrays.
 
-    A code of −1 is no entry. Without `values` the entries are 1. The arrays are contiguous.
+    `codes` are the entries' columns, with −1 for no entry. `values` are the entries, which are all
+    1 if it is None. Without `starts`, each row has one entry. With it, row i has the entries from
+    starts[i] to starts[i + 1], in ascending columns.
     """
 
     width: int
@@ -49,7 +51,7 @@ class Sparse:
         return Sparse(self.width, np.ascontiguousarray(self.codes[rows]), values, starts)
 
     def entries(self) -> tuple[Integers, Codes, Floats]:
-        """Their rows, columns and values."""
+        """Returns the entries' rows, columns and values."""
         rows = np.arange(len(self))
         rows = rows if self.starts is None else np.repeat(rows, np.diff(self.starts))
         real = self.codes >= 0
@@ -79,7 +81,7 @@ def finite_rows(panel: Panel) -> Mask:
 
 
 def stacked(parts: Sequence[Any]) -> Panel:
-    """The rows of panels that are stored alike."""
+    """Stacks the rows of panels that have the same kind of storage."""
     first = parts[0]
     if not isinstance(first, Sparse):
         return np.vstack(parts)
@@ -91,12 +93,12 @@ def stacked(parts: Sequence[Any]) -> Panel:
 
 
 def interaction(fast: Panel, slow: Panel) -> Panel:
-    """Each column of one times each of the other, those of `fast` varying fastest."""
+    """Multiplies each column of `fast` by each of `slow`. Those of `fast` vary fastest."""
     (n, inner), outer = fast.shape, slow.shape[1]
     (fast_codes, fast_values), (slow_codes, slow_values) = _by_row(fast), _by_row(slow)
     values = fast_values if slow_values is None else slow_values
     if fast_values is not None and slow_values is not None:
-        with np.errstate(over="ignore"):  # the core names the row
+        with np.errstate(over="ignore"):  # The core reports an overflow, with its row.
             product = slow_values.T[:, None, :] * fast_values.T[None, :, :]
         values = product.reshape(fast_values.shape[1] * slow_values.shape[1], n).T
     if values is not None and not isinstance(fast, Sparse) and not isinstance(slow, Sparse):
@@ -113,16 +115,17 @@ def interaction(fast: Panel, slow: Panel) -> Panel:
 
 
 def _by_row(panel: Panel) -> tuple[Codes, Floats | None]:
-    """For a panel with as many entries in each row."""
+    """Returns the columns and values as matrices. Every row must have equally many entries."""
     if not isinstance(panel, Sparse):
         return np.arange(panel.shape[1], dtype=np.int32)[None, :], panel
-    each = len(panel.codes) // len(panel) if len(panel) else 2  # any number keeps it compressed
+    # An empty panel uses 2, since any count but 1 keeps `starts`.
+    each = len(panel.codes) // len(panel) if len(panel) else 2
     shape = len(panel), 1 if panel.starts is None else each
     return panel.codes.reshape(shape), None if panel.values is None else panel.values.reshape(shape)
 
 
 def check_size(what: str, columns: int, levels: int) -> None:
-    """`levels` are those among the columns that the core will absorb."""
+    """Raises if the model is too large. `levels` of the `columns` are the absorbed factor's."""
     others = columns - levels
     beside = f" beside its largest factor's {levels:,}" if levels else ""
     most = min(MAX_COLUMNS, MAX_COLUMNS**2 // max(levels, 1))
@@ -137,7 +140,11 @@ def is_sparse(x: object) -> TypeGuard["spmatrix"]:
 
 
 def from_scipy(x: "spmatrix", absorb: bool = True) -> tuple[Panel, ...]:
-    """A copy. Well-filled columns become dense, and the longest run of dummies becomes codes."""
+    """Copies a sparse matrix into panels.
+
+    Columns that are at least half full become dense. With `absorb`, the longest run of a factor's
+    dummy variables becomes one code for each row.
+    """
     if x.ndim != 2 or x.dtype.kind not in "biuf":
         raise TypeError(f"a sparse X must be a matrix of real numbers, not {x!r}")
     x = x.copy()
@@ -168,7 +175,10 @@ def from_scipy(x: "spmatrix", absorb: bool = True) -> tuple[Panel, ...]:
 
 
 def _longest_factor(x: "spmatrix") -> tuple[int, int]:
-    """Of neighbouring columns of zeros and ones that share no row; or none, if it is one column."""
+    """Finds the longest run of 0/1 columns in which no row has two ones.
+
+    Returns its start and end, or (0, 0) if no run has more than one column.
+    """
     last_column = np.full(x.shape[0], -1)
     best, first = (0, 0), 0
     for j in range(x.shape[1]):

@@ -1,1 +1,1 @@
-"""From a formula and a table to a design."""
+"""Builds a design from a formula and a table."""

@@ -1,4 +1,4 @@
-"""Evaluated factors, as a Block."""
+"""Encodes a model frame as a Block."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from bartlett._design.block import Block
 from bartlett._design.response import indicator
 from bartlett._formula.coding import Product
 from bartlett._formula.expression import Expression
-from bartlett._formula.values import Values
+from bartlett._formula.values import ModelFrame
 from bartlett._io.categories import Categories
 from bartlett._types import Level
 
@@ -22,7 +22,7 @@ class Encoder:
     events: tuple[Level, ...]
     extras: Mapping[str, Expression]
 
-    def __call__(self, values: Values) -> Block:
+    def __call__(self, values: ModelFrame) -> Block:
         panels = tuple(product.columns(values) for product in self.products)
         if not len(values):
             return Block(panels, self.names, np.empty(0), values.labels)

@@ -1,4 +1,4 @@
-"""One factor of a formula: a column, or code on columns."""
+"""An expression in a formula: a column's name, or code that computes on columns."""
 
 import ast
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from bartlett._errors import unknown, with_context
 from bartlett._formula.functions import environment
 from bartlett._formula.operators import run
-from bartlett._formula.representation import Face, Use, faces
+from bartlett._formula.representation import ColumnUse, Representation, representations
 from bartlett._formula.syntax import recursion_guard, tree
 from bartlett._io.table import Table
 
@@ -18,7 +18,7 @@ _NOT_COLUMNS["NA"] = "a formula cannot make a value missing; do that in the data
 
 
 def _check_column(name: str, table: Table) -> None:
-    """Names what R and Stata would have meant."""
+    """Raises for an unknown column, with advice if the name is R's or Stata's syntax."""
     advice = _NOT_COLUMNS.get(name)
     if name[:2] in ("i.", "c.") and name[2:] in table:
         advice = f"write {f'factor({name[2:]})' if name[0] == 'i' else name[2:]}"
@@ -30,15 +30,15 @@ def _check_column(name: str, table: Table) -> None:
 @dataclass(frozen=True)
 class Expression:
     text: str
-    uses: Mapping[str, Use]  # by the variable that stands for each in `code`
+    uses: Mapping[str, ColumnUse]  # the column behind each variable in `code`
     code: str | None = None  # None for a bare column
-    state: dict[str, object] = field(default_factory=dict)  # what splines and the like have learnt
+    state: dict[str, object] = field(default_factory=dict)  # fitted knots, means and so on
 
     @classmethod
     def column(cls, name: str, table: Table | None = None) -> "Expression":
         if table is not None:
             _check_column(name, table)
-        return cls(name, {_BARE: Use(name, Face.TERM)})
+        return cls(name, {_BARE: ColumnUse(name, Representation.TERM)})
 
     @classmethod
     def parse(cls, source: str, table: Table, text: str | None = None) -> "Expression":
@@ -50,21 +50,23 @@ class Expression:
 
     @classmethod
     def of(cls, node: ast.expr, table: Table, text: str | None = None) -> "Expression":
-        """Each column gets a plain variable, so that any name works and none hides a function."""
+        """Replaces columns' names with plain variables, so that none can hide a function."""
         if text is None and isinstance(node, ast.Name):
             return cls.column(node.id.strip("`"), table)
         text = text or ast.unparse(node)
         node = _Calls().visit(node)
-        variables: dict[Use, str] = {}
-        for name, (face, sought) in faces(node).items():
+        variables: dict[ColumnUse, str] = {}
+        for name, (form, literals) in representations(node).items():
             if name.id in table or name.id not in environment():
                 column = name.id[1:-1] if name.id[0] == "`" else name.id
                 _check_column(column, table)
-                name.id = variables.setdefault(Use(column, face, sought), f"_v{len(variables)}")
+                use = ColumnUse(column, form, literals)
+                name.id = variables.setdefault(use, f"_v{len(variables)}")
         return cls(text, {variable: use for use, variable in variables.items()}, ast.unparse(node))
 
     @classmethod
     def total(cls, parts: Sequence["Expression"]) -> "Expression":
+        """Returns the sum of the expressions."""
         if len(parts) == 1:
             return parts[0]
         uses, codes = {}, []
@@ -77,15 +79,15 @@ class Expression:
         return cls(" + ".join(part.text for part in parts), uses, " + ".join(codes))
 
     def numeric(self) -> "Expression":
-        """For a role in which a labelled column means its codes."""
+        """Makes a column with value labels give its codes and not its labels."""
         if self.code is not None:
             return self
-        return replace(self, uses={_BARE: self.uses[_BARE]._replace(face=Face.VALUE)})
+        return replace(self, uses={_BARE: self.uses[_BARE]._replace(form=Representation.VALUE)})
 
     def as_levels(self, text: str) -> "Expression":
         return Expression(text, self.uses, f"C({self.code or _BARE})")
 
-    def evaluate(self, column: Callable[[Use], object]) -> object:
+    def evaluate(self, column: Callable[[ColumnUse], object]) -> object:
         variables = {variable: column(use) for variable, use in self.uses.items()}
         if self.code is None:
             return variables[_BARE]
@@ -95,7 +97,7 @@ class Expression:
             raise with_context(f"cannot evaluate {self.text!r}", error) from error
 
 
-def uses_of(expressions: Iterable[Expression]) -> list[Use]:
+def uses_of(expressions: Iterable[Expression]) -> list[ColumnUse]:
     return [use for e in expressions for use in e.uses.values()]
 
 
@@ -112,7 +114,8 @@ class _Calls(ast.NodeTransformer):
             raise ValueError(f"{name}() can only be {_PLACED[name]}, in the formula of a fit")
         if name is not None and name not in environment():
             raise unknown("function", name, environment())
-        for option in node.keywords:  # only here, where it cannot be a misspelt column
+        # T and F mean true and false only as options. Elsewhere they could be misspelt columns.
+        for option in node.keywords:
             if isinstance(option.value, ast.Name) and option.value.id in ("T", "F"):
                 option.value = ast.Constant(option.value.id == "T")
         return self.generic_visit(node)

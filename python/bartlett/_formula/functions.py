@@ -1,4 +1,4 @@
-"""The functions that a formula can call: formulaic's, mended where need be, and some of R's."""
+"""The functions that a formula can call: formulaic's, some with added checks, and some of R's."""
 
 import ast
 import hashlib
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bartlett._design.panels import MAX_COLUMNS
 from bartlett._errors import WorkLimitError, listing
-from bartlett._io.categories import Categories, Kind, as_level
+from bartlett._io.categories import Categories, FactorSpec, as_level
 from bartlett._io.column import Column
 from bartlett._io.numeric import Array, dtype_kind
 from bartlett._types import Level
@@ -34,24 +34,24 @@ def reals(x: Any) -> Any:
 
 def _levels(data: object) -> Categories:
     found = data if isinstance(data, Categories) else Column.of(data).levels()
-    return found.declaring(explicit=True)
+    return found.with_spec(explicit=True)
 
 
 def C(
     data: object, contrasts: object = None, *, levels: Iterable[Level] | None = None
 ) -> Categories:
     found = _levels(data)
-    found = found if contrasts is None else found.declaring(contrasts=contrasts)
+    found = found if contrasts is None else found.with_spec(contrasts=contrasts)
     if levels is None:
         return found
     order = tuple(map(as_level, levels))
     if len(set(order)) < len(order):
         raise ValueError("a level is given twice")
-    given, by_code = set(order), Kind(labels={v: k for k, v in found.kind.labels.items()})
+    given, by_code = set(order), FactorSpec(labels={v: k for k, v in found.spec.labels.items()})
     names = [value if value in given else by_code.find(value, order) for value in found.values]
     if extra := [value for value, name in zip(found.values, names, strict=True) if name is None]:
         raise ValueError(f"the values {listing(extra)} are not among the given levels")
-    return found.renamed(names).declaring(order=order)
+    return found.renamed(names).with_spec(order=order)
 
 
 def factor(
@@ -62,20 +62,20 @@ def factor(
         return found
     if levels is None or len(labels) != len(levels):
         raise ValueError("with labels, give as many levels too, to say which has which")
-    names = dict(zip(found.kind.order or (), labels, strict=True))
+    names = dict(zip(found.spec.order or (), labels, strict=True))
     renamed = found.renamed([names[value] for value in found.values])
-    return renamed.declaring(order=tuple(dict.fromkeys(labels)), labels=names)
+    return renamed.with_spec(order=tuple(dict.fromkeys(labels)), labels=names)
 
 
 def relevel(x: object, ref: Level) -> Categories:
-    return _levels(x).declaring(reference=ref)
+    return _levels(x).with_spec(reference=ref)
 
 
 def hashed(data: object, levels: int, contrasts: object = None) -> Categories:
     found = _levels(data)
     sums = (hashlib.md5(str(value).encode(), usedforsecurity=False) for value in found.values)
     found = found.renamed([int(digest.hexdigest(), 16) % levels for digest in sums])
-    return Categories(found.codes, found.values, Kind(True, contrasts=contrasts))
+    return Categories(found.codes, found.values, FactorSpec(True, contrasts=contrasts))
 
 
 def ifelse(test: ArrayLike, yes: ArrayLike, no: ArrayLike) -> Array:
@@ -92,7 +92,10 @@ def log(x: ArrayLike, base: ArrayLike | None = None) -> object:
 
 
 def _limited(transform: Callable[..., object], size: str) -> Callable[..., object]:
-    """A basis is refused before it is made, if it has too many columns or too few points."""
+    """Wraps a spline or polynomial basis, to check its size before it is computed.
+
+    `size` names the argument that sets its number of columns.
+    """
 
     @wraps(transform)
     def checked(x: ArrayLike, *given: object, **options: Any) -> object:
@@ -114,6 +117,7 @@ def _limited(transform: Callable[..., object], size: str) -> Callable[..., objec
 
 @cache
 def environment() -> dict[str, object]:
+    """Returns the names that an expression can use, other than columns."""
     from formulaic.transforms import TRANSFORMS
 
     return {
@@ -131,7 +135,7 @@ def environment() -> dict[str, object]:
 
 
 def resolved(function: ast.expr) -> object:
-    """What a plain name, or one of NumPy's, stands for."""
+    """Returns the function that `name` or `np.name` refers to, or None."""
     if isinstance(function, ast.Attribute) and getattr(function.value, "id", None) == "np":
         return getattr(np, function.attr, None)
     return environment().get(getattr(function, "id", ""))

@@ -1,10 +1,11 @@
-"""What a formula model reads from its table."""
+"""A formula bound to its table, with its trials, weights, offset and strata."""
 
 from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,9 @@ from bartlett._design.arrays import check_aligned, strata_columns
 from bartlett._diagnostics import Diagnostic
 from bartlett._formula.expression import Expression, columns_of, uses_of
 from bartlett._formula.parse import Factors, expression, parse_formula
-from bartlett._formula.representation import Face, Use
+from bartlett._formula.representation import SETS, ColumnUse
 from bartlett._formula.rowwise import for_blocks
-from bartlett._formula.values import Numbers, Values, evaluate
+from bartlett._formula.values import ModelFrame, Numeric, evaluate
 from bartlett._io.column import Column
 from bartlett._io.numeric import check_finite, check_length, floats
 from bartlett._io.sources import open_table
@@ -23,11 +24,13 @@ from bartlett._io.stream import InMemory, Stream
 from bartlett._io.table import Chunk, Table, normalise_name
 from bartlett._types import Level
 
+Evaluator = Callable[[Chunk], ModelFrame]
+
 _FLOATS = Column(np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class FormulaModel:
     text: str
     table: Table
     response: Expression
@@ -35,31 +38,32 @@ class Model:
     terms: tuple[Factors, ...]
     extras: Mapping[str, Expression]  # trials, weights and offset
     strata: tuple[str, ...]
-    arrays: Mapping[str, Column]  # those of the four that were given as arrays, by column name
+    arrays: Mapping[str, Column]  # the extras and strata that were given as arrays
     binary: bool
     event: Level
     notes: tuple[Diagnostic, ...]
-    added_offsets: tuple[Expression, ...]  # the formula's, if it was given offset= as well
-    fitted_types: Mapping[str, Column] | None = None  # for new rows, which have no response
+    added_offsets: tuple[Expression, ...]  # the formula's offsets, if offset= was also given
+    fitted_types: Mapping[str, Column] | None = None  # set only when predicting
 
     def expressions(self) -> list[Expression]:
         factors = (factor for term in self.terms for factor in term)
         every = [*[self.response][: self.fitted_types is None], *factors, *self.extras.values()]
         return list({e.text: e for e in every}.values())
 
-    def needed(self, expressions: Sequence[Expression]) -> list[Use]:
-        return list(dict.fromkeys(uses_of(expressions) + [Use(s, Face.SETS) for s in self.strata]))
+    def needed(self, expressions: Sequence[Expression]) -> list[ColumnUse]:
+        strata = [ColumnUse(name, SETS) for name in self.strata]
+        return list(dict.fromkeys(uses_of(expressions) + strata))
 
     def columns(self, expressions: Sequence[Expression]) -> list[str]:
-        """Those of the table."""
+        """Returns the table's columns that the expressions and strata need."""
         names = (use.name for use in self.needed(expressions))
         return [name for name in dict.fromkeys(names) if name not in self.arrays]
 
     def chunks(self, expressions: Sequence[Expression]) -> Stream[Chunk]:
         names = self.columns(expressions)
-        spelt = {u.name for u in self.needed(expressions) if u.as_words or u.face is Face.SETS}
-        spelt |= {name for name, column in (self.fitted_types or {}).items() if column.words}
-        chunks = self.table.read(names or self.table.names[:1], spelt.intersection(names))
+        verbatim = {u.name for u in self.needed(expressions) if u.as_text or u.form is SETS}
+        verbatim |= {name for name, c in (self.fitted_types or {}).items() if c.categories}
+        chunks = self.table.read(names or self.table.names[:1], verbatim.intersection(names))
         if self.arrays and not isinstance(chunks, InMemory):
             raise ValueError(
                 "streamed data need trials, weights, offset and strata as column names"
@@ -71,18 +75,16 @@ class Model:
             check_length(name.strip("()").split()[0], len(column), len(chunk))
         return Chunk(chunk.index, ChainMap(dict(self.arrays), chunk.columns))
 
-    def evaluator(
-        self, expressions: Sequence[Expression], checked: bool = False
-    ) -> Callable[[Chunk], Values]:
+    def evaluator(self, expressions: Sequence[Expression], validated: bool = False) -> Evaluator:
         # The core lets the offset be infinite in a row without weight.
         offset = self.extras.get("offset")
         in_terms = offset and any(f.text == offset.text for term in self.terms for f in term)
         lenient = offset.text if offset and not in_terms else None
         needed = self.needed(self.expressions())
-        return partial(evaluate, expressions, needed, may_be_infinite=lenient, checked=checked)
+        return partial(evaluate, expressions, needed, may_be_infinite=lenient, validated=validated)
 
-    def evaluated(self) -> tuple["Model", Stream[Values]]:
-        """On streamed data, the model comes back with its centring constants filled in."""
+    def evaluated(self) -> tuple[Self, Stream[ModelFrame]]:
+        """Returns the model, with any centring constants that streaming needs, and its frames."""
         chunks = self.chunks(self.expressions())
         model = self
         if not isinstance(chunks, InMemory):
@@ -100,26 +102,27 @@ class Model:
             )
         return model, chunks.map(model.evaluator(model.expressions()))
 
-    def frames(self, checked: bool = False) -> Stream[Values]:
-        """Evaluates all expressions. `validated` skips the checks that an earlier pass has made."""
-        expressions = self.expressions()
-        return self.chunks(expressions).map(self.evaluator(expressions, checked))
+    def reevaluated(self) -> Stream[ModelFrame]:
+        """Evaluates again without the checks, for a file whose first pass dropped no row."""
+        return self.chunks(self.expressions()).map(self.evaluator(self.expressions(), True))
 
-    def extended(self, term: Factors, values: Stream[Values]) -> tuple["Model", Stream[Values]]:
-        """With one more term. `values` are this model's, and are reused if no row is lost."""
+    def extended(
+        self, term: Factors, values: Stream[ModelFrame]
+    ) -> tuple[Self, Stream[ModelFrame]]:
+        """Adds a term. This model's `values` are reused if the term drops no row."""
         larger, chunks = replace(self, terms=(*self.terms, term)), self.chunks(term)
         if isinstance(values, InMemory) and isinstance(chunks, InMemory):
             old, chunk = values.chunk, chunks.chunk
             rows = chunk.rows(old.complete, columns_of(term)) if old.missing else chunk
             new = evaluate(term, uses_of(term), rows)
-            # Text must be looked at in the dropped rows too, for stray words.
-            numeric = all(isinstance(found, Numbers) for found in new.factors.values())
+            # A text column needs a full evaluation, to find non-numeric cells in dropped rows.
+            numeric = all(isinstance(found, Numeric) for found in new.factors.values())
             if not new.missing and (numeric or not old.missing):
                 return larger, InMemory(replace(old, factors=old.factors | new.factors))
         return larger.evaluated()
 
-    def on_new_rows(self, table: Table, offset: object, types: Mapping[str, Column]) -> "Model":
-        """For prediction, which needs no response, trials or weights."""
+    def on_new_rows(self, table: Table, offset: object, types: Mapping[str, Column]) -> Self:
+        """Returns the model for prediction, which needs no response, trials or weights."""
         extras, arrays = _roles({"offset": offset}, table)
         if offset is not None:
             extras = {"offset": Expression.total([extras["offset"], *self.added_offsets])}
@@ -133,9 +136,9 @@ class Model:
         )
 
     def as_fitted(self, chunk: Chunk) -> Chunk:
-        """New rows, with each column in the type that it had in the fit. Sets may be new."""
+        """Converts new rows to the types of the fitted columns. Strata may have new levels."""
         types, names = self.fitted_types or {}, columns_of(self.expressions())
-        typed = {name: chunk[name].like(name, types.get(name, _FLOATS)) for name in names}
+        typed = {name: chunk[name].cast_like(name, types.get(name, _FLOATS)) for name in names}
         return Chunk(chunk.index, ChainMap(typed, chunk.columns))
 
 
@@ -152,9 +155,11 @@ class _Moments:
         return _Moments(count, self.mean + gap * share, squares)
 
 
-def _moments(part: Expression, values: Values) -> _Moments:
-    x = values.vector(part) if len(values) else None
-    return _Moments() if x is None else _Moments(len(x), float(x.mean()), float(x.var() * len(x)))
+def _moments(part: Expression, values: ModelFrame) -> _Moments:
+    if not len(values):
+        return _Moments()
+    x = values.vector(part)
+    return _Moments(len(x), float(x.mean()), float(x.var() * len(x)))
 
 
 def _check_aligned(role: str, value: object, table: Table) -> None:
@@ -165,6 +170,7 @@ def _check_aligned(role: str, value: object, table: Table) -> None:
 def _roles(
     given: Mapping[str, object], table: Table
 ) -> tuple[dict[str, Expression], dict[str, Column]]:
+    """Converts trials, weights and offset to expressions. An array becomes an extra column."""
     expressions, arrays = {}, {}
     for role, value in given.items():
         name = f"({role})"
@@ -181,7 +187,10 @@ def _roles(
 
 
 def _strata(given: object, table: Table) -> tuple[list[str], dict[str, Column]]:
-    """A list is of columns' names unless it repeats, as the labels of matched sets must."""
+    """Returns the strata's column names, and the columns that were given as arrays.
+
+    A list of strings holds names unless it has repeats, as the labels of matched sets do.
+    """
     listed = [] if given is None else [given] if isinstance(given, str) else given
     if isinstance(listed, list | tuple) and all(isinstance(name, str) for name in listed):
         names = list(map(normalise_name, listed))
@@ -194,10 +203,10 @@ def _strata(given: object, table: Table) -> tuple[list[str], dict[str, Column]]:
     return list(arrays), arrays
 
 
-def describe(
+def specify_model(
     text: str, data: object, extras: Mapping[str, object], binary: bool, event: Level
-) -> Model:
-    """The model is for matched sets if `extras` has the key "strata"."""
+) -> FormulaModel:
+    """Binds a formula to its data. The model has matched sets if `extras` has "strata"."""
     table = open_table(data)
     roles, arrays = _roles({role: v for role, v in extras.items() if role != "strata"}, table)
     strata, sets = _strata(extras.get("strata"), table)
@@ -213,7 +222,7 @@ def describe(
     if matched and formula.offsets:
         raise ValueError("conditional logistic regression takes no offset")
     if matched and () not in terms:
-        terms = ((), *terms)  # so that a factor loses a level, as the sets absorb it
+        terms = ((), *terms)  # The sets absorb an intercept, so factors need a reference level.
     if formula.trials is not None:
         if not binary or matched or event is not None:
             raise ValueError(
@@ -229,17 +238,17 @@ def describe(
         response = response.as_levels(f"(response) {response.text}")
     factors = {factor.text for term in terms for factor in term}
 
-    def apart(e: Expression) -> Expression:
-        """From a term of the same name, which may be a factor."""
+    def distinct(e: Expression) -> Expression:
+        """Renames a column that is also a term, where it may be read as a factor."""
         return replace(e, text=f"{e.text} (as a number)") if e.text in factors and not e.code else e
 
-    return Model(
+    return FormulaModel(
         text,
         table,
-        response if binary else apart(response.numeric()),
+        response if binary else distinct(response.numeric()),
         formula.response_name,
         terms,
-        {role: apart(e) for role, e in roles.items()},
+        {role: distinct(e) for role, e in roles.items()},
         tuple(dict.fromkeys(strata)),
         arrays | sets,
         binary,

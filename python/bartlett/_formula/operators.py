@@ -1,6 +1,7 @@
-"""Runs an expression's code, with operators that mean the same whatever their operands' type.
+"""Runs an expression, with operators that behave alike for every type of operand.
 
-NumPy's own add booleans as "or", refuse logic on 0 and 1, and find text unequal to any number.
+NumPy's operators would add booleans as "or", reject logic on 0.0 and 1.0, and find the text "1"
+unequal to the number 1.
 """
 
 import ast
@@ -18,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from bartlett._formula.functions import environment, holds_python_integers, reals, resolved
 from bartlett._io.categories import as_number
-from bartlett._io.column import EXACT, exceeds_float_precision, from_objects
+from bartlett._io.column import MAX_EXACT_INT, exceeds_float_precision, from_objects
 from bartlett._io.numeric import Mask, dtype_kind
 
 _EXACT = {"Add": add, "Sub": sub, "FloorDiv": floordiv, "Mod": mod}
@@ -41,7 +42,7 @@ def _is_text(x: Any) -> bool:
     )
 
 
-def _is_long(x: object) -> bool:
+def _is_large_integer(x: object) -> bool:
     return holds_python_integers(x) or exceeds_float_precision(x)
 
 
@@ -50,12 +51,12 @@ def _is_whole(x: Any) -> bool:
 
 
 def _integers(x: ArrayLike) -> object:
-    """Python's own, which cannot overflow."""
+    """Converts to Python integers, which cannot overflow."""
     return np.frompyfunc(int, 1, 1)(x)
 
 
 def _dates(x: object) -> object:
-    """Text and Python's dates, as pandas' own. Only a year that comes first is beyond doubt."""
+    """Converts text or Python dates to pandas dates. Text must be ISO 8601, to be unambiguous."""
     if not isinstance(x, str) and dtype_kind(x) not in ("O", "U"):
         return x
     texts = pd.Series(x).astype(str)
@@ -68,10 +69,10 @@ def _dates(x: object) -> object:
 def _arithmetic(name: str, a: Any, b: Any) -> object:
     if name == "Caret":
         return a ^ b if dtype_kind(a) == dtype_kind(b) == "b" else _arithmetic("Pow", a, b)
-    if _is_long(a) or _is_long(b):
+    if _is_large_integer(a) or _is_large_integer(b):
         if name in _EXACT and _is_whole(a) and _is_whole(b):
             result = _EXACT[name](_integers(a), _integers(b))
-            return result if np.abs(result).max() > EXACT else result.astype(float)
+            return result if np.abs(result).max() > MAX_EXACT_INT else result.astype(float)
         a, b = reals(a), reals(b)
     elif name == "Sub" and not _is_number(a) and not _is_number(b):
         a, b = _dates(a), _dates(b)
@@ -112,7 +113,7 @@ def _is_number(x: object) -> bool:
 
 
 def _as_dates(a: object, b: object, ordering: bool) -> tuple[object, object]:
-    """Text can be equal without being a date, but its alphabetical order would mislead."""
+    """Converts operands to dates. Other text may be tested for equality, but not ordered."""
     try:
         return (a, b) if "M" in (dtype_kind(a), dtype_kind(b)) else (_dates(a), _dates(b))
     except ValueError:
@@ -149,7 +150,9 @@ def _call(helper: str, *arguments: ast.expr | str) -> ast.Call:
     return ast.Call(ast.Name(helper, ast.Load()), given, [])
 
 
-class _Lowering(ast.NodeTransformer):
+class _OperatorRewriter(ast.NodeTransformer):
+    """Replaces each operator in a syntax tree with a call to a function above."""
+
     def __init__(self) -> None:
         self.states = 0
 
@@ -170,9 +173,7 @@ class _Lowering(ast.NodeTransformer):
         operand: ast.expr = self.visit(node.operand)
         if isinstance(node.op, ast.Not | ast.Invert):
             return _call("_logic", "Not", operand)
-        if isinstance(node.op, ast.UAdd):
-            return operand
-        return _call("_negative", operand)
+        return operand if isinstance(node.op, ast.UAdd) else _call("_negative", operand)
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.AST:
         return _call("_logic", type(node.op).__name__, *map(self.visit, node.values))
@@ -203,25 +204,22 @@ class _Lowering(ast.NodeTransformer):
         return node
 
 
-_HELPERS = {
-    "_arithmetic": _arithmetic,
-    "_logic": _logic,
-    "_compare": _compare,
-    "_dates": _dates,
-    "_isin": _isin,
-    "_reals": reals,
-    "_negative": lambda x: -(x.astype(float) if dtype_kind(x) in ("b", "u") else x),
-}
+def _negative(x: Any) -> object:
+    return -(x.astype(float) if dtype_kind(x) in ("b", "u") else x)
+
+
+_HELPERS = {f.__name__: f for f in (_arithmetic, _logic, _compare, _dates, _isin, _negative)}
 
 
 @lru_cache(maxsize=1024)
 def _compiled(code: str) -> CodeType:
-    tree = _Lowering().visit(ast.parse(code, mode="eval"))
+    tree = _OperatorRewriter().visit(ast.parse(code, mode="eval"))
     return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
 
 
 def run(code: str, variables: Mapping[str, object], state: dict[str, object]) -> object:
-    """`state` keeps what each spline or scaling has learnt from the first rows that it saw."""
-    names = {**environment(), **_HELPERS, **variables, "_state": lambda k: state.setdefault(k, {})}
+    """Evaluates `code`. `state` stores the knots, means and so on from the first evaluation."""
+    names = {**environment(), **_HELPERS, **variables}
+    names |= {"_reals": reals, "_state": lambda key: state.setdefault(key, {})}
     with np.errstate(all="ignore"):
         return eval(_compiled(code), names)

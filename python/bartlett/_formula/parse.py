@@ -1,4 +1,4 @@
-"""The text of a formula, as expressions and terms. formulaic does the parsing."""
+"""Parses a formula into expressions and terms, with formulaic's parser."""
 
 import ast
 import keyword
@@ -11,7 +11,7 @@ from itertools import chain
 from bartlett._design.panels import MAX_COLUMNS
 from bartlett._diagnostics import Diagnostic
 from bartlett._formula.expression import Expression, columns_of
-from bartlett._formula.syntax import QUOTED, recursion_guard, refuse_r_functions, tidy, tree
+from bartlett._formula.syntax import QUOTED, checked_r_calls, recursion_guard, tidy, tree
 from bartlett._formula.terms import Expansion, Term, too_many_terms
 from bartlett._io.table import Table, normalise_name
 
@@ -38,7 +38,7 @@ def _is_plain(name: str) -> bool:
 
 
 def _prepared(text: str, table: Table) -> str:
-    """With backticks round the names that have spaces, dots or accents, and round no others."""
+    """Puts backticks round names with spaces, dots or accents, and removes them from others."""
     text = normalise_name(text)
     awkward = [
         re.escape(name)
@@ -51,26 +51,21 @@ def _prepared(text: str, table: Table) -> str:
     if awkward:
         pattern = rf"{QUOTED}|(?<![\w.%])({'|'.join(awkward)})(?![\w(])"
         text = re.sub(pattern, lambda match: f"`{match[1]}`" if match[1] else match[0], text)
-    text = re.sub(
-        rf"{QUOTED}|\b(?:splines|survival|stats|base)::",
-        lambda m: "" if m[0][-1] == ":" else m[0],
-        text,
-    )
-    refuse_r_functions(text)
+    text = checked_r_calls(text)
     return re.sub(
         QUOTED, lambda m: m[0][1:-1] if m[0][0] == "`" and _is_plain(m[0][1:-1]) else m[0], text
     )
 
 
 def expression(text: str, table: Table) -> Expression:
-    """A column's name, or code such as np.log(years)."""
+    """Parses a column's name, or code such as np.log(years)."""
     if normalise_name(text) in table:
         return Expression.column(normalise_name(text), table)
     return Expression.parse(_prepared(text, table), table)
 
 
 class _Parser:
-    """formulaic sees a plain stand-in for each factor, since it would rewrite their code."""
+    """Gives formulaic a placeholder for each factor, since it would rewrite their code."""
 
     def __init__(self, text: str, table: Table, intercept: bool) -> None:
         from formulaic.errors import FormulaicError
@@ -78,11 +73,11 @@ class _Parser:
 
         self.text, self.table = text, table
         self.factors: list[str] = []
-        self.sources: dict[str, str] = {}  # of the factors that are code
+        self.sources: dict[str, str] = {}  # the original text of the factors that are code
         prepared = _prepared(text, table)
         try:
             parser = DefaultFormulaParser(include_intercept=intercept)
-            self.tree = parser.get_ast(self._with_stand_ins(prepared))
+            self.tree = parser.get_ast(self._with_placeholders(prepared))
         except (FormulaicError, SyntaxError) as error:
             if spaced := re.search(r"[^\W\d][\w.]*( +[\w.]+)+", re.sub(QUOTED, "", prepared)):
                 raise table.unknown_column(spaced[0]) from None
@@ -92,13 +87,13 @@ class _Parser:
             raise ValueError(f"cannot read the formula {text!r}: {reason}{hint}") from None
         self.expression = cache(self._expression)
 
-    def _with_stand_ins(self, text: str) -> str:
+    def _with_placeholders(self, text: str) -> str:
         from formulaic.parser.algos.tokenize import tokenize
 
         quotes = re.findall(QUOTED, text)
         places = iter(range(len(quotes)))
         masked = re.sub(QUOTED, lambda _: f"_quote{next(places)}_", text)
-        stand_ins: dict[str, str] = {}
+        placeholders: dict[str, str] = {}
         parts = []
         for token in tokenize(masked):
             part = re.sub(r"_quote(\d+)_", lambda m: quotes[int(m[1])], token.token)
@@ -111,9 +106,9 @@ class _Parser:
             else:
                 parts.append(f"%{part}%" if part == "in" else part)
                 continue
-            parts.append(stand_ins.setdefault(part, f"v{len(stand_ins)}"))
-        self.factors = list(stand_ins)
-        if len(stand_ins) > 4 * MAX_COLUMNS:
+            parts.append(placeholders.setdefault(part, f"v{len(placeholders)}"))
+        self.factors = list(placeholders)
+        if len(placeholders) > 4 * MAX_COLUMNS:
             raise too_many_terms()
         return " ".join(parts)
 
@@ -128,7 +123,7 @@ class _Parser:
         return Expression.column(factor, self.table)
 
     def arguments(self, factor: str, function: str) -> list[Expression] | None:
-        """Of a factor that is a call of that function."""
+        """Returns the arguments if `factor` is a call of `function`, or else None."""
         if not factor.startswith(f"{function}(") or factor not in self.sources:
             return None
         call = tree(self.sources[factor])
@@ -141,7 +136,7 @@ class _Parser:
     def expand(
         self, node: object, dot: Sequence[str] = (), beside: Collection[str] = ()
     ) -> tuple[list[Term], list[Diagnostic]]:
-        """`beside` are the columns that a dot leaves out."""
+        """Returns a node's terms. `dot` are the columns that . means, and `beside` the rest."""
         expansion = Expansion(self._factor, dot, beside.__contains__)
         with recursion_guard(self.text):
             terms = [] if node is None else list(expansion.terms(node).values())
@@ -165,7 +160,7 @@ class _Parser:
 
 
 def parse_formula(text: str, table: Table, reserved: Collection[str]) -> Formula:
-    """A `.` stands for every variable that is neither `reserved` nor has another role."""
+    """Parses a formula. A `.` means every variable that is not `reserved` for another role."""
     if not isinstance(text, str):
         raise TypeError(f"the formula must be a string such as 'y ~ x', not {type(text).__name__}")
     parser = _Parser(text, table, intercept=True)
@@ -205,7 +200,7 @@ def parse_formula(text: str, table: Table, reserved: Collection[str]) -> Formula
 
 
 def parse_terms(text: str, table: Table) -> list[tuple[Factors, tuple[Diagnostic, ...]]]:
-    """Candidates to add to a model, each with the notes on its text."""
+    """Parses the terms to add to a model, each with the diagnostics of its text."""
     if not isinstance(text, str):
         raise TypeError(
             f"for a fit made from a formula, add1 takes terms as text, not {type(text).__name__}"

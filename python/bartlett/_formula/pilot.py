@@ -1,4 +1,4 @@
-"""What the census's pass over streamed rows also gathers, to save the core passes of its own."""
+"""Gathers response totals and a sample of rows in the first pass, to save the core a pass."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,53 +6,54 @@ from dataclasses import dataclass
 import numpy as np
 
 from bartlett import _core
-from bartlett._design.block import Block
 from bartlett._formula.expression import Expression
-from bartlett._formula.values import Values
+from bartlett._formula.values import ModelFrame
 from bartlett._io.categories import Categories
 from bartlett._io.stream import BLOCK_BYTES
 
-_WINDOWS = 256  # runs of rows in the sample
-_MOST_ROWS = 1 << 17
-_MOST_LEVELS = 1000  # with more, no sample of that size has enough rows in each
+_WINDOWS = 256  # the number of evenly spaced runs of rows in the sample
+_MAX_ROWS = 1 << 17
+_MAX_LEVELS = 1000  # With more levels, the sample would have too few rows in each.
 
 
 @dataclass(frozen=True)
-class Glance:
-    survey: _core.Reply | None  # None if some piece could not be surveyed yet
-    sample: tuple[Values, ...]
+class PilotSample:
+    survey: _core.Reply | None  # the response's totals, or None if a chunk gave none
+    sample: tuple[ModelFrame, ...]
 
-    def __add__(self, other: "Glance") -> "Glance":
+    def __add__(self, other: "PilotSample") -> "PilotSample":
         survey = self.survey + other.survey if self.survey and other.survey else None
-        return Glance(survey, self.sample + other.sample)
+        return PilotSample(survey, self.sample + other.sample)
 
 
 @dataclass(frozen=True)
-class Glancer:
+class PilotSampler:
     family: _core.Family
     response: Expression
     extras: Mapping[str, Expression]
-    rows: int | None  # of a file. A cluster's rows stay where they are.
+    rows: int | None  # a file's number of rows; None on a cluster, which is not sampled
 
-    def __call__(self, values: Values) -> Glance:
-        return Glance(self._survey(values), self._sample(values))
+    def __call__(self, values: ModelFrame) -> PilotSample:
+        return PilotSample(self._survey(values), self._sample(values))
 
-    def _survey(self, values: Values) -> _core.Reply | None:
-        """Text must wait for its levels, and a bad value for the checks that come before it."""
+    def _survey(self, values: ModelFrame) -> _core.Reply | None:
+        """Returns the response's totals, or None if it is text or is invalid.
+
+        An invalid value is reported later, after the checks that take precedence.
+        """
         try:
-            block = Block((), (), np.empty(0), values.labels)
-            if len(values):
-                block = values.block(values.vector(self.response), self.extras)
+            y = values.vector(self.response) if len(values) else np.empty(0)
+            block = values.block(y, self.extras)
             return block.rows(self.family, threads=1).answer(_core.Message.survey())
         except ValueError:
             return None
 
-    def _sample(self, values: Values) -> tuple[Values, ...]:
+    def _sample(self, values: ModelFrame) -> tuple[ModelFrame, ...]:
         factors = values.factors.values()
         levels = sum(len(found.values) for found in factors if isinstance(found, Categories))
-        if self.rows is None or not factors or levels > _MOST_LEVELS:
+        if self.rows is None or not factors or levels > _MAX_LEVELS:
             return ()
-        wanted = min(BLOCK_BYTES // (8 * len(factors)), _MOST_ROWS, self.rows // 4)
+        wanted = min(BLOCK_BYTES // (8 * len(factors)), _MAX_ROWS, self.rows // 4)
         period = max(self.rows // _WINDOWS, 1)
         chosen = np.flatnonzero(values.labels.to_numpy() % period < wanted // _WINDOWS)
         return (values[chosen],) if len(chosen) else ()

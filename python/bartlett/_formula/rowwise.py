@@ -1,7 +1,7 @@
-"""Whether an expression's value in a row depends on that row alone.
+"""Checks that an expression's value in a row depends on that row alone.
 
-Only such expressions can be evaluated block by block. Centring and scaling become so once their
-constants have been taken from the whole data set.
+Only such expressions can be evaluated chunk by chunk. Centring and scaling qualify once their means
+and standard deviations have been computed from all rows.
 """
 
 import ast
@@ -24,7 +24,7 @@ _ROWWISE = _OPERATIONS | ast.Expression | ast.Name | ast.keyword
 _DDOF = {"center": None, "scale": 1, "standardize": 0}
 
 
-def _is_rowwise(call: ast.Call, expression: Expression, learnt: bool) -> bool:
+def _is_rowwise(call: ast.Call, expression: Expression, fitted: bool) -> bool:
     name = ast.unparse(call.func)
     function = resolved(call.func)
     options = {keyword.arg for keyword in call.keywords}
@@ -34,7 +34,7 @@ def _is_rowwise(call: ast.Call, expression: Expression, learnt: bool) -> bool:
         return True
     if name == "bs" and options >= {"knots", "lower_bound", "upper_bound"} and "df" not in options:
         return True
-    return learnt and name != "lag" and hasattr(function, "__is_stateful_transform__")
+    return fitted and name != "lag" and hasattr(function, "__is_stateful_transform__")
 
 
 def _uses_columns(node: ast.AST, expression: Expression) -> bool:
@@ -42,12 +42,12 @@ def _uses_columns(node: ast.AST, expression: Expression) -> bool:
 
 
 def _accessed(node: ast.AST) -> ast.expr | None:
-    """The column in x.str[:3] or x.dt.year."""
+    """Returns the x of x.str[:3] or x.dt.year, or None for any other node."""
     inner = node.value if isinstance(node, ast.Subscript | ast.Attribute) else None
     return inner.value if isinstance(inner, ast.Attribute) and inner.attr in ("str", "dt") else None
 
 
-def _offender(node: ast.AST, expression: Expression, learnt: bool) -> str | None:
+def _cross_row_part(node: ast.AST, expression: Expression, fitted: bool) -> str | None:
     if not _uses_columns(node, expression):
         return None
     parts = list(ast.iter_child_nodes(node))
@@ -63,7 +63,7 @@ def _offender(node: ast.AST, expression: Expression, learnt: bool) -> str | None
             ):
                 return f"{method.attr}()"
             parts.append(owner)
-        elif not _is_rowwise(node, expression, learnt):
+        elif not _is_rowwise(node, expression, fitted):
             return f"{ast.unparse(method)}()"
         elif ast.unparse(method) == "np.select":
             parts = [item for part in parts for item in getattr(part, "elts", [part])]
@@ -74,26 +74,32 @@ def _offender(node: ast.AST, expression: Expression, learnt: bool) -> str | None
             return "%in%"
     elif not isinstance(node, _ROWWISE) or isinstance(getattr(node, "op", None), ast.MatMult):
         return repr(expression.text)
-    return next(filter(None, (_offender(part, expression, learnt) for part in parts)), None)
+    return next(filter(None, (_cross_row_part(part, expression, fitted) for part in parts)), None)
 
 
-def other_rows(expression: Expression, learnt: bool = False) -> str | None:
-    """The part that may look at other rows. With `learnt`, splines have their state already."""
+def cross_row_part(expression: Expression, fitted: bool = False) -> str | None:
+    """Returns the part of an expression that may depend on other rows, or None.
+
+    `fitted` says that transformations such as splines already have their knots.
+    """
     if expression.code is None:
         return None
     with recursion_guard(expression.text):
-        return _offender(ast.parse(expression.code, mode="eval"), expression, learnt)
+        return _cross_row_part(ast.parse(expression.code, mode="eval"), expression, fitted)
 
 
 def for_blocks(
     expression: Expression, moments: Callable[[Expression], tuple[float, float, float]]
 ) -> Expression:
-    """`moments` gives an expression's count, mean and sum of squared deviations over all rows."""
+    """Replaces centring and scaling with constants, and raises if other rows still matter.
+
+    `moments` gives an expression's count, mean and sum of squared deviations over all rows.
+    """
 
     def refuse_unless_rowwise(part: Expression) -> Expression:
-        if offender := other_rows(part):
+        if found := cross_row_part(part):
             raise ValueError(
-                f"{offender} in {expression.text!r} depends on the whole data set, so it cannot be "
+                f"{found} in {expression.text!r} depends on the whole data set, so it cannot be "
                 "used on streamed data; compute the column beforehand, or give bs() its knots, "
                 "lower_bound and upper_bound"
             )

@@ -1,4 +1,4 @@
-"""The text of an expression, in Python's or R's spelling, as a Python syntax tree."""
+"""Parses an expression in Python's or R's syntax into a Python syntax tree."""
 
 import ast
 import re
@@ -7,12 +7,13 @@ from contextlib import contextmanager
 
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 
-# As words, & and | bind less tightly than comparisons, as they do in R. A + marks R's own.
+# & and | become "and" and "or", which bind less tightly than comparisons, as in R. A unary + is
+# appended to mark an operator that was translated from R.
 _OPERATORS = {"^": "**+", "&": " and ", "|": " or ", "!": " not "}
 _OPERATORS |= {"&&": " and ", "||": " or ", "%in%": "@+", "%%": "%+", "%/%": "//+"}
 _OPERATOR = r"\^|&&?|\|\|?|!(?!=)|%in%|%%|%/%"
 
-_OURS = {
+_ADVICE = {
     "as.factor as.character as.ordered ordered as_factor droplevels addNA": "factor(x)",
     "fct_relevel": "relevel(x, 'a')",
     "as.numeric as.double as.integer": "x.astype(float)",
@@ -33,21 +34,27 @@ _OURS = {
     "cluster frailty": "clogit with strata(id), or C(id): there are no robust or random effects",
     "weights": "weights=",
 }
-_R_FUNCTIONS = {name: ours.format(name) for names, ours in _OURS.items() for name in names.split()}
+_R_FUNCTIONS = {
+    name: text.format(name) for names, text in _ADVICE.items() for name in names.split()
+}
 
 
 def outside_quotes(pattern: str, change: Callable[[str], str], text: str) -> str:
     return re.sub(f"{QUOTED}|({pattern})", lambda m: change(m[1]) if m[1] else m[0], text)
 
 
-def refuse_r_functions(text: str) -> None:
+def checked_r_calls(text: str) -> str:
+    """Removes R's package prefixes, and raises with advice for an R function that is missing."""
+    text = outside_quotes(r"\b(?:splines|survival|stats|base)::", lambda _: "", text)
     for name in re.findall(r"(?<![\w.])([\w.]+)\(", re.sub(QUOTED, "`", text)):
         if name in _R_FUNCTIONS:
             raise ValueError(f"unknown function {name!r}; use {_R_FUNCTIONS[name]}")
+    return text
 
 
 @contextmanager
 def recursion_guard(text: str) -> Iterator[None]:
+    """Turns a stack overflow on a very long expression into a ValueError."""
     try:
         yield
     except (RecursionError, MemoryError):
@@ -58,7 +65,7 @@ def recursion_guard(text: str) -> Iterator[None]:
 
 
 class _Percents(ast.NodeTransformer):
-    """R's %%, %/% and %in% bind more tightly than * and /."""
+    """Restores R's precedence, in which %%, %/% and %in% bind more tightly than * and /."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         marked = isinstance(node.op, ast.Mod | ast.FloorDiv | ast.MatMult)
@@ -79,7 +86,7 @@ class _Percents(ast.NodeTransformer):
 
 
 def _integers(text: str) -> str:
-    """R's 3L and 1:3."""
+    """Translates R's 3L and 1:3."""
     if text.endswith("L"):
         return text[:-1]
     first, last = map(int, text.split(":"))
@@ -102,7 +109,7 @@ def _parsed(text: str, translate: bool) -> ast.expr:
     except SyntaxError:
         if not translate:
             raise
-        # Only now, since 1:3 is also a slice or a pair in Python.
+        # R's 1:3 is translated only as a fallback, since it can be a valid slice in Python.
         source = outside_quotes(r"(?<![\w.])\d{1,4}(?::\d{1,4}|L)(?![\w.])", _integers, source)
         tree = ast.parse(f"({source})", mode="eval").body
     for node in ast.walk(tree):
@@ -112,12 +119,12 @@ def _parsed(text: str, translate: bool) -> ast.expr:
 
 
 def tree(text: str) -> ast.expr:
-    """A name that was in backticks keeps them."""
+    """Parses an expression. A name that was in backticks keeps them."""
     return _parsed(text, True)
 
 
 def tidy(text: str) -> str:
-    """As Python would print it, unless that changes its meaning. It names the term."""
+    """Returns a term's name: its text as Python would print it, unless that changes its meaning."""
     meant = ast.dump(tree(text))
     try:
         printed = ast.unparse(_parsed(text, False))
@@ -129,6 +136,6 @@ def tidy(text: str) -> str:
 
 
 def called(node: ast.AST) -> str:
-    """The last part of the name of the function that a node calls, if it calls one."""
+    """Returns the name of the function that a node calls, such as "log" for np.log, or ""."""
     function = node.func if isinstance(node, ast.Call) else None
     return getattr(function, "attr", None) or getattr(function, "id", "")

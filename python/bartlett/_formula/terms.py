@@ -1,6 +1,7 @@
-"""A formula's operators, applied to its factors. formulaic has parsed them into a tree.
+"""Expands a parsed formula's operators into a list of terms.
 
-Its own expansion has no limit, and passes in silence over a part that does nothing.
+formulaic's own expansion is not used, because it has no limit on size and does not report parts
+that have no effect.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
 Term = tuple[str, ...]  # its factors; the intercept has none
 Terms = dict[frozenset[str], Term]  # in order
 
-_MOST_TERMS = 4 * MAX_COLUMNS  # on the way, since some may yet be taken out
-_MOST_PRODUCTS = 2_000_000
+_MAX_TERMS = 4 * MAX_COLUMNS  # Intermediate results may be larger, since - removes terms.
+_MAX_PRODUCTS = 2_000_000
 
 
 def too_many_terms() -> WorkLimitError:
@@ -34,13 +35,13 @@ def _collected(terms: Iterable[Term]) -> Terms:
     found: Terms = {}
     for term in terms:
         found.setdefault(frozenset(term), term)
-        if len(found) > _MOST_TERMS:
+        if len(found) > _MAX_TERMS:
             raise too_many_terms()
     return found
 
 
 def _interactions(left: Terms, right: Terms) -> Terms:
-    if len(left) * len(right) > _MOST_PRODUCTS:
+    if len(left) * len(right) > _MAX_PRODUCTS:
         raise too_many_terms()
     return _collected(
         tuple(dict.fromkeys(a + b)) for a, b in product(left.values(), right.values())
@@ -53,9 +54,10 @@ def _symbol(node: "ASTNode") -> str | None:
 
 @dataclass
 class Expansion:
-    factor: Callable[[str], str]  # its text, from its token
+    factor: Callable[[str], str]  # maps a token to its factor's text
     dot: Sequence[str] = ()
-    harmless: Callable[[str], bool] = lambda _: False  # to take out, though it is not there
+    # Whether removing this factor deserves no warning, even if it is absent.
+    harmless: Callable[[str], bool] = lambda _: False
     notes: list[Diagnostic] = field(default_factory=list)
 
     def _note(self, part: str, why: str) -> None:
@@ -63,7 +65,8 @@ class Expansion:
 
     def terms(self, node: "ASTNode") -> Terms:
         steps = []
-        while _symbol(node) in ("+", "-") and len(node.args) == 2:  # a long sum is a deep tree
+        # This is a loop because a long sum would overflow the stack.
+        while _symbol(node) in ("+", "-") and len(node.args) == 2:
             steps.append((_symbol(node), node.args[1]))
             node = node.args[0]
         found, written = self._part(node), {getattr(node, "token", None)}
@@ -77,7 +80,7 @@ class Expansion:
                 self._note(f"+ {self.factor(token)}", "the term is there already")
             written.add(token)
             found.update((key, term) for key, term in terms.items() if key not in found)
-            if len(found) > _MOST_TERMS:
+            if len(found) > _MAX_TERMS:
                 raise too_many_terms()
         return found
 

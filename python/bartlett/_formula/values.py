@@ -1,4 +1,4 @@
-"""A formula's expressions, evaluated on the complete rows of one piece."""
+"""Evaluates a formula's expressions on the complete rows of one chunk."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from bartlett._design.block import Block
-from bartlett._design.levels import Cell, Tally
+from bartlett._design.levels import Cell, LevelCounts
 from bartlett._formula.expression import Expression
-from bartlett._formula.representation import Face, Use, unmatched
+from bartlett._formula.representation import SETS, ColumnUse, unmatched
 from bartlett._io.categories import Categories
 from bartlett._io.column import Column, set_labels
 from bartlett._io.numeric import Array, Floats, Mask, RowSelection, check_finite, check_length
@@ -21,8 +21,8 @@ from bartlett._types import Level
 
 
 @dataclass(frozen=True, eq=False)
-class Numbers:
-    """One column, or several with `fields` to name them, as a spline has."""
+class Numeric:
+    """The value of a numeric expression. If it has several columns, `fields` names them."""
 
     matrix: Floats
     fields: tuple[str, ...] = ()
@@ -37,43 +37,43 @@ class Numbers:
 
 
 @dataclass(frozen=True, eq=False)
-class Values:
-    """Without rows there are no `factors`, since an empty column's type means nothing."""
+class ModelFrame:
+    """The values of a formula's expressions, like R's model frame.
+
+    If there are no rows, `factors` is empty, since an empty column's type cannot be known.
+    """
 
     labels: pd.Index
-    factors: dict[str, Numbers | Categories]
+    factors: dict[str, Numeric | Categories]
     strata: Array | None = None
     complete: Mask = field(
         default_factory=lambda: np.empty(0, bool)
-    )  # which of the piece's rows these are
+    )  # Marks the chunk's rows that are kept.
     missing: Counter[str] = field(default_factory=Counter)
-    strays: dict[str, Cell] = field(default_factory=dict)  # see _dropped_words
-    types: dict[str, Column] = field(default_factory=dict)  # of the columns that are not floats
-    sets: dict[str, set[Level]] = field(default_factory=dict)  # the words among the strata
-    unmatched: set[tuple[str, str]] = field(default_factory=set)  # columns and words sought in vain
+    non_numeric: dict[str, Cell] = field(default_factory=dict)  # see _dropped_words
+    types: dict[str, Column] = field(default_factory=dict)  # prototypes, except for floats
+    sets: dict[str, set[Level]] = field(default_factory=dict)  # the levels of text strata
+    # Pairs of a column and a word that it is compared with but never equals.
+    unmatched: set[tuple[str, str]] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def __getitem__(self, rows: RowSelection) -> Self:
-        return replace(
-            self,
-            labels=self.labels[rows],
-            factors={text: values[rows] for text, values in self.factors.items()},
-            strata=None if self.strata is None else self.strata[rows],
-            complete=self.complete[:0].copy(),
-            sets={},
-        )
+        """Returns some rows, without the counts that describe the whole chunk."""
+        factors = {text: values[rows] for text, values in self.factors.items()}
+        strata = None if self.strata is None else self.strata[rows]
+        return type(self)(self.labels[rows], factors, strata)
 
     def block(self, y: Floats, extras: Mapping[str, Expression]) -> Block:
         """Returns these rows as a Block that has no columns of X yet."""
-        given = {role: self.vector(e) for role, e in extras.items()}
+        given = {role: self.vector(e) for role, e in extras.items() if len(self)}
         trials, weights, offset = map(given.get, ("trials", "weights", "offset"))
         return Block((), (), y, self.labels, trials, weights, offset, self.strata)
 
     def vector(self, expression: Expression) -> Floats:
         values = self.factors[expression.text]
-        if not isinstance(values, Numbers) or values.fields:
+        if not isinstance(values, Numeric) or values.fields:
             raise ValueError(f"{expression.text!r} must be one numeric column")
         return values.matrix[:, 0]
 
@@ -88,7 +88,8 @@ def _numbers(name: str, values: object, labels: pd.Index, finite: bool = True) -
     return array
 
 
-def _classified(name: str, result: object, labels: pd.Index, finite: bool) -> Numbers | Categories:
+def _classified(name: str, result: object, labels: pd.Index, finite: bool) -> Numeric | Categories:
+    """Converts an expression's result to numeric columns or to a factor."""
     names = getattr(getattr(result, "__formulaic_metadata__", None), "column_names", None)
     result = getattr(result, "__wrapped__", result)
     if isinstance(result, int | float):
@@ -101,13 +102,13 @@ def _classified(name: str, result: object, labels: pd.Index, finite: bool) -> Nu
             for key, part in result.items()
             if not str(key).startswith("__")
         }
-        return Numbers(np.array(list(parts.values())).T, tuple(parts))
+        return Numeric(np.array(list(parts.values())).T, tuple(parts))
     if not isinstance(result, Categories):
         column = Column.of(result if isinstance(result, pd.Series) else pd.Series(result))
-        if not column.factor:
+        if not column.is_factor:
             kind = column.values.dtype.kind
             values = column.reals() if kind in "biuO" else column.values
-            return Numbers(_numbers(name, values, labels, finite)[:, None], boolean=kind == "b")
+            return Numeric(_numbers(name, values, labels, finite)[:, None], boolean=kind == "b")
         result = column.levels()
     check_length(repr(name), len(result.codes), len(labels))
     if result.codes.min() < 0:
@@ -115,68 +116,69 @@ def _classified(name: str, result: object, labels: pd.Index, finite: bool) -> Nu
     return result
 
 
-def _dropped_words(
-    columns: Mapping[str, Column], index: pd.Index, dropped: Mask
-) -> dict[str, Cell]:
-    """Each column's first word in a dropped row. One such word is enough to make a column text."""
+def _dropped_words(columns: Mapping[str, Column], index: pd.Index, mask: Mask) -> dict[str, Cell]:
+    """Finds each text column's first non-numeric cell among the dropped rows.
+
+    Such a cell makes the whole column text, so an error message must be able to point to it.
+    """
     found: dict[str, Cell] = {}
     for name, column in columns.items():
-        if column.values is None and (rows := dropped & ~column.missing()).any():
-            for stray in Tally.of(column[rows].levels(), index[rows]).strays.values():
-                found.setdefault(name, stray)
+        if column.values is None and (rows := mask & ~column.missing()).any():
+            for cell in LevelCounts.of(column[rows].levels(), index[rows]).non_numeric.values():
+                found.setdefault(name, cell)
     return found
 
 
 def evaluate(
     expressions: Sequence[Expression],
-    needed: Sequence[Use],
+    needed: Sequence[ColumnUse],
     chunk: Chunk,
     may_be_infinite: str | None = None,
-    checked: bool = False,
-) -> Values:
-    """Drops each row that lacks anything `needed`, before anything is computed from it.
+    validated: bool = False,
+) -> ModelFrame:
+    """Drops the rows that lack a `needed` column, and then evaluates the expressions.
 
-    `checked` rows have been through here before, and none was dropped.
+    `validated` says that an earlier pass over these rows dropped none, so checks can be skipped.
     """
     columns = {name: chunk[name] for name in dict.fromkeys(use.name for use in needed)}
-    floats = {n for n, c in columns.items() if c.words is None and c.values.dtype == np.float64}
-    # A finite sum vouches for a whole column, which then needs no other check.
+    floats = {n for n, c in columns.items() if not c.categories and c.values.dtype == np.float64}
+    # If a column's sum is finite, it has no missing or infinite value.
     with np.errstate(all="ignore"):
-        sound = {name for name in floats if checked or np.isfinite(columns[name].values.sum())}
-    as_values = {use.name for use in needed if not use.as_words}
+        finite = {name for name in floats if validated or np.isfinite(columns[name].values.sum())}
+    as_values = {use.name for use in needed if not use.as_text}
     complete = np.ones(len(chunk), bool)
     missing: Counter[str] = Counter()
     for name, column in columns.items():
-        if name not in sound and (absent := column.missing(name not in as_values)).any():
+        if name not in finite and (absent := column.missing(name not in as_values)).any():
             missing[name] = int(absent.sum())
             complete &= ~absent
-    strata = [use.name for use in needed if use.face is Face.SETS]
-    labels, strays = chunk.index, {}
+    strata = [use.name for use in needed if use.form is SETS]
+    labels, non_numeric = chunk.index, {}
     if missing:
         terms = {name: column for name, column in columns.items() if name not in strata}
-        labels, strays = labels[complete], _dropped_words(terms, labels, ~complete)
+        labels, non_numeric = labels[complete], _dropped_words(terms, labels, ~complete)
 
     @cache
     def kept(name: str) -> Column:
         return columns[name][complete] if missing else columns[name]
 
-    def evaluated(e: Expression) -> Numbers | Categories:
-        if e.code is None and (name := next(iter(e.uses.values())).name) in sound:
+    def evaluated(e: Expression) -> Numeric | Categories:
+        if e.code is None and (name := next(iter(e.uses.values())).name) in finite:
             array = kept(name).values
-            return Numbers((array if array.flags.aligned else array.copy())[:, None])
+            return Numeric((array if array.flags.aligned else array.copy())[:, None])
         result = e.evaluate(lambda use: use.of(kept(use.name), labels))
         return _classified(e.text, result, labels, e.text != may_be_infinite)
 
-    present = bool(len(labels)) and not checked
+    present = bool(len(labels)) and not validated
     typed = [name for name in columns if name not in floats] if present else []
-    return Values(
+    return ModelFrame(
         labels,
         {e.text: evaluated(e) for e in (expressions if len(labels) else ())},
         set_labels([kept(name) for name in strata]) if strata else None,
         complete,
         missing,
-        strays,
-        {name: columns[name].blank() for name in typed},
-        {name: set(kept(name).levels().values) for name in strata if present and kept(name).worded},
-        {(u.name, word) for u in needed if not checked for word in unmatched(u, columns[u.name])},
+        non_numeric,
+        {name: columns[name].prototype() for name in typed},
+        {n: set(kept(n).levels().values) for n in strata if present and kept(n).text_levels},
+        {(u.name, word) for u in needed if not validated for word in unmatched(u, columns[u.name])},
     )

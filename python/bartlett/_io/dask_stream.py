@@ -1,4 +1,4 @@
-"""Dask collections as streams. The fold runs where the partitions are, and only sums come back."""
+"""Dask collections as streams. The work runs on the workers, and only sums come back."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -33,19 +33,23 @@ def is_shuffled(data: object) -> bool:
 
 
 def _total(*parts: T | ValueError) -> T | ValueError:
+    """Returns the sum of the parts, or the first error among them."""
     errors = (part for part in parts if isinstance(part, ValueError))
     return next(errors, None) or reduce(add, parts)
 
 
-def _or_its_error(function: Callable[[P], T], chunk: P) -> T | ValueError:
-    """Bad data travel as a value, so that the first bad row is named whatever the schedule."""
+def _result_or_error(function: Callable[[P], T], chunk: P) -> T | ValueError:
+    """Returns a ValueError as a result, so that the first bad row is reported.
+
+    If it were raised, the error would come from whichever partition happened to run first.
+    """
     try:
         return function(chunk)
     except ValueError as error:
         return error
 
 
-class _Opaque:
+class _OpaqueCall:
     """Keeps Dask from searching a function's arguments for graph keys."""
 
     def __init__(self, function: Callable[..., object]) -> None:
@@ -56,7 +60,7 @@ class _Opaque:
 
 
 def _client() -> "Client | None":
-    """None on a local scheduler."""
+    """Returns the distributed client, or None on a local scheduler."""
     client = getattr(require("dask", "dask").base.get_scheduler(), "__self__", None)
     return client if hasattr(client, "submit") else None
 
@@ -69,11 +73,10 @@ class DaskStream(Stream[P]):
 
     def fold(self, function: Callable[[P], T]) -> T:
         dask = require("dask", "dask")
-        task = dask.delayed(
-            _Opaque(partial(_or_its_error, function)), name="bartlett-fold", pure=False
-        )
+        call = _OpaqueCall(partial(_result_or_error, function))
+        task = dask.delayed(call, name="bartlett-fold", pure=False)
         level = leaves = [task(partition) for partition in self.partitions]
-        while len(level) > 1:  # a fixed tree, so that the schedule cannot change the sum
+        while len(level) > 1:  # A fixed tree makes rounding independent of the schedule.
             groups = (level[i : i + _FAN_IN] for i in range(0, len(level), _FAN_IN))
             level = [dask.delayed(_total, pure=False)(*group) for group in groups]
         with progress("pass over the partitions", "partitions", len(leaves)) as advance:
@@ -112,14 +115,14 @@ def _repeated(rows: Array, value: float) -> Floats:
 def array_stream(
     x: "DaskArray", vectors: Mapping[str, object], make: Callable[..., P]
 ) -> Stream[P]:
-    """`make(first row, X, vectors)` builds a piece from one chunk of rows."""
+    """Streams a Dask matrix by rows. `make(first row, X, vectors)` builds each chunk."""
     dask, arrays = require("dask", "dask"), require("dask.array", "dask")
 
     def as_array(given: object) -> "DaskArray":
         return given.to_dask_array() if hasattr(given, "to_dask_array") else arrays.asarray(given)
 
     if any(hasattr(v, "to_dask_array") and is_shuffled(v) for v in (x, *vectors.values())):
-        # Computed apart, each would have its own order.
+        # If they were computed separately, their rows could come in different orders.
         x, *persisted = dask.persist(x, *vectors.values(), traverse=False)
         vectors = dict(zip(vectors, persisted, strict=True))
     x = as_array(x)
@@ -141,21 +144,21 @@ def array_stream(
             )
         chunks[name] = values.to_delayed().ravel()
     firsts = np.nan_to_num(np.cumsum((0, *x.chunks[0]))).astype(int).tolist()
-    build = dask.delayed(_Opaque(make), name="bartlett-block", pure=False)
-    return DaskStream(
-        [
-            build(firsts[i], rows, {name: parts[i] for name, parts in chunks.items()})
-            for i, rows in enumerate(x.to_delayed().ravel())
-        ]
-    )
+    build = dask.delayed(_OpaqueCall(make), name="bartlett-block", pure=False)
+    parts = [{name: column[i] for name, column in chunks.items()} for i in range(x.numblocks[0])]
+    return DaskStream(list(map(build, firsts, x.to_delayed().ravel(), parts)))
 
 
-def _together(*parts: object) -> tuple[object, ...]:
+def _as_tuple(*parts: object) -> tuple[object, ...]:
     return parts
 
 
 def column_stream(x: "DaskArray", widest: int, shared: P) -> Stream[tuple[P, int, Array]]:
-    """Pieces of `shared`, a first column and whole columns. Each worker gets `shared` once."""
+    """Streams a Dask matrix in groups of at most `widest` whole columns.
+
+    Each chunk is (`shared`, the first column's index, the columns). `shared` is sent to each worker
+    only once.
+    """
     dask, client = require("dask", "dask"), _client()
     x = x.rechunk({0: -1, 1: x.chunks[1] if max(x.chunks[1]) <= widest else widest})
     if client:
@@ -163,7 +166,6 @@ def column_stream(x: "DaskArray", widest: int, shared: P) -> Stream[tuple[P, int
     else:
         shared = dask.delayed(shared, traverse=False, pure=False)
     firsts = np.cumsum((0, *x.chunks[1])).tolist()
-    chunk = dask.delayed(_together, pure=False)
-    return DaskStream(
-        [chunk(shared, firsts[j], block) for j, block in enumerate(x.to_delayed().ravel())]
-    )
+    chunk = dask.delayed(_as_tuple, pure=False)
+    blocks = enumerate(x.to_delayed().ravel())
+    return DaskStream([chunk(shared, firsts[j], block) for j, block in blocks])

@@ -1,4 +1,4 @@
-"""The caller's arrays, as float64 that the core can read in place."""
+"""Converts the caller's arrays to float64, and checks their shapes and values."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -24,7 +24,7 @@ def dtype_kind(value: object) -> str:
 
 
 def unconverted(name: str, values: Any, ndim: int) -> Array:
-    """A numeric array of the right shape, not copied if it is one already."""
+    """Returns a numeric array with `ndim` dimensions. An array keeps its dtype and memory."""
     if hasattr(values, "nnz"):
         raise TypeError(f"{name} is sparse; pass {name}.toarray()")
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
@@ -51,6 +51,7 @@ def unconverted(name: str, values: Any, ndim: int) -> Array:
 
 
 def floats(name: str, values: object, ndim: int = 1) -> Floats:
+    """Returns an aligned float64 array, which is a copy only if it must be."""
     array = unconverted(name, values, ndim)
     return array.astype(np.float64, copy=not array.flags.aligned)
 

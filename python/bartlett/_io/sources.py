@@ -1,4 +1,4 @@
-"""Whatever the user passes as `data`, as a Table."""
+"""Opens whatever the user passes as `data` as a Table."""
 
 import os
 from collections.abc import Collection, Hashable, Mapping, Sequence
@@ -32,7 +32,7 @@ class _FrameTable(Table):
     def labels(self) -> pd.Index:
         return self.frame.index
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
+    def read(self, names: Sequence[str], verbatim: Collection[str] = ()) -> Stream[Chunk]:
         self.positions(names)
         return InMemory(Chunk.of(self.frame))
 
@@ -43,7 +43,7 @@ class _ArrowTable(Table):
         self.table = table
         self.index_columns = stored_index(table.schema)
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
+    def read(self, names: Sequence[str], verbatim: Collection[str] = ()) -> Stream[Chunk]:
         columns = {
             name: from_arrow(self.table.column(j), self.table.schema.field(j))
             for name, j in zip(names, self.positions(names), strict=True)
@@ -51,8 +51,8 @@ class _ArrowTable(Table):
         return InMemory(Chunk(pd.RangeIndex(self.table.num_rows), columns))
 
 
-class _OtherTable(Table):
-    """polars, and whatever else narwhals knows."""
+class _NarwhalsTable(Table):
+    """A table of polars, or of any other library that narwhals supports."""
 
     def __init__(self, data: "IntoFrame") -> None:
         import narwhals as nw
@@ -61,7 +61,8 @@ class _OtherTable(Table):
         frame = nw.from_native(data)
         super().__init__(frame.collect_schema().names())
         self.lazy = isinstance(frame, nw.LazyFrame)
-        self.held: dict[str, Column] = {}  # of a lazy frame, whose every run may have its own order
+        # A lazy frame can order its rows differently in each run, so its columns are kept.
+        self.held: dict[str, Column] = {}
 
     def _collect(self, names: Sequence[str]) -> dict[str, Column]:
         import narwhals as nw
@@ -73,18 +74,21 @@ class _OtherTable(Table):
         columns = self.held
         if new := [name for name in names if name not in columns]:
             found = self._collect([*columns, *new])
-            rows = _pairing(columns, found)
+            rows = _matching_order(columns, found)
             columns = columns | {name: found[name][rows] for name in new}
         return InMemory(Chunk(pd.RangeIndex(len(columns[names[0]])), columns))
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
+    def read(self, names: Sequence[str], verbatim: Collection[str] = ()) -> Stream[Chunk]:
         found = self.read_once(names)
         self.held = found.chunk.columns if self.lazy else {}
         return found
 
 
-def _pairing(old: Mapping[str, Column], new: Mapping[str, Column]) -> RowSelection:
-    """The new rows in the order of the old. Rows that agree in every old column are alike."""
+def _matching_order(old: Mapping[str, Column], new: Mapping[str, Column]) -> RowSelection:
+    """Returns the permutation that puts the new rows in the order of the old.
+
+    Rows that agree in every old column are interchangeable.
+    """
     if not old:
         return slice(None)
     keys = np.array([Column.joined(name, [old[name], new[name]]).levels().codes for name in old])
@@ -106,7 +110,7 @@ class _DaskTable(Table):
         self.streams: dict[tuple[str, ...], DaskStream[pd.DataFrame]] = {}
 
     def labels(self) -> pd.Index | None:
-        """Row numbers that start again in each partition are no labels."""
+        """Returns the index, unless it is row numbers that restart in each partition."""
         index = self.frame.index.compute()
         steps = np.diff(np.r_[-1, index]) if index.dtype.kind == "i" else None
         restarted = steps is not None and ((steps == 1) | (index == 0)).all()
@@ -118,7 +122,7 @@ class _DaskTable(Table):
             chosen = chosen.rename(columns=dict(zip(chosen.columns, names, strict=True)))
         return list(chosen.to_delayed())
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
+    def read(self, names: Sequence[str], verbatim: Collection[str] = ()) -> Stream[Chunk]:
         if (key := tuple(names)) not in self.streams:
             self.streams[key] = DaskStream(self._partitions(names))
         return self.streams[key].map(Chunk.of)
@@ -143,7 +147,7 @@ def _from_columns(columns: Mapping[Hashable, Collection[object]]) -> pd.DataFram
 
 
 def is_table(data: object) -> bool:
-    """Whether it has named columns."""
+    """Whether `data` has named columns."""
     if isinstance(data, np.ndarray):
         return bool(data.dtype.names)
     named = any(hasattr(type(data), name) for name in ("columns", "column_names"))
@@ -162,7 +166,7 @@ def open_table(data: Any) -> Table:
     if package_of(data) == "pyarrow" and hasattr(data, "column_names"):
         return _ArrowTable(data)
     try:
-        return _OtherTable(data)
+        return _NarwhalsTable(data)
     except TypeError:
         raise TypeError(
             "data must be a pandas, polars, Arrow or Dask table, a dict of columns, or a path, "

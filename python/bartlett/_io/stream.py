@@ -1,4 +1,7 @@
-"""A stream of pieces, and the fold over it. Memory, files and Dask differ only in `fold`."""
+"""A stream of chunks, over which a function's results can be summed.
+
+Data in memory, in a file and on Dask differ only in how they implement `fold`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
@@ -13,8 +16,8 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 from bartlett import _core
 from bartlett._progress import progress
 
-BLOCK_BYTES = 16 << 20  # of design matrix at a time
-IN_MEMORY_BYTES = 128 << 20  # anything smaller is simply held in memory
+BLOCK_BYTES = 16 << 20  # the size of one block of the design matrix
+IN_MEMORY_BYTES = 128 << 20  # Data up to this size are held in memory.
 
 
 class Addable(Protocol):
@@ -33,15 +36,15 @@ S = TypeVar("S", bound=Sliceable)
 
 
 class Stream(ABC, Generic[P]):
-    """At least one piece. The functions given to it must be picklable, for Dask's sake."""
+    """One or more chunks. Functions applied to it must be picklable, for Dask."""
 
     # "memory", "file" or "cluster"
     location = "memory"
-    rows: int | None = None  # of a file, before any are dropped
+    rows: int | None = None  # a file's number of rows, before incomplete ones are dropped
 
     @abstractmethod
     def fold(self, function: Callable[[P], T]) -> T:
-        """The sum of `function` over the pieces, in order."""
+        """Returns the sum of `function` over the chunks, in order."""
 
     def map(self, function: Callable[[P], Q]) -> "Stream[Q]":
         return _Derived(self, partial(_apply, function))
@@ -52,7 +55,7 @@ class Stream(ABC, Generic[P]):
 
 @dataclass
 class InMemory(Stream[P]):
-    """One piece in memory. Mapping it is done at once, and so only once."""
+    """A single chunk in memory. `map` runs at once, so its work is never repeated."""
 
     chunk: P
 
@@ -64,13 +67,13 @@ class InMemory(Stream[P]):
 
 
 class FileStream(Stream[P]):
-    """Pieces that are read from disk, one after another."""
+    """Chunks that are read from disk, one after another."""
 
     location = "file"
 
     @abstractmethod
     def chunks(self) -> Iterator[tuple[P, int]]:
-        """Each piece, with its number of rows."""
+        """Yields each chunk with its number of rows."""
 
     def fold(self, function: Callable[[P], T]) -> T:
         with progress("pass over the file", "rows", self.rows) as advance:
@@ -85,7 +88,7 @@ class FileStream(Stream[P]):
 
 
 def _read_ahead(items: Iterator[P]) -> Generator[P, None, None]:
-    """Decodes the next item while this one is used. The thread ends with the pass."""
+    """Reads the next item in a background thread while the caller uses the current one."""
     if _core.get_threads() == 1:
         yield from items
         return
@@ -99,7 +102,7 @@ def _read_ahead(items: Iterator[P]) -> Generator[P, None, None]:
             except BaseException as error:
                 ready.put(error)
 
-    # Not an executor, which refuses work once the main thread has ended.
+    # A ThreadPoolExecutor would refuse work once the main thread has ended.
     reader = Thread(target=read, name="bartlett-reader", daemon=True)
     reader.start()
     try:
@@ -130,7 +133,7 @@ class _Derived(Stream[Q], Generic[P, Q]):
 
 
 def split(stream: Stream[S], columns: int) -> Stream[S]:
-    """Cuts pieces so that `columns` numbers a row fit in a block."""
+    """Splits the chunks into blocks of at most BLOCK_BYTES, given `columns` floats in each row."""
     rows = max(BLOCK_BYTES // (8 * max(columns, 1)), 1)
     return _Derived(stream, partial(_over_slices, rows, stream.location == "memory"))
 

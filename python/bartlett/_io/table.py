@@ -1,4 +1,4 @@
-"""A table: named columns that can be read as a stream of typed pieces."""
+"""A table: named columns that can be read as a stream of chunks."""
 
 import re
 import unicodedata
@@ -24,20 +24,22 @@ _UNNAMED = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__")
 
 
 def normalise_name(name: object) -> str:
-    """One spelling for each accented letter, whatever system wrote it."""
+    """Applies Unicode NFC, so that an accented name is the same from every system."""
     return unicodedata.normalize("NFC", str(name))
 
 
 def stored_index(schema: "pa.Schema") -> tuple[str, ...]:
-    """The columns in which pandas has left its index, by an Arrow schema."""
+    """Returns the columns of an Arrow schema in which pandas stored its index."""
     stored = (schema.pandas_metadata or {}).get("index_columns", ())
     return tuple(normalise_name(name) for name in stored if name in schema.names)
 
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
+    """Some rows of a table."""
+
     index: pd.Index  # the labels of its rows
-    columns: Any  # by name. Each is typed when it is read.
+    columns: Any  # a DataFrame or a mapping, whose entries become Columns when read
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Chunk":
@@ -58,6 +60,7 @@ class Chunk:
 
 
 def collect(chunks: Stream[Chunk] | Sequence[Chunk], names: Iterable[str]) -> Chunk:
+    """Concatenates the named columns of all chunks into one chunk."""
     if isinstance(chunks, InMemory):
         chunk: Chunk = chunks.chunk
         return chunk
@@ -69,10 +72,12 @@ def collect(chunks: Stream[Chunk] | Sequence[Chunk], names: Iterable[str]) -> Ch
 
 
 class Table(ABC):
-    borrowed = False  # the caller could change the rows without our noticing
-    index_columns: tuple[str, ...] = ()  # that hold a stored index
-    asides: Collection[str] = ()  # columns that stand beside the data
-    columnar = True  # some columns can be read without a pass over the others
+    """A source of named columns, in memory, in a file or on a cluster."""
+
+    borrowed = False  # whether the rows are not copied, so the caller could change them
+    index_columns: tuple[str, ...] = ()  # the columns that hold a stored pandas index
+    side_columns: Collection[str] = ()  # a spreadsheet's side calculations
+    columnar = True  # whether a column can be read without reading the others
     advice = ""  # added to the error for an unknown column
 
     def __init__(self, names: Iterable[object]) -> None:
@@ -85,14 +90,15 @@ class Table(ABC):
         return name in self._positions
 
     def variables(self) -> list[str]:
-        """The columns, less those that only number the rows or stand beside the data."""
-        others = {*self.index_columns, *self.asides}
+        """Returns the columns' names, without row numbers and side calculations."""
+        others = {*self.index_columns, *self.side_columns}
         return [name for name in self.names if name not in others and not _UNNAMED.fullmatch(name)]
 
     def unknown_column(self, name: str) -> ValueError:
         return ValueError(f"{unknown('column', name, self.names)}{self.advice}")
 
     def positions(self, names: Iterable[str]) -> list[int]:
+        """Returns the columns' positions, and raises for an unknown or repeated name."""
         found = []
         for name in names:
             if name not in self:
@@ -104,22 +110,22 @@ class Table(ABC):
         return found
 
     @abstractmethod
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
-        """Pieces with at least these columns. Those in `spelt` keep the spelling of numbers."""
+    def read(self, names: Sequence[str], verbatim: Collection[str] = ()) -> Stream[Chunk]:
+        """Streams at least these columns. Those in `verbatim` keep their numbers' text."""
 
     def read_once(self, names: Sequence[str]) -> Stream[Chunk]:
-        """The same, for columns that are not worth keeping."""
+        """Reads like `read`, but does not cache the columns."""
         return self.read(names)
 
     def notes(self, names: Iterable[str]) -> list[Diagnostic]:
-        """What was doubtful in reading these columns."""
+        """Returns the diagnostics from reading these columns."""
         return []
 
     def fix_order(self) -> None:  # noqa: B027
-        """After this, rows come in one order however often they are read."""
+        """Ensures that every later read gives the rows in the same order."""
 
     def labels(self) -> pd.Index | None:
-        """Of the rows, where the user has given them."""
+        """Returns the rows' labels, or None if the data have none."""
         if len(self.index_columns) != 1:
             return None
         index = self.as_index(self.index_columns)[0]
@@ -127,4 +133,4 @@ class Table(ABC):
 
     def as_index(self, names: Sequence[str]) -> list[pd.Index]:
         chunk = collect(self.read_once(names), names)
-        return [pd.Index(chunk[name].identities(), tupleize_cols=False) for name in names]
+        return [pd.Index(chunk[name].row_keys(), tupleize_cols=False) for name in names]

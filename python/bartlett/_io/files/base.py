@@ -1,4 +1,4 @@
-"""What all files share: each column is loaded once, and a change to the file is an error."""
+"""The base of all file readers. It caches columns, and raises if the file changes."""
 
 import re
 from abc import abstractmethod
@@ -6,32 +6,27 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from bartlett._diagnostics import Diagnostic
-from bartlett._io.files.changes import Watch
+from bartlett._io.files.changes import ChangeDetector
 from bartlett._io.files.options import DataFile, declared_missing
 from bartlett._io.stream import Stream
 from bartlett._io.table import Chunk, Table
 
-FALLBACK_ENCODING = "cp1252"
-GUESSED_ENCODING = Diagnostic(
-    "encoding",
-    "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, give encoding=.",
-)
-
 
 @contextmanager
-def reading(path: object, *errors: type[Exception]) -> Iterator[None]:
-    """Turns a reader's own errors into one that names the file."""
+def read_errors(path: object, *errors: type[Exception]) -> Iterator[None]:
+    """Turns a library's `errors` into a ValueError that names the file."""
     try:
         yield
     except PermissionError:
         raise
     except errors as error:
-        sound = re.search(r"(?i)support|implemented|password|encrypt", str(error))
-        doubt = "" if sound else ", which may be truncated or damaged"
-        raise ValueError(f"cannot read {path}{doubt}: {error}") from error
+        intact = re.search(r"(?i)support|implemented|password|encrypt", str(error))
+        caveat = "" if intact else ", which may be truncated or damaged"
+        raise ValueError(f"cannot read {path}{caveat}: {error}") from error
 
 
-def unskipped(chunk: Chunk, file: DataFile) -> Chunk:
+def drop_skipped(chunk: Chunk, file: DataFile) -> Chunk:
+    """Drops the rows given as `skip_rows=`."""
     if not file.skip_rows:
         return chunk
     return chunk.rows(~chunk.index.isin(file.skip_rows), chunk.columns)
@@ -40,38 +35,42 @@ def unskipped(chunk: Chunk, file: DataFile) -> Chunk:
 class FileTable(Table):
     columnar = False
     decimal: str | None = None  # the decimal mark of a text file, if it is known
-    spells = False  # its numbers are written out, so each has a spelling
+    stores_text = False  # whether numbers are stored as text, which `verbatim` can keep
 
-    def __init__(self, names: Iterable[object], file: DataFile, watch: Watch) -> None:
+    def __init__(self, names: Sequence[str], file: DataFile, detector: ChangeDetector) -> None:
         super().__init__(names)
-        self.file, self.watch = file, watch
-        self.noted: dict[str | None, list[Diagnostic]] = {}  # by column, or None for the file
-        self._held: list[str] = []
-        self._spelt: set[str] = set()
+        self.file, self.detector = file, detector
+        self.column_notes: dict[str | None, list[Diagnostic]] = {}  # None is the whole file
+        self._loaded: list[str] = []
+        self._verbatim: set[str] = set()
         self._stream: Stream[Chunk] | None = None
 
     @abstractmethod
-    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Chunk]: ...
+    def load(self, names: Sequence[str], verbatim: Collection[str]) -> Stream[Chunk]:
+        """Reads these columns from the file."""
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
+    def read(self, names: Sequence[str], verbatim: Collection[str] = ()) -> Stream[Chunk]:
         self.positions(names)
-        spelt = spelt if self.spells else ()
-        if self._stream is None or set(names) - set(self._held) or set(spelt) - self._spelt:
-            names, spelt = list(dict.fromkeys([*self._held, *names])), {*self._spelt, *spelt}
-            self._stream, self._held, self._spelt = self.read_once(names, spelt), names, spelt
+        verbatim = verbatim if self.stores_text else ()
+        if self._stream is None or set(names) - set(self._loaded) or set(verbatim) - self._verbatim:
+            names = list(dict.fromkeys([*self._loaded, *names]))
+            verbatim = {*self._verbatim, *verbatim}
+            self._stream = self.read_once(names, verbatim)
+            self._loaded, self._verbatim = names, verbatim
         return self._stream
 
-    def read_once(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
-        self.watch.check()
-        stream = self.load(names, spelt)
-        self.watch.check()
+    def read_once(self, names: Sequence[str], verbatim: Collection[str] = ()) -> Stream[Chunk]:
+        self.detector.check()
+        stream = self.load(names, verbatim)
+        self.detector.check()
         return stream
 
     def notes(self, names: Iterable[str]) -> list[Diagnostic]:
-        found = (note for name in (None, *names) for note in self.noted.get(name, ()))
+        found = (note for name in (None, *names) for note in self.column_notes.get(name, ()))
         return list(dict.fromkeys([*self._mistaken_codes(), *found]))
 
     def _mistaken_codes(self) -> Iterator[Diagnostic]:
+        """Warns of a `missing=` value like "8,9" or "age=99", which is read as one code."""
         for code in declared_missing(self.file):
             listed = re.fullmatch(r"[-\d.]+(, *[-\d.]+)+", code) and self.decimal != ","
             if listed or ("=" in code and code.partition("=")[0].strip() in self):

@@ -1,4 +1,4 @@
-"""Parsed pieces kept on disk, so that a large text file is parsed only once.
+"""Keeps parsed chunks on disk, so that a large text file is parsed only once.
 
 The system deletes the temporary file when the process ends, however that happens.
 """
@@ -11,18 +11,23 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
-from bartlett._io.files.changes import Watch
+from bartlett._io.files.changes import ChangeDetector
 from bartlett._io.stream import FileStream
 from bartlett._io.table import Chunk
 
+Reparse = Callable[[], Iterable[Chunk]]
 
-class Spool(FileStream[Chunk]):
-    """`refill` parses the source again, which a copy sent to another process must do."""
+
+class ChunkCache(FileStream[Chunk]):
+    """Chunks pickled in a temporary file.
+
+    The file is not sent with a pickled copy, which calls `reparse` to read the source again.
+    """
 
     def __init__(
-        self, watch: Watch, refill: Callable[[], Iterable[Chunk]] = list, rows: int | None = None
+        self, detector: ChangeDetector, reparse: Reparse = list, rows: int | None = None
     ) -> None:
-        self.watch, self.refill, self.rows = watch, refill, rows
+        self.detector, self.reparse, self.rows = detector, reparse, rows
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._ends = [0]
@@ -30,7 +35,7 @@ class Spool(FileStream[Chunk]):
         self._source: Iterable[Chunk] | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Spool, (self.watch, self.refill, self.rows)
+        return ChunkCache, (self.detector, self.reparse, self.rows)
 
     def append(self, chunk: Chunk) -> None:
         pickle.dump(chunk, self._file, protocol=5)
@@ -41,13 +46,16 @@ class Spool(FileStream[Chunk]):
     def __iter__(self) -> Iterator[Chunk]:
         if len(self._ends) == 1:
             with self._lock:
-                self._source = self._source or self.refill()
+                self._source = self._source or self.reparse()
             yield from self._source
         for start, end in pairwise(self._ends):
             yield pickle.loads(self._read(start, end - start))
 
     def _read(self, start: int, size: int) -> bytes:
-        """Threads and forked children share the file's position. Windows has no fork, or pread."""
+        """Reads at an offset, since threads and forked children share the file's position.
+
+        Windows has no pread, but it has no fork either, so a lock is enough there.
+        """
         if hasattr(os, "pread"):
             return os.pread(self._file.fileno(), size, start)
         with self._lock:
@@ -55,7 +63,7 @@ class Spool(FileStream[Chunk]):
             return self._file.read(size)
 
     def chunks(self) -> Iterator[tuple[Chunk, int]]:
-        self.watch.check()
+        self.detector.check()
         for chunk in self:
             yield chunk, len(chunk)
-        self.watch.check()
+        self.detector.check()

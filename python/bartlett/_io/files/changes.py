@@ -1,4 +1,4 @@
-"""Notices when a file or folder changes while it is in use."""
+"""Detects that a file or folder has changed while it is in use."""
 
 import mmap
 import os
@@ -7,7 +7,7 @@ from typing import Any
 
 
 def data_files(path: str) -> list[Path]:
-    """The file itself, or a folder's files without the hidden ones and markers like _SUCCESS."""
+    """Returns the file itself, or a folder's files except hidden ones and markers like _SUCCESS."""
     root = Path(path)
     if not root.is_dir():
         return [root]
@@ -20,34 +20,33 @@ def data_files(path: str) -> list[Path]:
     )
 
 
-class Watch:
+class ChangeDetector:
+    """Compares the files' sizes and modification times with those first seen."""
+
     def __init__(self, path: str) -> None:
         self.path = path
-        self._seen = self._look()
+        self._initial = self._stat()
 
-    def _look(self) -> list[tuple[Path, int, int]] | None:
+    def _stat(self) -> list[tuple[Path, int, int]] | None:
         try:
             return [(f, (s := os.stat(f)).st_size, s.st_mtime_ns) for f in data_files(self.path)]
         except OSError:
             return None
 
     def check(self) -> None:
-        if self._look() != self._seen:
+        if self._stat() != self._initial:
             raise ValueError(
                 f"{self.path} has changed since it was first read; fit the model again"
             )
 
 
 def check_mapped(array: Any) -> None:
-    """Touching a page that a memory map's file has lost would kill the process.
+    """Raises if a memory-mapped file has shrunk, since reading past its end kills the process.
 
-    The map is asked, not its path: a file that has been deleted is still whole.
+    The size comes from the map and not the path, because a deleted file can still be read.
     """
     while (base := getattr(array, "base", None)) is not None and not isinstance(base, mmap.mmap):
         array = base
-    if (
-        base is not None
-        and hasattr(array, "filename")
-        and base.size() < array.offset + array.nbytes
-    ):
+    mapped = hasattr(array, "filename")
+    if base is not None and mapped and base.size() < array.offset + array.nbytes:
         raise ValueError(f"{array.filename} has changed since it was mapped: it is now too short")

@@ -1,4 +1,4 @@
-"""Parquet, as a file or a folder with or without key=value partitions; and Feather."""
+"""Reads Feather files, Parquet files, and Parquet folders with or without key=value partitions."""
 
 import base64
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -13,8 +13,8 @@ import pandas as pd
 from bartlett._errors import require
 from bartlett._io.categories import PLAIN_NUMBER
 from bartlett._io.column import Column, from_arrow
-from bartlett._io.files.base import FileTable, reading, unskipped
-from bartlett._io.files.changes import Watch, data_files
+from bartlett._io.files.base import FileTable, drop_skipped, read_errors
+from bartlett._io.files.changes import ChangeDetector, data_files
 from bartlett._io.files.content import Content
 from bartlett._io.files.options import DataFile, declared_missing
 from bartlett._io.stream import BLOCK_BYTES, IN_MEMORY_BYTES, FileStream, InMemory, Stream
@@ -30,7 +30,7 @@ def _parquet(path: str, name: object = None) -> Iterator["ParquetFile"]:
     arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
     # Buffered reads keep a large row group from being loaded whole.
     with (
-        reading(name or path, arrow.ArrowException, OSError),
+        read_errors(name or path, arrow.ArrowException, OSError),
         parquet.ParquetFile(
             path, pre_buffer=False, buffer_size=1 << 18, page_checksum_verification=True
         ) as file,
@@ -39,7 +39,7 @@ def _parquet(path: str, name: object = None) -> Iterator["ParquetFile"]:
 
 
 def _declared(file: "ParquetFile") -> "pa.Schema":
-    """The schema of the table that was written, which Parquet's own types cannot all express."""
+    """Returns the stored Arrow schema, since Parquet's own types cannot express all of Arrow's."""
     stored = (file.metadata.metadata or {}).get(b"ARROW:schema")
     if stored is None:
         return file.schema_arrow
@@ -51,19 +51,19 @@ def _declared(file: "ParquetFile") -> "pa.Schema":
 def _typed(
     rows: "pa.Table", schema: "pa.Schema", names: Mapping[str, str], file: DataFile
 ) -> dict[str, Column]:
-    """`names` gives ours by the file's."""
+    """Converts Arrow's columns. `names` maps the file's names to their normalised forms."""
     return {
-        names[given]: from_arrow(array, schema.field(given)).without(declared_missing(file))
+        names[given]: from_arrow(array, schema.field(given)).mask_values(declared_missing(file))
         for given, array in zip(rows.schema.names, rows.columns, strict=True)
     }
 
 
 def _keys(texts: Sequence[str | None], declared: str) -> Column:
-    """A partition key's value in each file. No writer pads a number, so 01 is text."""
+    """Types a partition key, given its text for each file. A zero-padded key like 01 stays text."""
     present = [text for text in texts if text is not None]
     text = Column.of(texts)
     if declared == "categorical":
-        return Column.text(_keys(texts, "").levels().declaring(explicit=True))
+        return Column.text(_keys(texts, "").levels().with_spec(explicit=True))
     if declared in ("unicode", "str", "string") or not present:
         return text
     if all(key.lower() in ("true", "false") for key in present):
@@ -76,7 +76,7 @@ def _keys(texts: Sequence[str | None], declared: str) -> Column:
 
 
 def _partitions(root: str, files: Sequence[str], schema: "pa.Schema") -> dict[str, Column]:
-    """The columns that the folders' names hold, with a row for each file."""
+    """Returns the columns that the folders' names encode, with a row for each file."""
     found = [
         {
             unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
@@ -100,43 +100,43 @@ def _partitions(root: str, files: Sequence[str], schema: "pa.Schema") -> dict[st
 class ParquetTable(FileTable):
     columnar = True
 
-    def __init__(self, file: DataFile, watch: Watch) -> None:
-        self.files = [str(path) for path in data_files(watch.path)]
+    def __init__(self, file: DataFile, detector: ChangeDetector) -> None:
+        self.files = [str(path) for path in data_files(detector.path)]
         if not self.files:
-            raise ValueError(f"the folder {watch.path} holds no Parquet files")
+            raise ValueError(f"the folder {detector.path} holds no Parquet files")
         self.rows = 0
         for path in reversed(self.files):
             with _parquet(path) as part:
                 self.rows, schema = self.rows + part.metadata.num_rows, part.schema_arrow
-        self.keys = _partitions(watch.path, self.files, schema)
+        self.keys = _partitions(detector.path, self.files, schema)
         self.given = [*schema.names, *self.keys]
-        super().__init__(self.given, file, watch)
+        super().__init__(self.given, file, detector)
         self.index_columns = stored_index(schema)
 
-    def read(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
-        # Streaming costs nothing to set up, so a large file is asked for these columns alone.
-        return super().read(names) if self._fits([*self._held, *names]) else self.load(names)
+    def read(self, names: Sequence[str], verbatim: Collection[str] = ()) -> Stream[Chunk]:
+        # Columns too large to cache are streamed, without those that were read earlier.
+        return super().read(names) if self._fits([*self._loaded, *names]) else self.load(names)
 
     def _fits(self, names: Sequence[str]) -> bool:
         return bool(8 * self.rows * len(set(names)) <= IN_MEMORY_BYTES)
 
-    def load(self, names: Sequence[str], spelt: Collection[str] = ()) -> Stream[Chunk]:
+    def load(self, names: Sequence[str], verbatim: Collection[str] = ()) -> Stream[Chunk]:
         stream = _ParquetStream(self, {self.given[j]: self.names[j] for j in self.positions(names)})
         return InMemory(collect(stream, names)) if self._fits(names) else stream
 
 
 class _ParquetStream(FileStream[Chunk]):
     def __init__(self, table: ParquetTable, names: dict[str, str]) -> None:
-        self.files, self.file, self.watch = table.files, table.file, table.watch
+        self.files, self.file, self.detector = table.files, table.file, table.detector
         self.rows, self.names = table.rows, names
         self.keys = {
-            names[key]: column.without(declared_missing(table.file))
+            names[key]: column.mask_values(declared_missing(table.file))
             for key, column in table.keys.items()
             if key in names
         }
 
     def chunks(self) -> Iterator[tuple[Chunk, int]]:
-        self.watch.check()
+        self.detector.check()
         stored = [given for given, name in self.names.items() if name not in self.keys]
         size = min(BLOCK_BYTES // (8 * len(self.names)), 1 << 19)
         first = 0
@@ -150,29 +150,32 @@ class _ParquetStream(FileStream[Chunk]):
                     columns = _typed(batch, schema, self.names, self.file)
                     columns |= {name: key[np.full(rows, place)] for name, key in self.keys.items()}
                     chunk = Chunk(pd.RangeIndex(first, first := first + rows), columns)
-                    yield unskipped(chunk, self.file), rows
-        self.watch.check()
+                    yield drop_skipped(chunk, self.file), rows
+        self.detector.check()
         if first == 0:
             yield Chunk.empty(self.names.values()), 0
 
 
 class ArrowFileTable(FileTable):
-    """Feather, an Arrow stream, or Parquet inside an archive. Its columns are loaded whole."""
+    """Feather, an Arrow stream, or compressed Parquet. Columns are loaded into memory."""
 
-    def __init__(self, file: DataFile, watch: Watch, content: Content) -> None:
+    def __init__(self, file: DataFile, detector: ChangeDetector, content: Content) -> None:
         self.content = content
         schema = self._read([], file)[1]
         self.given, self.index_columns = schema.names, stored_index(schema)
-        super().__init__(self.given, file, watch)
+        super().__init__(self.given, file, detector)
 
     def _read(self, given: list[str], file: DataFile) -> tuple["pa.Table", "pa.Schema"]:
-        """Those columns, and the whole schema."""
+        """Returns the given columns, and the schema of all columns."""
         arrow, start = require("pyarrow", "parquet"), self.content.head(4)
         with self.content.on_disk() as path:
             if start.startswith(b"PAR"):
                 with _parquet(path, file.path) as part:
                     return part.read(given), _declared(part)
-            with reading(file.path, arrow.ArrowException, OSError), arrow.OSFile(path) as stream:
+            with (
+                read_errors(file.path, arrow.ArrowException, OSError),
+                arrow.OSFile(path) as stream,
+            ):
                 if start == b"FEA1":
                     table = require("pyarrow.feather", "parquet").read_table(stream)
                     return table.select(given), table.schema
@@ -185,8 +188,8 @@ class ArrowFileTable(FileTable):
                 options = arrow.ipc.IpcReadOptions(included_fields=fields)
                 return opener(stream, options=options).read_all(), schema
 
-    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Chunk]:
+    def load(self, names: Sequence[str], verbatim: Collection[str]) -> Stream[Chunk]:
         ours = {self.given[j]: self.names[j] for j in self.positions(names)}
         table, schema = self._read(list(ours), self.file)
         chunk = Chunk(pd.RangeIndex(table.num_rows), _typed(table, schema, ours, self.file))
-        return InMemory(unskipped(chunk, self.file))
+        return InMemory(drop_skipped(chunk, self.file))

@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked if it is compressed."""
+"""Reads a file's bytes, and decompresses them if necessary."""
 
 import bz2
 import gzip
@@ -15,32 +15,32 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from bartlett._errors import listing
-from bartlett._io.files.base import reading
+from bartlett._io.files.base import read_errors
 
-_PACKINGS: dict[bytes, Callable[..., Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d(1AY|\x17rE)": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
 _WORKBOOKS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_ARCHIVE_ERRORS = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 
 
 @dataclass(frozen=True)
 class Content:
     path: str
     opener: Callable[..., Any] = open
-    member: str | None = None  # of a zip archive
+    member: str | None = None  # the file's name inside a zip archive
 
     @classmethod
     def of(cls, path: str) -> "Content":
         start = cls(path).head(10)
-        for pattern, opener in _PACKINGS.items():
+        for pattern, opener in _DECOMPRESSORS.items():
             if re.match(pattern, start):
                 return cls(path, opener)
         if not start.startswith((b"PK\3\4", b"PK\5\6")):
             return cls(path)
-        with reading(path, *_DAMAGE), zipfile.ZipFile(path) as archive:
+        with read_errors(path, *_ARCHIVE_ERRORS), zipfile.ZipFile(path) as archive:
             names = archive.namelist()
         if not _WORKBOOKS.isdisjoint(name.lower().replace("\\", "/") for name in names):
             return cls(path)
@@ -56,12 +56,12 @@ class Content:
         return cls(path, member=files[0])
 
     @property
-    def packed(self) -> bool:
+    def compressed(self) -> bool:
         return self.opener is not open or self.member is not None
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        with reading(self.path, *(_DAMAGE if self.packed else ())):
+        with read_errors(self.path, *(_ARCHIVE_ERRORS if self.compressed else ())):
             if self.member is None:
                 with self.opener(self.path, "rb") as stream:
                     yield stream
@@ -75,8 +75,8 @@ class Content:
 
     @contextmanager
     def on_disk(self) -> Iterator[str]:
-        """For a reader that needs a path, or must seek."""
-        if not self.packed:
+        """Yields the path of the uncompressed bytes, for a reader that must seek."""
+        if not self.compressed:
             yield self.path
             return
         with tempfile.TemporaryDirectory() as folder:

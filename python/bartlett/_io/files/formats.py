@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from bartlett._io.files.changes import Watch, data_files
+from bartlett._io.files.changes import ChangeDetector, data_files
 from bartlett._io.files.columnar import ArrowFileTable, ParquetTable
 from bartlett._io.files.content import Content
 from bartlett._io.files.options import DataFile
@@ -12,8 +12,10 @@ from bartlett._io.files.text import TextTable
 from bartlett._io.files.workbook import Sheet
 from bartlett._io.table import Table
 
-_BINARY = rb"(?=.{0,600}[\0-\x08\x0e-\x19])"  # or a column named PAR1 would pass for Parquet
-_READ = {
+# Binary formats must also have a control byte near the start. Otherwise a CSV file whose first
+# column is named PAR1 would be taken for Parquet.
+_BINARY = rb"(?=.{0,600}[\0-\x08\x0e-\x19])"
+_READABLE = {
     _BINARY + rb"PAR[1E]": "parquet",
     _BINARY + rb"(ARROW1|FEA1|\xff{4})": "arrow",
     rb"<stata_dta>|[\x66-\x73][\0-\x02]\x01\0": "dta",
@@ -23,7 +25,7 @@ _READ = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "workbook",
 }
 _SAVE = "save the table as CSV or Parquet"
-_NAMED = {
+_UNREADABLE = {
     rb"RD[ABX][23]\n": "an R workspace (.RData); in R, load() it and use write.csv",
     rb"[BX]\n(\0\0\0[\x02\x03]|[\x02\x03]\0\0\0)|A\n[23]\n\d{6}\n": (
         "an R object (.rds); in R, use write.csv(readRDS(...))"
@@ -52,10 +54,10 @@ _NAMED = {
 
 def _format(content: Content) -> str | None:
     head = content.head(1024)
-    for pattern, name in _READ.items():
+    for pattern, name in _READABLE.items():
         if re.match(pattern, head, re.DOTALL):
             return name
-    for pattern, what in _NAMED.items():
+    for pattern, what in _UNREADABLE.items():
         if re.match(pattern, head, re.DOTALL):
             raise ValueError(f"cannot read {content.path}: it is {what}")
     return None
@@ -69,25 +71,25 @@ def open_file(file: DataFile) -> Table:
         raise ValueError(
             f"{path} is a pipe or a device, which cannot be read twice; save it to a file"
         )
-    watch = Watch(str(path))
+    detector = ChangeDetector(str(path))
     if path.is_dir():
-        for part in data_files(watch.path):
+        for part in data_files(detector.path):
             if Content(str(part)).head(3) not in (b"PAR", b""):
                 raise ValueError(f"a folder must hold only Parquet files, and {part} is not one")
-        return ParquetTable(file, watch)
-    content = Content.of(watch.path)
+        return ParquetTable(file, detector)
+    content = Content.of(detector.path)
     match _format(content):
         case None:
-            return TextTable(file, watch, content)
+            return TextTable(file, detector, content)
         case "workbook":
-            return TextTable(file, watch, Sheet.of(file, content))
-        case "parquet" if not content.packed:
-            return ParquetTable(file, watch)
+            return TextTable(file, detector, Sheet.of(file, content))
+        case "parquet" if not content.compressed:
+            return ParquetTable(file, detector)
         case "parquet" | "arrow":
-            return ArrowFileTable(file, watch, content)
+            return ArrowFileTable(file, detector, content)
         case package:
-            return StatisticalTable(file, watch, content, f"read_{package}")
+            return StatisticalTable(file, detector, content, f"read_{package}")
 
 
 class MissingFileError(FileNotFoundError, ValueError):
-    """Bad input is a ValueError throughout the package."""
+    """A missing file. It is a ValueError too, like all other bad input."""

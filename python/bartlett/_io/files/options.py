@@ -1,4 +1,4 @@
-"""A path, with the options that settle what its contents leave open."""
+"""A path to a data file, with options for reading it."""
 
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import islice
 from numbers import Integral
 
-_MOST_SKIPPED = 10_000_000
+_MAX_SKIPPED = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -21,19 +21,19 @@ class DataFile:
     path : str or path-like
         A delimited text file, a workbook, a Parquet, Feather, Stata, SAS or SPSS file, or a folder
         of Parquet files. It is not opened until a function reads it.
-    encoding : str, optional
+    encoding : str or None, default None
         The text encoding. By default UTF-8, UTF-16 and UTF-32 are recognised, and anything else is
         read as Windows-1252.
-    delimiter : str, optional
+    delimiter : str or None, default None
         The one character that separates fields. A space stands for any run of spaces and tabs.
-    decimal : {".", ","}, optional
+    decimal : {".", ","} or None, default None
         The decimal mark.
-    header_row : int, optional
+    header_row : int or None, default None
         The row that holds the columns' names, counted from 1. By default it is the first full
         row, so that titles above it are skipped.
     missing : sequence of str or float, default ()
         Further codes, labels or words that mean a missing value, in every column.
-    sheet : str, optional
+    sheet : str or None, default None
         The sheet of a workbook to read. By default it is the only visible sheet with data.
     default_missing : bool, default True
         Whether "NA", "NaN", "NULL", "." and similar text mean a missing value.
@@ -91,13 +91,14 @@ class DataFile:
 
 
 def declared_missing(file: DataFile) -> tuple[str, ...]:
+    """Returns the values given as `missing=`, as text."""
     return tuple(str(value).strip() for value in file.missing)
 
 
 def _row_numbers(given: object) -> tuple[int, ...]:
-    rows = list(islice(given, _MOST_SKIPPED + 1)) if isinstance(given, Iterable) else [None]
-    if len(rows) > _MOST_SKIPPED:
-        raise ValueError(f"skip_rows= takes at most {_MOST_SKIPPED:,} rows")
+    rows = list(islice(given, _MAX_SKIPPED + 1)) if isinstance(given, Iterable) else [None]
+    if len(rows) > _MAX_SKIPPED:
+        raise ValueError(f"skip_rows= takes at most {_MAX_SKIPPED:,} rows")
     numbers = [int(row) for row in rows if isinstance(row, Integral) and not isinstance(row, bool)]
     if len(numbers) < len(rows):
         raise TypeError(f"skip_rows must list the rows' numbers, as in [2, 3], not {given!r}")

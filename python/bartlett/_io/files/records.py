@@ -1,4 +1,4 @@
-"""Cuts text into rows, and rows into fields. pandas then reads only rows that have been checked."""
+"""Splits text into rows and fields, so that rows can be checked before pandas parses them."""
 
 import csv
 import re
@@ -7,34 +7,37 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
-from bartlett._io.files.cells import readings
+from bartlett._io.files.cells import decimal_marks
 
-ALIGNED = " "  # as a delimiter: any run of spaces and tabs
+ALIGNED = " "  # the delimiter that stands for any run of spaces and tabs
 _TOKEN = re.compile(r'"((?:\\.|""|[^"\\])*)"(?!\S)|(\S+)')
 
-# Its number, its text as pandas is to read it, and its fields unless a plain split gives them.
+# A row's number, its text for pandas, and its fields (None if a plain split gives them).
 Record = tuple[int, str, list[str] | None]
 
 
 @dataclass(frozen=True)
-class Splitting:
+class RowSplitter:
     path: str
     delimiter: str
     skipped: Collection[int] = frozenset()
-    cuts: tuple[int, ...] = ()  # where aligned columns part, if their cells can hold spaces
-    sheet: bool = False  # a row counts once, however many lines it has
+    boundaries: tuple[int, ...] = ()  # the character positions between fixed-width columns
+    sheet: bool = False  # In a sheet, a row that spans several lines has one number.
 
     @property
     def separator(self) -> str:
-        """Of the text that is passed on."""
+        """The delimiter of the text that is passed to pandas."""
         return "\t" if self.delimiter == ALIGNED else self.delimiter
 
     def fields(self, record: Record) -> list[str]:
         _, text, fields = record
         return [field.strip() for field in fields or text.split(self.separator)]
 
-    def records(self, text: Iterable[str], first: int, swallowed: list[int]) -> Iterator[Record]:
-        """From row `first`. `swallowed` gains each row whose quotation seems to hold other rows."""
+    def records(self, text: Iterable[str], first: int, suspect: list[int]) -> Iterator[Record]:
+        """Yields the rows, starting from row `first`.
+
+        A row is added to `suspect` if it has a quoted cell that seems to contain other rows.
+        """
         lines = islice(text, 0 if self.sheet else first - 1, None)
         number = 1 if self.sheet else first
         ahead: deque[str] = deque()
@@ -59,7 +62,7 @@ class Splitting:
                             " closed, or a cell is too long; correct it, or give skip_rows="
                         )
                     else:
-                        swallowed.append(number)
+                        suspect.append(number)
                 line, span = "".join(taken), 1 if self.sheet else len(taken)
             if wanted:
                 yield number, line, fields
@@ -68,7 +71,10 @@ class Splitting:
     def _quoted(
         self, taken: list[str], ahead: deque[str], lines: Iterator[str]
     ) -> list[str] | None:
-        """The fields of a row with quotation marks, which may take more lines."""
+        """Splits a row with quotation marks, or returns None if one is not closed.
+
+        The further lines that the row spans are appended to `taken`.
+        """
 
         def source() -> Iterator[str]:
             yield taken[0]
@@ -83,18 +89,18 @@ class Splitting:
             return None
 
     def _are_rows(self, lines: Sequence[str]) -> bool:
-        """Whether each line, read alone, has as many fields as the first, and numbers like it."""
+        """Whether each line has the first one's number of fields, and a number where it does."""
         first, *others = (line.split(self.delimiter) for line in lines[:20] if line.strip())
-        numeric = [j for j, cell in enumerate(first) if readings(cell)]
+        numeric = [j for j, cell in enumerate(first) if decimal_marks(cell)]
         return (
             not self.sheet
             and len(first) > 1
-            and all(len(cells) == len(first) for cells in others)
-            and all(not numeric or any(readings(cells[j]) for j in numeric) for cells in others)
+            and all(len(row) == len(first) for row in others)
+            and all(not numeric or any(decimal_marks(row[j]) for j in numeric) for row in others)
         )
 
     def _aligned(self, line: str, number: int) -> list[str]:
-        if not self.cuts:
+        if not self.boundaries:
             if '"' not in line:
                 return line.split()
             return [
@@ -102,9 +108,10 @@ class Splitting:
                 for quoted, bare in _TOKEN.findall(line)
             ]
         line = line.expandtabs()
-        if any(len(line[cut - 1 : cut + 1].strip()) == 2 for cut in self.cuts):
-            return [line.strip()]  # a note, or else an error for its number of fields
-        return [line[start:end].strip() for start, end in pairwise((0, *self.cuts, None))]
+        if any(len(line[cut - 1 : cut + 1].strip()) == 2 for cut in self.boundaries):
+            # Text crosses a boundary, so this is a footnote or a malformed row.
+            return [line.strip()]
+        return [line[start:end].strip() for start, end in pairwise((0, *self.boundaries, None))]
 
     def written(self, fields: Sequence[str]) -> str:
         cells = (

@@ -1,4 +1,4 @@
-"""Stata, SAS and SPSS files, which pyreadstat loads whole."""
+"""Reads Stata, SAS and SPSS files into memory, with pyreadstat."""
 
 import codecs
 import re
@@ -12,16 +12,11 @@ from bartlett._diagnostics import Diagnostic
 from bartlett._errors import in_formula, listing, require
 from bartlett._io.categories import as_level
 from bartlett._io.column import Column
-from bartlett._io.files.base import (
-    FALLBACK_ENCODING,
-    GUESSED_ENCODING,
-    FileTable,
-    reading,
-    unskipped,
-)
-from bartlett._io.files.cells import missing_spellings, tidied
-from bartlett._io.files.changes import Watch
+from bartlett._io.files.base import FileTable, drop_skipped, read_errors
+from bartlett._io.files.cells import clean_text, missing_spellings
+from bartlett._io.files.changes import ChangeDetector
 from bartlett._io.files.content import Content
+from bartlett._io.files.encoding import FALLBACK_ENCODING, GUESSED_ENCODING
 from bartlett._io.files.options import DataFile, declared_missing
 from bartlett._io.numeric import dtype_kind
 from bartlett._io.stream import InMemory, Stream
@@ -30,18 +25,21 @@ from bartlett._types import Level
 
 
 def _for_iconv(encoding: str) -> str:
+    """Translates Python's name for an encoding to iconv's, which pyreadstat uses."""
     name = codecs.lookup(encoding).name.removesuffix("-sig").replace("iso8859", "iso-8859")
     return "macintosh" if name == "mac-roman" else re.sub(r"^euc_", "euc-", name)
 
 
 class StatisticalTable(FileTable):
-    def __init__(self, file: DataFile, watch: Watch, content: Content, reader: str) -> None:
+    def __init__(
+        self, file: DataFile, detector: ChangeDetector, content: Content, reader: str
+    ) -> None:
         self.file, self.content, self.reader, self.encoding = file, content, reader, file.encoding
         self.given = self._read(metadataonly=True)[1].column_names
-        super().__init__(self.given, file, watch)
+        super().__init__(self.given, file, detector)
 
     def variables(self) -> list[str]:
-        """pandas stores its index in a Stata file as a first column of this name."""
+        """Omits a first column named "index", in which pandas stores its index for Stata."""
         names = super().variables()
         if self.reader == "read_dta" and names[:1] == ["index"] and len(names) > 1:
             [index] = self.as_index(["index"])
@@ -51,7 +49,7 @@ class StatisticalTable(FileTable):
     def _read(self, **options: object) -> Any:
         library = require("pyreadstat", "readstat")
         encoding = self.encoding and _for_iconv(self.encoding)
-        with reading(self.file.path, library.ReadstatError, library.PyreadstatError):
+        with read_errors(self.file.path, library.ReadstatError, library.PyreadstatError):
             try:
                 with self.content.on_disk() as path:
                     return getattr(library, self.reader)(path, encoding=encoding, **options)
@@ -69,19 +67,19 @@ class StatisticalTable(FileTable):
         try:
             return self._read(usecols=given)
         except (OverflowError, pd.errors.OutOfBoundsDatetime) as error:
-            if len(given) > 1:  # to find the column
+            if len(given) > 1:  # Bisect to find the column at fault.
                 self._columns(given[: len(given) // 2])
                 self._columns(given[len(given) // 2 :])
             raise ValueError(
                 f"{given[0]!r} holds a date or time that is out of range ({error})"
             ) from None
 
-    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Chunk]:
+    def load(self, names: Sequence[str], verbatim: Collection[str]) -> Stream[Chunk]:
         given = [self.given[j] for j in self.positions(names)]
         frame, meta = self._columns(given)
-        self.noted[None] = [GUESSED_ENCODING] * (self.encoding != self.file.encoding)
+        self.column_notes[None] = [GUESSED_ENCODING] * (self.encoding != self.file.encoding)
         stored = Chunk(pd.RangeIndex(1, len(frame) + 1), dict(frame.items()))
-        stored, columns = unskipped(stored, self.file), {}
+        stored, columns = drop_skipped(stored, self.file), {}
         for name, source in zip(names, given, strict=True):
             column = stored[source]
             single = meta.readstat_variable_types[source] == "float"
@@ -91,12 +89,12 @@ class StatisticalTable(FileTable):
         return InMemory(Chunk(stored.index, columns))
 
     def _typed(self, name: str, column: Column, labels: Mapping[Level, str]) -> Column:
-        if column.words is not None:  # these formats have no missing value for text
-            column = Column.text(tidied(column.words, missing_spellings(self.file)))
+        if column.categories is not None:  # These formats cannot mark text as missing.
+            column = Column.text(clean_text(column.categories, missing_spellings(self.file)))
         labels = {as_level(code): label for code, label in labels.items()}
         missing = declared_missing(self.file)
         missing_codes = [str(code) for code, text in labels.items() if text.strip() in missing]
-        column = column.without([*missing, *missing_codes])
+        column = column.mask_values([*missing, *missing_codes])
         codes = column.levels().values if labels else []
         known = {code: labels[code] for code in codes if code in labels}
         if not known:
@@ -108,5 +106,5 @@ class StatisticalTable(FileTable):
                 " label marks a missing value, give it as missing=. For categories, write"
                 f" C({in_formula(name)})."
             )
-            self.noted[name] = [Diagnostic("partly-labelled", message)]
+            self.column_notes[name] = [Diagnostic("partly-labelled", message)]
         return column.labelled(labels)

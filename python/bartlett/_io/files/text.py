@@ -1,7 +1,7 @@
-"""Delimited text. Small and large files go through the same parser.
+"""Reads delimited text. Small and large files go through the same parser.
 
-A column that pandas reads as plain numbers throughout is numbers. Any other is read as text, and
-its meaning is settled from all its cells, so that no piece decides for itself.
+A column is numeric if pandas parses all of it as plain numbers. Any other is read as text, and its
+type is inferred from all its cells, so that the type does not depend on how the file is chunked.
 """
 
 import io
@@ -17,14 +17,15 @@ import pandas as pd
 
 from bartlett._diagnostics import Diagnostic
 from bartlett._io.categories import Categories
-from bartlett._io.column import EXACT, Column
+from bartlett._io.column import MAX_EXACT_INT, Column
 from bartlett._io.files import body
-from bartlett._io.files.base import GUESSED_ENCODING, FileTable, reading
-from bartlett._io.files.cache import Spool
-from bartlett._io.files.cells import Evidence, Meaning, Rules, tidied
-from bartlett._io.files.changes import Watch
+from bartlett._io.files.base import FileTable, read_errors
+from bartlett._io.files.cache import ChunkCache
+from bartlett._io.files.cells import CellParser, ColumnType, TypeEvidence, clean_text
+from bartlett._io.files.changes import ChangeDetector
 from bartlett._io.files.content import Content
-from bartlett._io.files.dialect import HEAD_LINES, detect_dialect, marked_encoding, other_encoding
+from bartlett._io.files.dialect import HEAD_LINES, detect_dialect
+from bartlett._io.files.encoding import GUESSED_ENCODING, marked_encoding, other_encoding
 from bartlett._io.files.options import DataFile
 from bartlett._io.files.workbook import Sheet
 from bartlett._io.numeric import Floats
@@ -37,28 +38,29 @@ _HEAD_CHARACTERS = 32 << 20
 _EXACTLY = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
 
 T = TypeVar("T")
+_Stored = Sequence[Chunk] | ChunkCache
 
 
 class TextTable(FileTable):
-    spells = True
+    stores_text = True
     text_columns: Collection[int] = ()  # the positions of a sheet's columns that must stay text
 
-    def __init__(self, file: DataFile, watch: Watch, content: Content | Sheet) -> None:
+    def __init__(self, file: DataFile, detector: ChangeDetector, content: Content | Sheet) -> None:
         self.file, self.content = file, content
         if isinstance(content, Sheet):
             self.encoding, self.text_columns = "utf-8", content.text_columns
         else:
             self.encoding = file.encoding or marked_encoding(content.head(2000))
-        self.guessed = False  # the encoding
+        self.guessed = False  # whether the encoding is a guess
         self.dialect = detect_dialect(self._decoding(self._head), file, isinstance(content, Sheet))
-        self.rules = Rules(file, self.dialect.splitting.delimiter, self.dialect.decimal)
+        self.parser = CellParser(file, self.dialect.splitter.delimiter, self.dialect.decimal)
         self.decimal = file.decimal or self.dialect.decimal
         self.advice = (
             f" (the header was read from row {self.dialect.header_row} as {self.encoding}; "
             "if that is wrong, give header_row=, delimiter= or encoding=)"
         )
-        super().__init__(self.dialect.names, file, watch)
-        self.asides = self.dialect.asides()
+        super().__init__(self.dialect.names, file, detector)
+        self.side_columns = self.dialect.side_columns()
 
     @contextmanager
     def _lines(self) -> Iterator[Iterator[str]]:
@@ -76,7 +78,7 @@ class TextTable(FileTable):
         return head
 
     def _decoding(self, work: Callable[[], T]) -> T:
-        """The first byte that is not UTF-8 may come anywhere, so the whole file then decides."""
+        """Runs `work`. If the file turns out not to be UTF-8, tries another encoding."""
         try:
             return work()
         except UnicodeError as error:
@@ -103,16 +105,16 @@ class TextTable(FileTable):
             )
 
     def _parse(self, text: str, rows: list[int], names: Sequence[str], as_text: set[str]) -> Chunk:
-        """A column that proves not to be plain numbers is left out of the piece."""
+        """Parses one chunk. A column outside `as_text` is omitted if it is not plain numbers."""
         self._check_text(text, rows[0])
         positions = dict(zip(names, self.positions(names), strict=True))
         mark = self.decimal or "."
-        # Codes are matched as numbers afterwards, by the rule that every format follows.
+        # Numeric codes for missing values are matched after parsing, as in every other format.
         words = [spelling for spelling in self.dialect.missing if not _plain(mark, spelling)]
-        with reading(self.file.path, pd.errors.ParserError):
+        with read_errors(self.file.path, pd.errors.ParserError):
             frame = pd.read_csv(
                 io.StringIO(text),
-                sep=self.dialect.splitting.separator,
+                sep=self.dialect.splitter.separator,
                 header=None,
                 usecols=list(positions.values()),
                 dtype={j: object for name, j in positions.items() if name in as_text},
@@ -126,19 +128,23 @@ class TextTable(FileTable):
             )
         if len(frame) != len(rows):
             raise ValueError(f"{self.file.path} has unbalanced quotation marks after row {rows[0]}")
-        codes = [str(code) for code in self.rules.codes(mark)]
+        codes = [str(code) for code in self.parser.codes(mark)]
         columns = {}
         for name, j in positions.items():
             if name in as_text:
-                columns[name] = Column.text(tidied(Categories.of(frame[j]), self.dialect.missing))
-            elif frame[j].dtype.kind in "if" and not _are_long(values := frame[j].to_numpy()):
-                columns[name] = Column(values).without(codes)
+                cells = clean_text(Categories.of(frame[j]), self.dialect.missing)
+                columns[name] = Column.text(cells)
+            elif frame[j].dtype.kind in "if" and not _loses_digits(values := frame[j].to_numpy()):
+                columns[name] = Column(values).mask_values(codes)
         gapless = rows[-1] - rows[0] < len(rows)
         return Chunk(pd.RangeIndex(rows[0], rows[-1] + 1) if gapless else pd.Index(rows), columns)
 
     def _looks_plain(self, j: int) -> bool:
-        """A guess from the first rows, which saves a second parse and changes no result."""
-        if self.decimal is None and self.rules.delimiter == ";":  # 1.234 may well be a thousand
+        """Guesses from the first rows whether column j is plain numbers.
+
+        A wrong guess costs a second parse, but does not change the result.
+        """
+        if self.decimal is None and self.parser.delimiter == ";":  # Here 1.234 could mean 1234.
             return False
         mark, cells = self.decimal or ".", self.dialect.sample[j][:50]
         return j not in self.text_columns and all(_plain(mark, cell) for cell in cells)
@@ -149,72 +155,74 @@ class TextTable(FileTable):
             for text, rows in body.chunks(lines, self.dialect, notes):
                 yield self._parse(text, rows, names, as_text)
                 advance(len(rows))
-        self.noted[None] = notes
+        self.column_notes[None] = notes
 
-    def _typed(self, names: Sequence[str], spelt: Collection[str]) -> Sequence[Chunk] | Spool:
+    def _typed(self, names: Sequence[str], verbatim: Collection[str]) -> _Stored:
+        """Parses the file, infers each column's type, and converts the columns."""
         positions = dict(zip(names, self.positions(names), strict=True))
-        as_text = {n for n, j in positions.items() if n in spelt or not self._looks_plain(j)}
-        evidence: dict[str, Evidence] = {}
-        late: set[str] = set()
+        as_text = {n for n, j in positions.items() if n in verbatim or not self._looks_plain(j)}
+        evidence: dict[str, TypeEvidence] = {}
+        not_numeric: set[str] = set()
 
-        def weighed(chunk: Chunk) -> Chunk:
-            late.update(set(names).difference(chunk.columns))
+        def inspected(chunk: Chunk) -> Chunk:
+            not_numeric.update(set(names).difference(chunk.columns))
             for name in as_text:
-                found = self.rules.evidence(chunk[name].levels(), chunk.index, name in spelt)
+                found = self.parser.evidence(chunk[name].levels(), chunk.index, name in verbatim)
                 evidence[name] = evidence[name] + found if name in evidence else found
             return chunk
 
-        chunks = self._kept(map(weighed, self._parsed(names, as_text)), len(names))
-        if late:
-            as_text |= late
+        chunks = self._stored(map(inspected, self._parsed(names, as_text)), len(names))
+        if not_numeric:
+            as_text |= not_numeric
             evidence.clear()
-            chunks = self._kept(map(weighed, self._parsed(names, as_text)), len(names))
-        meanings = {
-            name: Meaning() if j in self.text_columns else self.rules.meaning(name, evidence[name])
-            for name, j in positions.items()
-            if name in evidence
+            chunks = self._stored(map(inspected, self._parsed(names, as_text)), len(names))
+        types = {
+            n: ColumnType() if j in self.text_columns else self.parser.column_type(n, evidence[n])
+            for n, j in positions.items()
+            if n in evidence
         }
-        self.noted |= {name: [meaning.note] for name, meaning in meanings.items() if meaning.note}
+        self.column_notes |= {name: [found.note] for name, found in types.items() if found.note}
 
         def typed(chunk: Chunk) -> Chunk:
             columns = {
-                name: self.rules.column(chunk[name].levels(), meaning, name in spelt)
-                for name, meaning in meanings.items()
+                name: self.parser.column(chunk[name].levels(), column_type, name in verbatim)
+                for name, column_type in types.items()
             }
             return Chunk(chunk.index, chunk.columns | columns)
 
-        if not any(meaning.reading for meaning in meanings.values()):
+        if not any(column_type.syntax for column_type in types.values()):
             return chunks
-        return self._kept(map(typed, chunks), len(names))
+        return self._stored(map(typed, chunks), len(names))
 
-    def _kept(self, chunks: Iterable[Chunk], width: int) -> Sequence[Chunk] | Spool:
+    def _stored(self, chunks: Iterable[Chunk], width: int) -> _Stored:
+        """Holds the chunks in memory, or in a temporary file if they are too large."""
         held: list[Chunk] = []
-        spool, rows = None, 0
+        cache, rows = None, 0
         for chunk in chunks:
             held.append(chunk)
             rows += len(chunk)
             if 8 * rows * width > IN_MEMORY_BYTES:
-                spool = spool or Spool(self.watch)
+                cache = cache or ChunkCache(self.detector)
                 while held:
-                    spool.append(held.pop(0))
-        return spool or held
+                    cache.append(held.pop(0))
+        return cache or held
 
-    def load(self, names: Sequence[str], spelt: Collection[str]) -> Stream[Chunk]:
-        parse = partial(self._typed, names, spelt)
+    def load(self, names: Sequence[str], verbatim: Collection[str]) -> Stream[Chunk]:
+        parse = partial(self._typed, names, verbatim)
         chunks = self._decoding(parse)
-        if isinstance(chunks, Spool):
-            chunks.refill = parse
+        if isinstance(chunks, ChunkCache):
+            chunks.reparse = parse
             return chunks
         return InMemory(collect(chunks or [Chunk.empty(names)], names))
 
     def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_stream": None, "_held": [], "_spelt": set()}
+        return self.__dict__ | {"_stream": None, "_loaded": [], "_verbatim": set()}
 
 
 def _plain(mark: str, cell: str) -> bool:
     return bool(re.fullmatch(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?", cell))
 
 
-def _are_long(values: Floats) -> bool:
-    """Integers so long that a float, which a gap would make of them, loses digits."""
-    return bool(np.fmax.reduce(values) >= EXACT or np.fmin.reduce(values) <= -EXACT)
+def _loses_digits(values: Floats) -> bool:
+    """Whether a value is too large for float64, which a missing value would convert it to."""
+    return bool(np.fmax.reduce(values) >= MAX_EXACT_INT or np.fmin.reduce(values) <= -MAX_EXACT_INT)

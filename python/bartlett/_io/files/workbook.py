@@ -1,26 +1,23 @@
-"""A spreadsheet as delimited text, so that it follows the same rules as a CSV file."""
+"""Converts a spreadsheet to delimited text, so that it follows the same rules as a CSV file."""
 
 import csv
 import io
 from contextlib import closing
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 from bartlett._errors import listing, require, unknown
 from bartlett._io.categories import ZERO_PADDED
-from bartlett._io.files.base import reading
-from bartlett._io.files.cells import DOUBTFUL
+from bartlett._io.files.base import read_errors
+from bartlett._io.files.cells import AMBIGUOUS_NUMBER
 from bartlett._io.files.content import Content
 from bartlett._io.files.options import DataFile
-
-if TYPE_CHECKING:
-    from python_calamine import CalamineSheet
 
 
 @dataclass(frozen=True)
 class Sheet:
     text: bytes  # tab-separated UTF-8
-    text_columns: frozenset[int]  # the columns that hold only text, some of it like 007
+    text_columns: frozenset[int]  # the columns that hold only text, with some like 007
 
     @classmethod
     def of(cls, file: DataFile, content: Content) -> "Sheet":
@@ -41,11 +38,11 @@ class Sheet:
 
 
 def _written(cell: object, mark: str) -> object:
-    """A number must not be left open to doubt, as 1.234 would be."""
+    """Formats a number. 1.234 becomes 1.2340, so that its mark cannot be a thousands separator."""
     if not isinstance(cell, float):
         return cell
     text = str(int(cell)) if cell.is_integer() else repr(cell).replace(".", mark)
-    return f"{text}0" if DOUBTFUL.fullmatch(text) else text
+    return f"{text}0" if AMBIGUOUS_NUMBER.fullmatch(text) else text
 
 
 def _rows(file: DataFile, content: Content) -> list[list[object]]:
@@ -56,7 +53,7 @@ def _rows(file: DataFile, content: Content) -> list[list[object]]:
         raise ValueError(
             f"cannot read {file.path}: it is an Office file with a password, or with no workbook"
         )
-    with reading(file.path, calamine.CalamineError, OSError):
+    with read_errors(file.path, calamine.CalamineError, OSError):
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         if file.sheet is not None and file.sheet not in book.sheet_names:
             raise unknown("sheet", file.sheet, book.sheet_names)
@@ -78,9 +75,9 @@ def _rows(file: DataFile, content: Content) -> list[list[object]]:
     return []
 
 
-def _unmerged(sheet: "CalamineSheet") -> list[list[object]]:
-    """A cell that is merged down a column holds for each of its rows."""
-    rows: list[list[object]] = [list(row) for row in sheet.to_python(skip_empty_area=False)]
+def _unmerged(sheet: Any) -> list[list[object]]:
+    """Returns the rows, with each vertically merged cell repeated in all its rows."""
+    rows: list[list[object]] = sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, right) in getattr(sheet, "merged_cell_ranges", None) or ():
         for row in rows[top + 1 : bottom + 1] if left == right else ():
             if left < len(row) and any(cell != "" for cell in row):
