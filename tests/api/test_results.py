@@ -58,9 +58,8 @@ def test_results_display_convert_and_travel():
 )
 def test_a_fit_still_works_after_pickling(make):
     fit = make()
-    assert pickle.loads(pickle.dumps(bt.drop1(pickle.loads(pickle.dumps(fit))))).equals(
-        bt.drop1(fit)
-    )
+    table = pickle.loads(pickle.dumps(bt.drop1(pickle.loads(pickle.dumps(fit)))))
+    assert table.equals(bt.drop1(fit)) and table["pvalue"].count() == len(table) > 0
 
 
 def test_a_summary_with_corrected_tests_and_limits():

@@ -27,12 +27,24 @@ def run(capsys):
     return call
 
 
+@pytest.fixture
+def output(run):
+    """What a run that must succeed prints."""
+
+    def call(*arguments):
+        status, out, err = run(*arguments)
+        assert status == 0 and out, err
+        return out
+
+    return call
+
+
 def strict_json(text):
     return json.loads(text, parse_constant=pytest.fail)
 
 
-def test_every_term_as_json_and_text(run):
-    rows = strict_json(run("example:finney", FINNEY, "--json")[1])
+def test_every_term_as_json_and_text(run, output):
+    rows = strict_json(output("example:finney", FINNEY, "--json"))
     for row, expected in zip(rows, EXPECTED["lrtest"][:2], strict=True):
         assert (row["term"], row["df"], row["event"]) == (expected["term"], 1, "1")
         assert_close(
@@ -46,19 +58,19 @@ def test_every_term_as_json_and_text(run):
     )
 
 
-def test_firth_for_matched_sets(run):
+def test_firth_for_matched_sets(output):
     arguments = ["example:infert", "case ~ induced", "--strata", "stratum", "--firth", "--json"]
     fit = bt.clogit(arguments[1], load("infert"), strata="stratum", method="firth")
-    assert strict_json(run(*arguments)[1])[0]["pvalue"] == bt.lrtest(fit, "induced").pvalue
+    assert strict_json(output(*arguments))[0]["pvalue"] == bt.lrtest(fit, "induced").pvalue
 
 
-def test_every_method_is_reached(run):
+def test_every_method_is_reached(output):
     flags = (
         "--strata stratum --term induced --exact --saddlepoint --bootstrap 200 --seed 3 --intervals"
         " profile --level 0.9 --threads 1"
     )
     arguments = ["example:infert", "case ~ spontaneous + induced", *flags.split()]
-    [row] = strict_json(run(*arguments, "--json")[1])
+    [row] = strict_json(output(*arguments, "--json"))
     fit = bt.clogit(arguments[1], load("infert"), strata="stratum")
     assert row["exact_pvalue"] == bt.exact_test(fit, "induced").pvalue
     assert row["saddlepoint_pvalue"] == bt.saddlepoint_test(fit, "induced").pvalue
@@ -69,26 +81,26 @@ def test_every_method_is_reached(run):
         row["intervals"][0]["upper"]
         == bt.confint(fit, "induced", method="profile", level=0.9).iloc[0, 1]
     )
-    assert "Exact tests" in run(*arguments)[1]
-    assert_close(strict_json(run(*DEATHS, "--method", "dm", "--json")[1])[0]["pvalue"], 0.038, 0.02)
-    assert strict_json(run(*DEATHS, "--firth", "--json")[1])[0]["factor"] is None
+    assert "Exact tests" in output(*arguments)
+    assert_close(strict_json(output(*DEATHS, "--method", "dm", "--json"))[0]["pvalue"], 0.038, 0.02)
+    assert strict_json(output(*DEATHS, "--firth", "--json"))[0]["factor"] is None
 
 
-def test_a_term_that_cannot_be_tested_leaves_an_empty_row(run, tmp_path):
+def test_a_term_that_cannot_be_tested_leaves_an_empty_row(output, tmp_path):
     (tmp_path / "data.csv").write_text("y,x\n1,0\n2,0\n3,0\n5,1\n4,1\n6,1\n")
     flags = ["--family", "poisson", "--link", "identity", "--term", "Intercept", "--term", "x"]
-    lost, kept = strict_json(run(tmp_path / "data.csv", "y ~ x", *flags, "--json")[1])
+    lost, kept = strict_json(output(tmp_path / "data.csv", "y ~ x", *flags, "--json"))
     assert lost["pvalue"] is None and lost["diagnostics"][0]["code"] == "not-converged"
     assert_close(kept["lr"], 2 * (6 * math.log(2 / 3.5) + 15 * math.log(5 / 3.5)))
 
 
-def test_the_automatic_test_comes_unasked_only_in_text_and_for_flagged_terms(run):
+def test_the_automatic_test_comes_unasked_only_in_text_and_for_flagged_terms(output):
     fit = bt.glm(DEATHS[1], load("child_deaths"), trials="deaths")
     test = bt.auto_test(fit, "group")
-    assert f"{test.pvalue:.4f}  bootstrap" in run(*DEATHS)[1] and "Use --auto" in run(*DEATHS)[1]
-    assert "Automatic" not in run("example:finney", FINNEY)[1] + run(*DEATHS, "--value", 1)[1]
-    assert "auto_pvalue" not in run(*DEATHS, "--json")[1] + run(*DEATHS, "--csv")[1]
-    [row] = strict_json(run(*DEATHS, "--auto", "--intervals", "--firth", "--json")[1])
+    assert f"{test.pvalue:.4f}  bootstrap" in output(*DEATHS) and "Use --auto" in output(*DEATHS)
+    assert "Automatic" not in output("example:finney", FINNEY) + output(*DEATHS, "--value", 1)
+    assert "auto_pvalue" not in output(*DEATHS, "--json") + output(*DEATHS, "--csv")
+    [row] = strict_json(output(*DEATHS, "--auto", "--intervals", "--firth", "--json"))
     assert [row[f"auto_{key}"] for key in ("pvalue", "method", "reason")] == [
         test.pvalue,
         test.method,
@@ -101,21 +113,21 @@ def test_the_automatic_test_comes_unasked_only_in_text_and_for_flagged_terms(run
     ]
 
 
-def test_a_slow_automatic_test_waits_to_be_asked(run, tmp_path):
+def test_a_slow_automatic_test_waits_to_be_asked(output, tmp_path):
     cohort(5000).assign(x=lambda d: 1 * (d.index < 6)).to_csv(tmp_path / "data.csv")
-    text = run(tmp_path / "data.csv", "y ~ age + x", "--link", "probit")[1]
+    text = output(tmp_path / "data.csv", "y ~ age + x", "--link", "probit")
     assert "Use --auto" in text and "Automatic" not in text
 
 
-def test_infinite_values_are_valid_json(run):
-    [row] = strict_json(run(*DEATHS, "--intervals", "--json")[1])
+def test_infinite_values_are_valid_json(output):
+    [row] = strict_json(output(*DEATHS, "--intervals", "--json"))
     assert row["wald"] is None and row["intervals"][0]["estimate"] == "-inf"
 
 
-def test_names_stay_text_in_csv(run, tmp_path):
+def test_names_stay_text_in_csv(output, tmp_path):
     cohort().rename(columns={"age": "=1+1"}).to_csv(tmp_path / "data.csv")
     [row] = csv.DictReader(
-        io.StringIO(run(tmp_path / "data.csv", "y ~ `=1+1`", "--csv", "--intervals")[1])
+        io.StringIO(output(tmp_path / "data.csv", "y ~ `=1+1`", "--csv", "--intervals"))
     )
     assert row["term"] == row["column"] == "'=1+1"
     assert_close(float(row["statistic"]), bt.lrtest(bt.glm("y ~ age", cohort()), "age").statistic)
@@ -154,20 +166,20 @@ def test_help_imports_nothing_heavy():
     assert "--strata" in done.stdout and "numpy" not in done.stderr
 
 
-def test_flags_for_missing_values_and_rows(run, tmp_path):
+def test_flags_for_missing_values_and_rows(run, output, tmp_path):
     data = cohort(90).replace("north", "NA")
     header, rows = data.to_csv(index=False, lineterminator="\n").split("\n", 1)
     (path := tmp_path / "data.csv").write_text(f"{header}\nyears,mg,,0/1,0/1\n{rows}")
     assert "--skip-rows" in run(path, "y ~ age")[2]
     flags = ["--skip-rows", "2,10-12", "--no-default-missing", "--missing", "4", "--json"]
-    [row] = strict_json(run(path, "y ~ site + dose", "--term", "site", *flags)[1])
+    [row] = strict_json(output(path, "y ~ site + dose", "--term", "site", *flags))
     expected = bt.glm("y ~ site + dose", data.drop(index=[7, 8, 9]).query("dose < 4"))
     assert_close(row["pvalue"], bt.lrtest(expected, "site").pvalue)
 
 
-def test_strata_in_the_formula(run):
-    given = run("example:infert", "case ~ induced", "--strata", "stratum", "--json")
-    assert run("example:infert", "case ~ induced + strata(stratum)", "--json") == given
+def test_strata_in_the_formula(output):
+    given = output("example:infert", "case ~ induced", "--strata", "stratum", "--json")
+    assert output("example:infert", "case ~ induced + strata(stratum)", "--json") == given
 
 
 @pytest.mark.parametrize("name", ["exact_test", "missing=", "the event= column"])
@@ -180,10 +192,10 @@ def test_a_users_names_are_not_rewritten(name, run, tmp_path):
     assert "--missing" in error and error.count(name) == 2
 
 
-def test_contrasts(run):
+def test_contrasts(run, output):
     model = ["example:infert", "case ~ spontaneous + induced", "--strata", "stratum"]
     flags = ["--contrast", "induced = spontaneous", "--auto", "--exact", "--intervals", "--json"]
-    [row] = strict_json(run(*model, *flags)[1])
+    [row] = strict_json(output(*model, *flags))
     other = bt.clogit("case ~ I(spontaneous + induced) + induced", load("infert"), strata="stratum")
     auto = bt.auto_test(other, "induced")
     assert row["term"] == row["intervals"][0]["column"] == "induced - spontaneous"

@@ -55,12 +55,18 @@ def dummies(formula, frame):
     return pd.DataFrame(model_matrix(formula, frame)).astype(float)
 
 
-def assert_same(actual, expected):
-    np.testing.assert_allclose(np.asarray(actual, float), np.asarray(expected, float), 1e-8, 1e-8)
+def assert_same(actual, expected, may_be_nan=False):
+    actual, expected = np.asarray(actual, float), np.asarray(expected, float)
+    np.testing.assert_allclose(actual, expected, 1e-8, 1e-8, equal_nan=may_be_nan)
+
+
+def lacks_estimates(fit):
+    return bool(codes(fit) & {"aliased", "separation"})
 
 
 def assert_same_fit(fit, dense):
-    assert_same([*fit.coef, *fit.se, fit.loglik], [*dense.coef, *dense.se, dense.loglik])
+    assert_same([fit.coef, fit.se], [dense.coef, dense.se], lacks_estimates(dense))
+    assert_same(fit.loglik, dense.loglik, may_be_nan=dense.family.startswith("quasi"))
     # Dummies are not known to be a factor, and the lower maxima that a search meets can differ.
     assert codes(fit) ^ codes(dense) <= {"small-levels", "several-maxima"}
 
@@ -68,7 +74,10 @@ def assert_same_fit(fit, dense):
 def assert_same_test(fit, dense, columns, **options):
     ours, theirs = (bt.lrtest(f, columns, **options) for f in (fit, dense))
     assert ours.df == theirs.df
-    assert_same(statistics(ours), statistics(theirs))
+    # A diagnostic may withhold Wald's statistic or the factor, but LR needs only a column to test.
+    assert_same(statistics(ours), statistics(theirs), may_be_nan=True)
+    assert np.isfinite(ours.lr.statistic) == (ours.df > 0)
+    assert ours.df == len(columns) or lacks_estimates(dense)
     absorbed = {"sparse"} if len(columns) > 1 else set()  # their effective events are not counted
     assert codes(ours) ^ codes(theirs) <= {"small-levels", "several-maxima", *absorbed}
 
@@ -80,7 +89,7 @@ def compare(seed, formula, model, rows, levels, mean):
     fit = bt.glm(f"y ~ {formula}", frame, **model)
     assert list(fit.coef.index) == list(x.columns)
     assert_same_fit(fit, dense)
-    assert_same(fit.cov, dense.cov)
+    assert_same(fit.cov, dense.cov, lacks_estimates(dense))
     assert_same(fit.predict(), dense.predict())
     factor = [j for j, name in enumerate(x.columns) if name.startswith("a[")]
     last = x.shape[1] - 1
@@ -181,7 +190,7 @@ def test_files_and_dask(method, tmp_path, monkeypatch):
     def results(data):
         fit = bt.glm("y ~ a + b * x", data, method=method)
         tests = [bt.lrtest(fit, term).statistic for term in ("a", "b:x")]
-        return [*fit.coef, *fit.se, *tests]
+        return [*fit.coef, *fit.se[np.isfinite(fit.coef)], *tests]
 
     expected = results(frame)
     for data in (tmp_path / "cohort.parquet", dd.from_pandas(frame, npartitions=2)):
@@ -197,7 +206,7 @@ def test_a_file_is_surveyed_and_sampled_with_its_levels(tmp_path, monkeypatch):
     fits = [bt.glm("y ~ a + x + e", data) for data in (tmp_path / "cohort.parquet", frame)]
     assert_same_fit(*fits)
     assert_same_test(*fits, [-1])
-    assert len(seen) <= 9
+    assert 0 < len(seen) <= 9
     assert len(pickle.dumps(fits[0])) < 20_000
 
 
@@ -210,7 +219,9 @@ def test_any_thread_count_gives_the_same_bits():
         tests = [bt.lrtest(fit, term) for term in ("a", "b:x")]
         return np.r_[fit.coef, fit.se, *map(statistics, tests)]
 
-    np.testing.assert_array_equal(results(1), results(3))
+    one = results(1)
+    np.testing.assert_array_equal(one, results(3))
+    assert np.isfinite(one[-5:]).all()
 
 
 @pytest.mark.parametrize("kind", [sparse.csr_matrix, sparse.csc_array, sparse.coo_array])

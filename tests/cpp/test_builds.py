@@ -1,11 +1,13 @@
 """Builds and runs the C++ tests and the examples, with Eigen from the test requirements."""
 
 import platform
+import re
 import sys
 
 import pytest
 
 import bartlett as bt
+from bartlett import _core
 from support import agreement
 from support.native import EIGEN, attempt, build, configure, install, run
 from support.paths import ROOT
@@ -15,6 +17,11 @@ pytestmark = pytest.mark.compiler
 STRICT = "-DCMAKE_CXX_FLAGS=-Wall -Wextra -Wpedantic -Wshadow -Werror"
 INCLUDE = ROOT / "cpp" / "include"
 COMPILE = ["c++", "-std=c++17", f"-I{INCLUDE}", "-isystem", EIGEN / "include" / "eigen3"]
+SUITES = [
+    name
+    for path in sorted((ROOT / "tests" / "cpp").glob("*.cpp"))
+    for name in re.findall(r'\bSuite\s+\w+\s*[({]\s*"([^"]+)"', path.read_text("utf-8"))
+]
 
 
 def sanitized(folder, sanitizers, target, *options):
@@ -39,13 +46,11 @@ def compiled(tmp_path_factory):
     return install(tmp_path_factory.mktemp("compiled"), STRICT)
 
 
-@pytest.mark.parametrize(
-    "suite",
-    ["portable", "avx2", "avx512", "numeric", "interface", "contrast", "panels", "scan", "threads"],
-)
+@pytest.mark.parametrize("suite", SUITES)
 def test_the_core_under_sanitizers(core_tests, suite):
     printed = run(core_tests, suite)
     if printed.startswith("skipped"):
+        assert suite in {"avx2", "avx512"} - set(_core.instruction_sets())
         pytest.skip(f"this processor lacks {suite}")
     assert "no check failed" in printed
 

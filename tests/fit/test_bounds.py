@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import bartlett as bt
 from support.checks import assert_close, codes
 from support.reference import (
+    cone_limits,
     random_design,
 )
 
@@ -31,8 +32,11 @@ def test_bounded_fits_satisfy_the_kuhn_tucker_conditions(seed, n, model):
     risk = stats.norm.cdf(1.5 * x[:, 1] + x[:, 2])
     y = rng.binomial(1, risk) if family == "binomial" else rng.poisson(3 * risk**2)
     fit = bt.glm_fit(x, y, family=family, link=link)
-    if "separation" in codes(fit):
-        return
+    # Only the log link lets η fall without limit. It may fall in the rows without an event.
+    limits = cone_limits(np.r_[-x, x[y > 0]]) if link == "log" else np.zeros(3)
+    np.testing.assert_array_equal(fit.coef.mask(np.isfinite(fit.coef), 0), limits)
+    assert ("separation" in codes(fit)) == limits.any()
+    assume(not limits.any())
     mu, eta = fit.predict(), x @ fit.coef.to_numpy()
     low, high = (mu < 1.1e-6) & (link != "log"), (mu > 1 - 1.1e-6) & (family == "binomial")
     assert (link == "log" or mu.min() > 0.999e-6) and (

@@ -40,20 +40,40 @@ def test_a_negative_binomial_with_huge_counts_and_wide_covariates(seed):
     assert score @ fit.cov @ score < 1e-14 and "not-converged" not in codes(fit)
 
 
+def nested_gamma_fits(shape, seed):
+    """With one, two and three columns."""
+    rng = np.random.default_rng(seed)
+    x = np.c_[np.ones(40), rng.uniform(0, 1, (40, 2))]
+    y = rng.gamma(shape, (1 + x[:, 1]) / shape)
+    return [bt.glm_fit(x[:, :p], y, family="gamma", link="identity") for p in (1, 2, 3)]
+
+
 @pytest.mark.parametrize("shape", [0.1, 0.3])
 def test_gamma_with_the_identity_link_and_a_small_shape(shape):
     for seed in range(25):
-        rng = np.random.default_rng(seed)
-        x = np.c_[np.ones(40), rng.uniform(0, 1, (40, 2))]
-        y = rng.gamma(shape, (1 + x[:, 1]) / shape)
-        fit = bt.glm_fit(x, y, family="gamma", link="identity")
-        assert fit.loglik > bt.glm_fit(x[:, :1], y, family="gamma", link="identity").loglik
-        assert bt.lrtest(fit, 2).lr.statistic >= 0
+        constant, null, fit = nested_gamma_fits(shape, seed)
+        test = bt.lrtest(fit, 2)
+        assert fit.loglik > constant.loglik
+        if (shape, seed) == (0.1, 19):  # the fit misses its highest maximum; see the next test
+            assert test.lr.statistic > 0 and "several-maxima" in codes(test)
+        else:
+            assert_close(test.lr.statistic, 2 * (fit.loglik - null.loglik), 1e-6, 1e-6)
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="the fit misses a narrow maximum, and only lrtest reports several maxima",
+)
+def test_a_gamma_fit_that_is_below_a_smaller_model_is_flagged():
+    _, null, fit = nested_gamma_fits(0.1, 19)
+    assert fit.loglik >= null.loglik or "several-maxima" in codes(fit)
 
 
 @pytest.mark.parametrize("shape", [0.05, 0.1, 0.2])
 def test_a_gamma_maximum_that_is_too_narrow_to_find_is_flagged(shape):
     """With one covariate, the logs of the two extreme rows' means resolve a well of any width."""
+    found = []
     for seed in range(35):
         rng = np.random.default_rng(seed)
         t = rng.uniform(0, 1, 40)
@@ -67,7 +87,9 @@ def test_a_gamma_maximum_that_is_too_narrow_to_find_is_flagged(shape):
         starts = ([0, 0], [first, 1], [1, last])
         best = -min(minimize(loss, start, method="Nelder-Mead").fun for start in starts)
         fit = bt.glm_fit(np.c_[np.ones(40), t], y, family="gamma", link="identity", dispersion=1)
-        assert fit.loglik > best - 1e-3 or "several-maxima" in codes(fit)
+        found.append(fit.loglik > best - 1e-3)
+        assert found[-1] or "several-maxima" in codes(fit)
+    assert sum(found) >= 30
 
 
 def test_a_null_with_two_maxima_takes_the_higher():

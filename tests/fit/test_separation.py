@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import stats
 
 import bartlett as bt
 from support.checks import assert_close, codes, message, statistics
 from support.data import cohort, load, logistic_sample
+from support.reference import cone_limits, rank, separated_rows
 
 DATA = cohort(300).assign(rare=lambda d: ((d.index < 15) & (d["y"] == 0)).astype(int))
 REST = DATA[DATA["rare"] == 0]
@@ -78,24 +79,6 @@ def test_a_separated_null_can_leave_nothing_to_test():
     )
 
 
-def cone_limits(constraints):
-    """Each coefficient's limit, from two linear programmes on all the constraints at once."""
-    p = constraints.shape[1]
-    reach = [
-        [
-            -optimize.linprog(
-                -side * e, -constraints, np.zeros(len(constraints)), bounds=(-1, 1)
-            ).fun
-            > 1e-8
-            for side in (1, -1)
-        ]
-        for e in np.eye(p)
-    ]
-    return np.array(
-        [{(1, 0): np.inf, (0, 1): -np.inf, (1, 1): np.nan, (0, 0): 0}[tuple(r)] for r in reach]
-    )
-
-
 @settings(max_examples=150)
 @given(
     seed=st.integers(0, 10**6),
@@ -107,21 +90,17 @@ def cone_limits(constraints):
 def test_against_plain_linear_programming(seed, n, p, link, discrete):
     x, y = logistic_sample(seed, n, p)
     x = np.round(x * 0.7) if discrete else x
-    if np.linalg.matrix_rank(x) < p or np.ptp(y) == 0:
-        return
+    assume(np.linalg.matrix_rank(x) == p and np.ptp(y) > 0)
     fit = bt.glm_fit(x, y, link=link)
     expected = cone_limits((2 * y - 1)[:, None] * x)
     np.testing.assert_array_equal(fit.coef.mask(np.isfinite(fit.coef), 0), expected)
     assert ("separation" in codes(fit)) == bool(expected.any())
-    if np.linalg.matrix_rank(x[:, :-1]) == p - 1:
-        test = bt.lrtest(fit, -1)
-        if test.df:
-            assert_close(
-                test.lr.statistic,
-                2 * (fit.loglik - bt.glm_fit(x[:, :-1], y, link=link).loglik),
-                1e-7,
-                1e-9,
-            )
+    test, null = bt.lrtest(fit, -1), bt.glm_fit(x[:, :-1], y, link=link)
+    # The rows that the null separates carry no information on the last column.
+    rest = x[~separated_rows((2 * y - 1)[:, None] * x[:, :-1])]
+    assert test.df == rank(rest) - rank(rest[:, :-1])
+    expected = 2 * (fit.loglik - null.loglik) if test.df else np.nan
+    np.testing.assert_allclose(test.lr.statistic, expected, 1e-7, 1e-9)
 
 
 @settings(max_examples=80)
@@ -133,9 +112,9 @@ def test_matched_sets_against_plain_linear_programming(seed, sets, size):
     pairs = np.array(
         [a - b for rows, c in zip(x, y, strict=True) for a in rows[c == 1] for b in rows[c == 0]]
     )
-    if np.linalg.matrix_rank(pairs) == 2:
-        fit = bt.clogit_fit(x.reshape(-1, 2), y.ravel(), strata=np.repeat(np.arange(sets), size))
-        np.testing.assert_array_equal(fit.coef.mask(np.isfinite(fit.coef), 0), cone_limits(pairs))
+    assume(np.linalg.matrix_rank(pairs) == 2)
+    fit = bt.clogit_fit(x.reshape(-1, 2), y.ravel(), strata=np.repeat(np.arange(sets), size))
+    np.testing.assert_array_equal(fit.coef.mask(np.isfinite(fit.coef), 0), cone_limits(pairs))
 
 
 def test_matched_sets_keep_their_finite_estimates():

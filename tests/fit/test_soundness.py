@@ -8,7 +8,9 @@ from support import soundness
 def test_generated_designs_have_no_silent_fault():
     counts, faults = soundness.tally(range(200_000, 200_372), searched_below=200_093)
     assert not faults
-    assert counts["row order", "right"] > 360 and counts["highest maximum", "right"] > 80
+    assert counts["row order", "right"] > 360
+    for check in soundness.EXCUSES:  # each runs often, and seldom needs a diagnostic as its excuse
+        assert counts[check, "right"] > max(100, 20 * counts[check, "flagged"]), check
 
 
 @pytest.mark.parametrize("seed", [104_309, 121_733, 125_788, 130_489, 140_003, 154_624, 165_102])

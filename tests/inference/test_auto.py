@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import expit
@@ -16,6 +16,7 @@ from support import levels, tails
 from support.checks import assert_close, codes, message
 from support.data import FINNEY, cohort, load, logistic_sample, two_groups
 from support.level_designs import Design
+from support.reference import rank, separated_rows
 
 
 def rare_exposure(rows, exposed, events, risk=0.02):
@@ -26,10 +27,66 @@ def rare_exposure(rows, exposed, events, risk=0.02):
     return x, y
 
 
-def assert_coherent(test, level=0.95):
+def pvalue_at(value, method, x, y, **model):
+    """Tests the last coefficient against `value`, by refitting with that value as an offset."""
+    options = model | {"offset": value * x[:, -1], "method": "firth" if method == "firth" else "ml"}
+    fit = bt.glm_fit(x, y, **options)
+    if method == "saddlepoint":
+        return bt.saddlepoint_test(fit, -1).mid_pvalue
+    if method == "exact":
+        return sm.OLS(y - options["offset"], x).fit().pvalues[-1]
+    return bt.lrtest(fit, -1).pvalue
+
+
+def lr_at(values, fit):
+    return np.array([bt.lrtest(fit, -1, value=value).lr.statistic for value in values])
+
+
+def assert_bootstrap_limits(test, fit, level):
+    """LR at each limit is the simulated quantile, or the χ² quantile if that is the larger."""
+    usual = stats.chi2.ppf(level, 1)
+    limits = [limit for limit in test.interval if np.isfinite(limit)]
+    simulated = bt.bootstrap_test(fit, -1, n_resamples=1000, rng=0).resamples["lr"].fillna(0)
+    resamples = 100 / (1 - level)  # the sequential bootstrap stops at 100 beyond its quantile
+    error = 4 * np.sqrt(level * (1 - level) * (1 / resamples + 1 / 1000))
+    lrs = lr_at(limits, fit)
+    for lr in lrs:
+        assert (simulated > lr + 1e-6).mean() < 1 - level + error
+        assert lr == pytest.approx(usual) or (simulated > lr - 1e-6).mean() > 1 - level - error
+    # A quantile below χ²'s is used only on the side of zero, and only to leave zero out.
+    if test.pvalue <= 1 - level and lr_at([0], fit) <= usual:
+        lrs = np.delete(lrs, np.argmin(np.abs(limits)))
+        assert_close(lrs, usual, 1e-6)
+    else:
+        assert_close(lrs, max(*lrs, usual), 1e-6)
+
+
+def assert_coherent(test, x, y, level=0.95, **model):
+    """Checks the estimate and limits of the last coefficient against tests at those values.
+
+    auto_test moves the limits and the estimate until they agree with its p-value and each other,
+    so that agreement alone would hold for wrong limits too.
+    """
     lower, upper = test.interval
     assert np.isfinite(test.estimate) and lower <= test.estimate <= upper
     assert (lower <= 0 <= upper) == (test.pvalue > 1 - level)
+
+    fit = bt.glm_fit(x, y, method="firth" if test.method == "firth" else "ml", **model)
+    coef, limits = fit.coef.iloc[-1], [v for v in test.interval if np.isfinite(v)]
+    if test.method == "bootstrap":
+        assert_bootstrap_limits(test, fit, level)
+    elif test.method == "bartlett" and codes(bt.confint(fit, -1, level=level)) - codes(fit):
+        # Where the corrected test cannot be inverted, the factor at zero serves at every value.
+        assert_close(lr_at(limits, fit), stats.chi2.ppf(level, 1) * bt.lrtest(fit, -1).factor, 1e-6)
+    else:
+        assert_close([pvalue_at(v, test.method, x, y, **model) for v in limits], 1 - level, 1e-6)
+    if test.method == "saddlepoint":  # a count at the edge of its range gives an infinite limit
+        for limit in {-np.inf, np.inf} & {lower, upper}:
+            far = test.estimate + 10 * np.sign(limit)
+            assert pvalue_at(far, "saddlepoint", x, y, **model) > 1 - level
+    else:
+        assert [lower == -np.inf, upper == np.inf] == [coef == -np.inf, coef == np.inf]
+        assert test.estimate == coef or np.isinf(coef)
 
 
 def test_sound_data_get_the_corrected_test():
@@ -50,14 +107,10 @@ def test_a_rare_exposure_gets_the_mid_p_value_and_its_limits(events, family):
     test = bt.auto_test(fit, 3)
     assert test.method == "saddlepoint" and not codes(test)
     assert test.pvalue == bt.saddlepoint_test(fit, 3).mid_pvalue
-    assert_coherent(test)
+    assert_coherent(test, x, y, family=family)
     assert (test.interval[0] == -np.inf) == (events == 0)
-    for value, pvalue in zip(
-        (test.estimate, *test.interval), (1 if events else 0.5, 0.05, 0.05), strict=True
-    ):
-        if np.isfinite(value):
-            held = bt.glm_fit(x, y, family=family, offset=value * x[:, 3])
-            assert_close(bt.saddlepoint_test(held, 3).mid_pvalue, pvalue, 1e-6)
+    at_estimate = pvalue_at(test.estimate, "saddlepoint", x, y, family=family)
+    assert_close(at_estimate, 1 if events else 0.5, 1e-6)
 
 
 @pytest.mark.parametrize("link", ["logit", "probit", "cauchit", "log"])
@@ -133,7 +186,7 @@ def test_where_the_bootstrap_is_too_dear():
     with pytest.warns(bt.BartlettWarning, match="no-sound-method"):
         test = bt.auto_test(bt.glm_fit(x, y, link="probit"), 3)
     assert test.method == "bartlett" and test.pvalue > 0.05 and "No method" in test.reason
-    assert_coherent(test)
+    assert_coherent(test, x, y, link="probit")
 
 
 def test_a_large_cohort_of_few_patterns_can_afford_it():
@@ -176,13 +229,18 @@ def test_the_interval_agrees_with_the_p_value(seed, model, level, binary):
         if seed % 2
         else np.r_[1, rng.random(n - 2) < expit(3 * x[1:-1, 2] - 2), 0]
     )
-    try:
-        test = bt.auto_test(bt.glm_fit(x, y, **model), 2, level=level)
-    except ValueError as error:
-        assert "exactly" in str(error)
-        return
+    if model.get("family") == "gaussian":
+        assume(rank(np.c_[x, y]) == 4)  # an exact fit is refused
+        informative = x
+    else:
+        # The rows that the null separates carry no information on the last column.
+        signs = np.where(y > 0, 0 if model.get("family") == "poisson" else 1, -1)
+        constraints = np.r_[signs[:, None] * x, x[signs == 0], -x[signs == 0]]
+        informative = x[~separated_rows(constraints[:, :2])[:n]]
+    test = bt.auto_test(bt.glm_fit(x, y, **model), 2, level=level)
+    assert test.df == rank(informative) - rank(informative[:, :2])
     if test.df:
-        assert_coherent(test, level)
+        assert_coherent(test, x, y, level, **model)
     else:
         assert np.isnan([test.pvalue, test.estimate]).all() and "no p-value" in test.reason
 
@@ -257,4 +315,4 @@ def test_a_slice_of_the_level_study():
 def test_a_slice_of_the_far_tails():
     """With 13.2 events expected, lrtest flags nothing and rejects too often at 1e-6."""
     ratios = tails.level_ratios((1320, 200_000))
-    assert ratios[1, 1] > 2 and (ratios[:, 2] < 2).all()
+    assert ratios[1, 1] > 2 and ((ratios[:, 2] > 0.25) & (ratios[:, 2] < 2)).all()

@@ -89,7 +89,7 @@ def test_a_seed_gives_one_result_at_any_thread_count(link):
         results.append(bt.bootstrap_test(fit, 1, n_resamples=700, rng=9))
     for other in results[1:]:
         pd.testing.assert_frame_equal(other.resamples, results[0].resamples, check_exact=True)
-    assert bt.bootstrap_test(fit, 1, n_resamples=700, rng=10).factor != results[0].factor
+    assert abs(bt.bootstrap_test(fit, 1, n_resamples=700, rng=10).factor - results[0].factor) > 0
     assert "not-converged" not in codes(results[0])
 
 

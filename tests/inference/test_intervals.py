@@ -23,7 +23,9 @@ DATA = cohort(150)
 )
 def test_limits_are_where_the_test_reaches_its_cutoff(make):
     fit = make()
-    for name, limits in bt.confint(fit).iterrows():
+    table = bt.confint(fit)
+    for name in fit.coef.index:
+        limits = table.loc[name]
         assert limits["lower"] < fit.coef[name] < limits["upper"]
         assert_close([bt.lrtest(fit, name, value=v).statistic for v in limits], CUTOFF, 1e-7)
     limits = bt.confint(fit, -1, method="profile", level=0.8).iloc[0]
@@ -76,7 +78,7 @@ def test_the_bartlett_limit_is_the_first_crossing(seed):
     for side, limit in zip((-1, 1), bt.confint(fit, 2, method="bartlett").iloc[0], strict=True):
         end = limit if np.isfinite(limit) else fit.coef.iloc[2] + 12 * side * fit.se.iloc[2]
         inside = np.linspace(fit.coef.iloc[2], end, 60)[:-1]
-        assert not any(bt.lrtest(fit, 2, value=v).statistic > CUTOFF for v in inside)
+        assert all(bt.lrtest(fit, 2, value=v).statistic <= CUTOFF for v in inside)
         assert np.isinf(limit) or bt.lrtest(fit, 2, value=limit).statistic == pytest.approx(CUTOFF)
 
 
@@ -120,7 +122,7 @@ def test_small_samples_always_get_limits_around_the_estimate(link):
     for seed in range(25):
         fit = bt.glm_fit(*logistic_sample(seed, 13, 3, 0), link=link)
         lower, upper = bt.confint(fit, 2).iloc[0]
-        assert lower < upper and not (fit.coef.iloc[2] < lower or fit.coef.iloc[2] > upper)
+        assert lower < upper and lower <= fit.coef.iloc[2] <= upper
 
 
 def test_firth_limits():
@@ -161,5 +163,6 @@ def test_the_limits_of_a_regular_fit_invert_its_test(family):
     x, y = logistic_sample(0, 3000, 4)
     x[:, 2] += 5000  # so that the frame is transformed
     fit = bt.glm_fit(x, y, family=family)
-    for (name, _), limit in bt.confint(fit, level=0.99).stack().items():
-        assert_close(bt.lrtest(fit, name, value=limit).pvalue, 0.01, 1e-8)
+    table = bt.confint(fit, level=0.99)
+    for name in fit.coef.index:
+        assert_close([bt.lrtest(fit, name, value=v).pvalue for v in table.loc[name]], 0.01, 1e-8)

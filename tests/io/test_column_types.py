@@ -1,5 +1,7 @@
 """What a column means is settled by that column and the user's options alone."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -150,24 +152,47 @@ def test_words_among_numbers(tmp_path):
     assert "'<0.5'" in message(fit, "guessed")
 
 
+def early_and_late(early, late, last):
+    return DATA.assign(x=[early] * 80 + [late, last] * 20)
+
+
 @pytest.mark.parametrize(
-    ("early", "late"),
-    [("None", "4"), ("True", "maybe"), ("1.234", "2,5"), ("7", "7.0"), ("", "x"), ("1", "1e400")],
+    ("term", "cells", "meaning", "expected_codes"),
+    [
+        ("x", ["None", "4"], [None, 4, 3], {"missing"}),
+        ("C(x)", ["None", "4"], ["None", "4", "3"], set()),
+        ("x", ["True", "maybe"], ["True", "maybe", "3"], set()),
+        ("C(x)", ["True", "maybe"], ["True", "maybe", "3"], set()),
+        ("x", ["1.234", "2,5"], [1234, 2.5, 3], set()),
+        ("C(x)", ["1.234", "2,5"], [1234, 2.5, 3], set()),
+        ("x", ["7", "7.0"], [7, 7, 3], set()),
+        ("C(x)", ["7", "7.0"], ["7", "7.0", "3"], {"similar-levels"}),
+        ("x", ["", "x"], [None, "x", "3"], {"missing"}),
+        ("C(x)", ["", "x"], [None, "x", "3"], {"missing"}),
+        ("C(x)", ["1", "1e400"], [1, np.inf, 3], set()),
+    ],
 )
-@pytest.mark.parametrize("term", ["x", "C(x)"])
-def test_the_last_rows_count_like_the_first(early, late, term, tmp_path):
-    DATA.assign(x=[early] * 80 + [late, "3"] * 20).to_csv(tmp_path / "data.csv")
-
-    def outcome():
-        try:
-            fit = bt.glm(f"y ~ {term}", tmp_path / "data.csv")
-        except ValueError as error:
-            return str(error)
-        return fit.coef.round(8).to_dict(), fit.diagnostics
-
-    whole = outcome()
+def test_the_last_rows_count_like_the_first(term, cells, meaning, expected_codes, tmp_path):
+    early_and_late(*cells, "3").to_csv(tmp_path / "data.csv")
+    rows = early_and_late(*meaning).dropna()
+    is_factor = term == "C(x)" or isinstance(meaning[-1], str)
+    columns = pd.get_dummies(rows["x"], drop_first=True) if is_factor else rows[["x"]]
+    expected = bt.glm_fit(np.c_[np.ones(len(rows)), columns.astype(float)], rows["y"])
+    whole = bt.glm(f"y ~ {term}", tmp_path / "data.csv")
     with in_pieces(0.05):
-        assert outcome() == whole
+        streamed = bt.glm(f"y ~ {term}", tmp_path / "data.csv")
+    for fit in (whole, streamed):
+        assert_close(fit.coef, expected.coef)
+        assert codes(fit) == expected_codes
+    assert streamed.coef.index.equals(whole.coef.index)
+    assert streamed.diagnostics == whole.diagnostics
+
+
+def test_an_overflow_in_the_last_rows_is_refused(tmp_path):
+    early_and_late("1", "1e400", "3").to_csv(tmp_path / "data.csv")
+    for size in (nullcontext(), in_pieces(0.05)):
+        with size, pytest.raises(ValueError, match="'x' must be finite.* infinite in row 82$"):
+            bt.glm("y ~ x", tmp_path / "data.csv")
 
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet", "dta", "timestamps"])

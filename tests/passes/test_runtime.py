@@ -84,7 +84,7 @@ def test_the_gil_is_released():
         worker.join()
     finally:
         sys.setswitchinterval(interval)
-    assert order[0] == "main"
+    assert order == ["main", bt.epsilon(x, y)]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can reset a process's peak memory")
@@ -114,19 +114,21 @@ print(peak_megabytes() - before)"""
 def test_a_daemon_thread_may_be_at_work_at_exit(work):
     code = f"""
 import threading, time
+from unittest.mock import patch
 from bartlett._design import arrays
-arrays.IN_MEMORY_BYTES = 0
+patch.object(arrays, "IN_MEMORY_BYTES", 0).start()
 x = np.random.default_rng(0).normal(size=(100_000, 60))
 small = bt.glm_fit(x[:30, :3], x[:30, 3] > 0)
 def work():
     while True:
         {work}
 {work}
-for _ in range(3):
-    threading.Thread(target=work, daemon=True).start()
+threads = [threading.Thread(target=work, daemon=True) for _ in range(3)]
+for thread in threads:
+    thread.start()
 time.sleep(0.3)
-print("done")"""
-    assert python(code) == "done"
+print(sum(thread.is_alive() for thread in threads))"""
+    assert python(code) == "3"
 
 
 @posix

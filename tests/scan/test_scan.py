@@ -77,6 +77,8 @@ def separately(x, y, g, fit=bt.glm_fit, automatic=True, **options):
 
 
 def assert_rows(table, x, y, columns, **options):
+    untested = table.index.isin(["zero", "constant", "aliased"])
+    assert table["lr"].isna().tolist() == untested.tolist()
     for (name, row), g in zip(table.iterrows(), np.asarray(columns, float).T, strict=True):
         expected = separately(x, y, g, **options)
         assert set(filter(None, row["diagnostics"].split(", "))) == expected.pop("diagnostics"), (
@@ -214,8 +216,8 @@ def test_no_exposure_stops_the_scan_and_there_is_one_warning():
     assert table["estimate"]["outcome"] == math.inf and "aliased" in table["diagnostics"]["zero3"]
 
 
+@mpmath.workdps(30)
 def test_the_logarithm_where_the_pvalue_underflows():
-    mpmath.mp.dps = 30
     x, y = covariate_sample(7, 20_000, risk=0.3)
     noise = np.random.default_rng(0).normal(size=(20_000, 3))
     table = bt.scan(bt.glm_fit(x, y), noise + np.outer(y, [0, 0.5, 1]))
@@ -249,7 +251,9 @@ def test_any_thread_count_gives_the_same_bits():
         bt.set_num_threads(threads)
         return bt.scan(bt.glm_fit(x, y), given)
 
-    pd.testing.assert_frame_equal(table(1), table(3), check_exact=True)
+    one = table(1)
+    pd.testing.assert_frame_equal(one, table(3), check_exact=True)
+    assert list(one.index[one["auto_pvalue"].isna()]) == ["zero", "constant", "aliased"]
 
 
 def test_add1_gives_what_separate_fits_give(routes):
@@ -261,6 +265,7 @@ def test_add1_gives_what_separate_fits_give(routes):
     terms = ["rare", "C(site)", "no_event", "sex", "rare_with_gaps", "zero", "age:genotype"]
     table = bt.add1(bt.glm("y ~ age", frame), terms, test="auto")
     assert routes == [RARE, RARE, COMMON, RARE, COMMON] and list(table.index) == terms
+    assert list(table.index[table["statistic"].isna()]) == ["zero"]
     notes = set()
     for term, row in table.iterrows():
         larger = bt.glm(f"y ~ age + {term}", frame)

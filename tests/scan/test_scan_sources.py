@@ -14,6 +14,7 @@ import bartlett as bt
 from bartlett._api.inference.scanner import Scanner
 from bartlett._design import exposures as reader
 from bartlett._io.files import body, columnar, text
+from support.checks import assert_close
 from support.data import cohort
 from support.drugs import FORMULA, NAMES, assert_scan, drug_cohort, separate_statistics
 
@@ -163,7 +164,7 @@ def test_an_index_or_identifier_in_another_order(data, fit, expected, tmp_path):
     with pytest.raises(ValueError, match="another order"):
         bt.add1(from_arrays, shuffled)
     tables = (bt.add1(from_arrays, x) for x in (sparse.csr_array(data[NAMES]), data[NAMES]))
-    np.testing.assert_array_equal(*(table["statistic"] for table in tables))
+    assert_close(*(table["statistic"] for table in tables), 0, 0)
 
 
 def test_bad_exposures(data, fit):

@@ -110,8 +110,10 @@ def compare(program: Path, seeds: Iterable[int]) -> tuple[Counter[str], list[str
     designs = list(map(generate, seeds))
     counts: Counter[str] = Counter(designs=len(designs))
     faults = []
+    answered: Counter[str] = Counter()
     for design, cpp in zip(designs, in_cpp(program, designs), strict=True):
         for name, python in in_python(design).items():
+            answered[name] += python is not None
             counts["results"] += python is not None
             counts["refusals"] += python is None
             if not _same(cpp.get(name), python):
@@ -121,4 +123,6 @@ def compare(program: Path, seeds: Iterable[int]) -> tuple[Counter[str], list[str
             counts["resamples"] += int(total)
             if lost or other:
                 faults.append(f"{design}: {lost:g} resamples lost, {other:g} with another LR")
+    # Two refusals agree, so a call that always fails would otherwise pass.
+    faults += [f"{name} was refused for every design" for name, n in answered.items() if not n]
     return counts, faults

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import bartlett as bt
+from support.checks import assert_close
 from support.data import cohort
 
 NAMES = [f"drug{j}" for j in range(20)]
@@ -22,5 +23,5 @@ def separate_statistics(data):
 
 
 def assert_scan(table, expected):
-    np.testing.assert_allclose(table["statistic"], expected, rtol=1e-8)
+    assert_close(table["statistic"], expected, 1e-8, 0)
     assert set(table["nobs"]) == {771} and table["diagnostics"].str.startswith("missing").all()

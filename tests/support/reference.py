@@ -1,11 +1,11 @@
-"""Independent references: the dense formula, Lawley's tensor formula, and enumeration."""
+"""Independent references: the dense formula, Lawley's tensor formula, enumeration and SciPy."""
 
 import functools
 import itertools
 
 import mpmath as mp
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 from support.designs import LINKS, THETA
 
@@ -202,3 +202,35 @@ def precise_logit_factor(x, y, value):
         return (w * (6 * w - 1)) @ d**2 / 4 + f @ z**3 @ f / 6 + (f * d) @ z @ (f * d) / 4
 
     return float(1 + epsilon(x) - epsilon(null))
+
+
+def cone_limits(constraints):
+    """Each coefficient's limit under separation: ±inf, NaN for either sign, or 0 if it is finite.
+
+    The likelihood never falls along a direction d with constraints @ d ≥ 0. Two linear programmes
+    for each coefficient find the signs that it takes in such directions.
+    """
+    p = constraints.shape[1]
+    reach = [
+        [
+            -linprog(-side * e, -constraints, np.zeros(len(constraints)), bounds=(-1, 1)).fun > 1e-8
+            for side in (1, -1)
+        ]
+        for e in np.eye(p)
+    ]
+    return np.array(
+        [{(1, 0): np.inf, (0, 1): -np.inf, (1, 1): np.nan, (0, 0): 0}[tuple(r)] for r in reach]
+    )
+
+
+def separated_rows(constraints):
+    """Marks the rows in which constraints @ d can be positive while none is negative."""
+    n, p = constraints.shape
+    # Maximise the sum of s, with 0 ≤ s ≤ 1 and s ≤ constraints @ d.
+    bounds = [(None, None)] * p + [(0, 1)] * n
+    cost = np.r_[np.zeros(p), -np.ones(n)]
+    return linprog(cost, np.c_[-constraints, np.eye(n)], np.zeros(n), bounds=bounds).x[p:] > 0.5
+
+
+def rank(x):
+    return np.linalg.matrix_rank(x) if x.size else 0

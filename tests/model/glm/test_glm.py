@@ -190,13 +190,9 @@ def test_raw_years(options, n):
         for v in (year, year - 2000)
     )
     for terms in ("I(year**2)", "z", ["year", "I(year**2)"]):
-        assert_close(
-            *(
-                np.nan_to_num(bt.lrtest(fit, terms).to_frame()["statistic"])
-                for fit in (raw, centred)
-            ),
-            1e-7,
-        )
+        tables = (bt.lrtest(fit, terms).to_frame()["statistic"] for fit in (raw, centred))
+        absent = ["score"] if "method" in options else []  # Firth's method has no score test
+        assert_close(*(table.drop(absent) for table in tables), 1e-7)
     assert_close(*(bt.confint(fit, "I(year**2)") for fit in (raw, centred)), 1e-7)
     assert_close(*(fit.se.iloc[-1] for fit in (raw, centred)), 1e-7)
 
