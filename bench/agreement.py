@@ -34,7 +34,9 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.build or Path(scratch)
-        built = native.build(ROOT / "bench/cpp", folder / "run", prefix=native.install(folder))
+        built = native.build(
+            ROOT / "tests/cpp/agreement", folder / "run", prefix=native.install(folder)
+        )
         counts, faults = compare_in_processes(built / "agreement", range(arguments.designs))
     print_table([*counts, "faults"], [[f"{n:,}" for n in (*counts.values(), len(faults))]])
     print(*faults[:50], sep="\n")

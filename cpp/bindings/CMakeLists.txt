@@ -1,7 +1,7 @@
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 
-pybind11_add_module(_core NO_EXTRAS module.cpp models.cpp inference.cpp scan.cpp)
+pybind11_add_module(_core NO_EXTRAS module.cpp models.cpp analysis.cpp scan.cpp)
 # The bindings only convert, so more optimisation would buy nothing but a longer build.
 target_compile_options(_core PRIVATE -O1)
 # pybind11's own code is most of each file's cost, so a one-off build compiles it once.

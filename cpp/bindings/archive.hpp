@@ -12,6 +12,8 @@
 #include <variant>
 #include <vector>
 
+#include "bartlett/results.hpp"
+
 namespace bindings {
 
 // One walk over a value both writes and reads it, so the two cannot disagree.
@@ -25,7 +27,7 @@ class Archive {
     if constexpr (std::is_arithmetic_v<T> || std::is_enum_v<T>) {
       copy(&value, sizeof value);
     } else {
-      std::apply([this](auto&... field) { (this->visit(field), ...); }, value.fields());
+      std::apply([this](auto&... field) { this->visit_all(field...); }, value.fields());
     }
   }
 
@@ -43,14 +45,30 @@ class Archive {
     for (T& item : items) visit(item);
   }
 
+  void visit(std::string& text) {
+    text.resize(length(text.size()));
+    copy(text.data(), text.size());
+  }
+
+  template <class First, class Second>
+  void visit(std::pair<First, Second>& pair) {
+    visit_all(pair.first, pair.second);
+  }
+
+  // The public types have no fields(), which would become part of their interface.
+  void visit(bartlett::Diagnostic& note) {
+    visit_all(note.code, note.message, note.columns, note.evidence.cause, note.evidence.facts,
+              note.evidence.clause, note.evidence.values);
+  }
+  void visit(bartlett::Fit& fit) {
+    visit_all(fit.coef, fit.cov, fit.loglik, fit.dispersion, fit.rank, fit.separated, fit.boundary,
+              fit.diagnostics, fit.deviance, fit.df_resid, fit.aic);
+  }
+
   template <class Key, class Value>
   void visit(std::map<Key, Value>& items) {
     std::vector<std::pair<Key, Value>> pairs(items.begin(), items.end());
-    pairs.resize(length(pairs.size()));
-    for (auto& [key, value] : pairs) {
-      visit(key);
-      visit(value);
-    }
+    visit(pairs);
     if (reading_) items.insert(pairs.begin(), pairs.end());
   }
 
@@ -69,6 +87,11 @@ class Archive {
   std::string written;
 
  private:
+  template <class... Types>
+  void visit_all(Types&... values) {
+    (visit(values), ...);
+  }
+
   template <class Size>
   Size length(Size size) {
     visit(size);

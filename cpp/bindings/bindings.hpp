@@ -5,13 +5,14 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <functional>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "archive.hpp"
-#include "bartlett/detail/solve/supremum.hpp"
+#include "bartlett/detail/api/analysis.hpp"
 #include "bartlett/results.hpp"
 
 namespace bindings {
@@ -52,30 +53,23 @@ auto without_gil(const Work& work) {
 // Needs the GIL.
 py::object call(py::handle function, py::handle argument);
 
-// The module's settings, with a poll that turns Ctrl-C into KeyboardInterrupt.
-bartlett::Options current_options();
+// The module's settings, with a poll that turns Ctrl-C into KeyboardInterrupt. Unless `threads` is
+// 0, it replaces the thread count.
+bartlett::Options current_options(int threads = 0);
 
 // The core holds no Python object, so this keeps alive the arrays or the function that it uses.
-struct Rows {
-  core::ModelPointer model;
+struct Model {
+  core::LikelihoodPtr likelihood;
   py::object kept;
 };
 
-const core::ResidentModel& resident(const Rows& rows);
+// From its name in fit/methods.hpp.
+core::Method method_named(const std::string& name);
+// The names of the methods for which `usable` is true.
+py::object method_names(const std::function<bool(core::Method)>& usable);
 
-struct State {
-  core::Solution solution;
-  bartlett::Fit fit;  // without its diagnostics; with a covariance only if that is another model's
-  Eigen::VectorXd variances;
-  double residual_df = 0;
-  bool overdispersed = false;
-
-  auto fields() {
-    return std::tie(solution, fit.coef, fit.cov, fit.loglik, fit.dispersion, fit.rank,
-                    fit.separated, fit.boundary, fit.deviance, fit.df_resid, fit.aic, variances,
-                    residual_df, overdispersed);
-  }
-};
+// Reports progress to a Python function, from a thread that has released the GIL.
+std::function<void(Index)> reporter(py::handle advance);
 
 core::Positions positions(const Integers& array);
 Array to_array(const Eigen::VectorXd& vector);
@@ -84,7 +78,7 @@ py::object record(std::initializer_list<std::pair<const char*, py::object>> fiel
 py::list to_records(const std::vector<bartlett::Diagnostic>& diagnostics);
 
 void register_models(py::module_& m);
-void register_inference(py::module_& m);
+void register_analysis(py::module_& m);
 void register_scan(py::module_& m);
 
 // Every class needs a __reduce__: without one, pickle's protocols 0 and 1 abort the process.

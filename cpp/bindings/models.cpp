@@ -1,9 +1,8 @@
 // Families, rows, and the passes that travel to rows which are elsewhere.
-#include "bartlett/detail/inference/correction.hpp"
-#include "bartlett/detail/inference/fitted.hpp"
-#include "bartlett/detail/models/patterns.hpp"
-#include "bartlett/detail/models/residuals.hpp"
-#include "bartlett/detail/models/streamed.hpp"
+#include "bartlett/detail/hypothesis/correction.hpp"
+#include "bartlett/detail/model/clogit/clogit.hpp"
+#include "bartlett/detail/model/glm/residuals.hpp"
+#include "bartlett/detail/model/glm/streamed.hpp"
 #include "bindings.hpp"
 
 namespace bindings {
@@ -53,44 +52,48 @@ bartlett::MatrixView view(const py::tuple& panels, Index rows) {
   return x;
 }
 
-Integers to_integers(const core::Positions& values) {
-  Integers array(core::count(values));
-  std::copy(values.begin(), values.end(), array.mutable_data());
-  return array;
+bartlett::VectorView vector_of(py::handle block, const char* name) {
+  const py::object given = block.attr(name);
+  if (given.is_none()) return {};
+  if (!py::isinstance<Array>(given)) throw py::type_error("a block's vectors must hold float64");
+  return view(py::reinterpret_borrow<Array>(given));
 }
 
-py::object to_record(const core::Abilities& can) {
-  return record({{"firth", py::bool_(can.firth)},
-                 {"exact", py::bool_(can.exact)},
-                 {"likelihood", py::bool_(can.likelihood)},
-                 {"saddlepoint", py::bool_(can.saddlepoint)}});
+// A view of a Python Block, which must outlive it.
+bartlett::Data data_of(py::handle block) {
+  const bartlett::VectorView y = vector_of(block, "y");
+  bartlett::Data data(view(block.attr("panels"), y.size()), y);
+  data.trials = vector_of(block, "trials");
+  data.weights = vector_of(block, "weights");
+  data.offset = vector_of(block, "offset");
+  return data;
 }
 
-Rows resident_rows(const Family& family, const py::tuple& panels, const Array& y,
-                   const MaybeArray& trials, const MaybeArray& weights, const MaybeArray& offset,
-                   const std::optional<Integers>& starts, int threads) {
-  bartlett::Data data(view(panels, y.shape(0)), view(y));
-  data.trials = view(trials);
-  data.weights = view(weights);
-  data.offset = view(offset);
-  bartlett::Options options = current_options();
-  if (threads > 0) options.threads = threads;
-  return {starts ? core::matched_model(options, data, positions(*starts))
-                 : core::glm_model({family, options}, data),
-          py::make_tuple(panels, y, trials, weights, offset)};
+Model glm(const Family& family, const py::object& block, int threads) {
+  return {core::glm_likelihood({family, current_options(threads)}, data_of(block)), block};
 }
 
 // `sample` is stored as the pieces are, and may have no rows.
-Rows streamed_rows(const Rows& sample, const core::Reply* survey, const py::function& fold) {
+Model streamed_glm(const Family& family, const py::object& sample, const core::Reply* summary,
+                   const py::function& fold) {
   const auto send = [function = py::handle(fold)](const core::Message& message) {
     const WithGil gil;
     return call(function, py::cast(core::Message(message))).cast<core::Reply>();
   };
-  const core::Model& like = *sample.model;
-  core::Preview preview{like.storage.panels, std::nullopt, sample.model};
-  if (survey != nullptr) preview.survey = *survey;
-  return {core::streamed_glm(like.setting, like.width, send, std::move(preview)),
-          py::make_tuple(fold, sample.kept)};
+  const core::LikelihoodPtr like = glm(family, sample, 0).likelihood;
+  core::StreamPreview preview{like->storage.panels, std::nullopt, like};
+  if (summary != nullptr) preview.summary = *summary;
+  return {core::streamed_glm({family, current_options()}, like->width, send, std::move(preview)),
+          py::make_tuple(fold, sample)};
+}
+
+// A model of sets copies its rows, so it keeps nothing of the block.
+template <auto kMake>
+Model of_sets(const py::object& block, const Integers& labels) {
+  const bartlett::Data data = data_of(block);
+  const core::Positions strata = positions(labels);
+  const bartlett::Options options = current_options();
+  return {without_gil([&] { return kMake(data, strata, options); }), py::none()};
 }
 
 void register_family(py::module_& m) {
@@ -99,7 +102,7 @@ void register_family(py::module_& m) {
     Family family(name, link);
     family.dispersion = dispersion;
     family.theta = theta;
-    family.link = core::Setting(family, {}).distribution->link;
+    family.link = core::GlmSpecification(family, {}).distribution->link;
     return family;
   };
   py::class_<Family>(m, "Family")
@@ -108,37 +111,28 @@ void register_family(py::module_& m) {
       .def_readonly("link", &Family::link)
       .def_readonly("dispersion", &Family::dispersion)
       .def_readonly("theta", &Family::theta)
-      .def_property_readonly("estimates_dispersion",
-                             [](const Family& f) { return !core::Setting(f, {}).dispersion; })
       .def_property_readonly(
-          "can", [](const Family& f) { return to_record(core::glm_abilities({f, {}})); })
+          "estimates_dispersion",
+          [](const Family& f) { return !core::GlmSpecification(f, {}).dispersion; })
       .def_property_readonly(
           "takes_trials",
-          [](const Family& f) { return core::Setting(f, {}).distribution->uses_trials; })
+          [](const Family& f) { return core::GlmSpecification(f, {}).distribution->uses_trials; })
       .def("__reduce__", [](const Family& f) {
         return py::make_tuple(py::type::of<Family>(),
                               py::make_tuple(f.name, f.link, f.dispersion, f.theta));
       });
 }
 
-py::object informative_sets(const Rows& rows, const Integers& labels) {
-  const core::Positions sets = positions(labels);
-  const bartlett::Data& data = resident(rows).data;
-  const core::InformativeSets found =
-      without_gil([&] { return core::informative_sets(data, sets); });
-  return record({{"rows", to_integers(found.rows)},
-                 {"starts", to_integers(found.starts)},
-                 {"findings", to_records(core::diagnose_sets(found))}});
-}
-
-py::list pooled(const Rows& rows) {
-  const core::ResidentModel& model = resident(rows);
-  const core::ColumnReader x(model.data.x, core::first_columns(model.width));
-  const core::Pool pool = without_gil([&] {
-    return core::pool_rows(model, x.size(), [&](Index i, core::Pool::Key& key) {
-      x.read_row(i, key.data());
-      return 1.0;
-    });
+py::list pooled(const py::object& block) {
+  const bartlett::Data data = data_of(block);
+  const bartlett::Options options = current_options();
+  const core::ColumnReader x(data.x, core::first_columns(data.x.cols()));
+  const core::CovariatePatterns pool = without_gil([&] {
+    return core::pool_rows(data, options, x.size(),
+                           [&](Index i, core::CovariatePatterns::Key& key) {
+                             x.read_row(i, key.data());
+                             return 1.0;
+                           });
   });
   py::list patterns;
   for (const auto& [key, totals] : pool.patterns)
@@ -152,49 +146,57 @@ core::Positions positions(const Integers& array) {
   return {array.data(), array.data() + array.size()};
 }
 
-const core::ResidentModel& resident(const Rows& rows) {
-  if (rows.model->resident() == nullptr) throw py::type_error("these rows are not in memory");
-  return *rows.model->resident();
-}
-
 void register_models(py::module_& m) {
   register_family(m);
-  value_class<core::Message>(m, "Message").def_static("survey", [] { return core::Message{}; });
+  value_class<core::Message>(m, "Message").def_static("summary", [] { return core::Message{}; });
   value_class<core::Reply>(m, "Reply").def("__add__", [](core::Reply a, const core::Reply& b) {
     return a += b;
   });
-  refuse_pickling(
-      py::class_<Rows>(m, "Rows")
-          .def_property_readonly(
-              "can", [](const Rows& rows) { return to_record(rows.model->abilities()); })
-          .def("answer",
-               [](const Rows& rows, const core::Message& message) {
-                 const core::ResidentModel& piece = resident(rows);
-                 return without_gil([&] { return core::answer(piece, message); });
-               })
-          .def("check",
-               [](const Rows& rows) {
-                 without_gil([&] { return core::checked_problem(rows.model, false); });
-               })
-          .def("informative_sets", informative_sets)
-          .def("residual_terms",
-               [](const Rows& rows) {
-                 const core::ResidentModel& model = resident(rows);
-                 return to_array(without_gil([&] { return core::residual_terms(model); }));
-               })
-          .def("pooled", pooled));
-  m.def("resident_rows", resident_rows);
-  m.def("streamed_rows", streamed_rows);
+  const auto methods = [](const Model& model) {
+    return method_names(
+        [&](core::Method method) { return core::supports(*model.likelihood, method); });
+  };
+  const auto require = [](const Model& model, const std::string& method) {
+    core::require(*model.likelihood, nullptr, method_named(method));
+  };
+  const auto check = [](const Model& model) {
+    const WithoutGil released;
+    core::checked_problem(model.likelihood,
+                          core::estimator_for(*model.likelihood, core::Method::ml));
+  };
+  const auto renewed = [](const Model& model, int threads) {
+    const auto& rows = model.likelihood->as<core::InMemory>();
+    return Model{rows.with_data(rows.data(), current_options(threads)), model.kept};
+  };
+  refuse_pickling(py::class_<Model>(m, "Likelihood")
+                      .def("methods", methods)
+                      .def("require", require)
+                      .def("check", check)
+                      .def("with_current_options", renewed));
+  m.def("glm", glm);
+  m.def("streamed_glm", streamed_glm);
+  m.def("clogit", of_sets<core::clogit_likelihood>);
+  m.def("answer", [](const Family& family, const py::object& block, int threads,
+                     const core::Message& message) {
+    const core::GlmPasses piece({family, current_options(threads)}, data_of(block));
+    return without_gil([&] { return core::answer(piece, message); });
+  });
+  m.def("residual_terms", [](const Family& family, const py::object& block) {
+    const core::GlmSpecification specification(family, current_options());
+    const bartlett::Data data = data_of(block);
+    return to_array(without_gil([&] { return core::residual_terms(specification, data); }));
+  });
+  m.def("pooled", pooled);
   m.def("epsilon",
         [](const Family& family, const py::tuple& x, const Array& eta, const MaybeArray& weights) {
-          const core::ModelPointer model =
-              core::glm_model({family, current_options()},
-                              core::rows_at(view(x, eta.shape(0)), view(eta), view(weights)));
+          const core::LikelihoodPtr model =
+              core::glm_likelihood({family, current_options()},
+                                   core::rows_at(view(x, eta.shape(0)), view(eta), view(weights)));
           return without_gil([&] { return core::epsilon_at_offset(*model); });
         });
   m.def("mean", [](const Family& family, const Array& eta) {
     const bartlett::Data rows = core::rows_at(bartlett::MatrixView(eta.shape(0)), view(eta), {});
-    return to_array(core::glm_model({family, current_options()}, rows)->predictions({}));
+    return to_array(core::GlmPasses({family, current_options()}, rows).means({}));
   });
 }
 

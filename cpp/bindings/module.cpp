@@ -2,9 +2,10 @@
 #include <chrono>
 #include <thread>
 
-#include "bartlett/detail/fold/parallel.hpp"
-#include "bartlett/detail/inference/causes.hpp"
-#include "bartlett/detail/inference/restatement.hpp"
+#include "bartlett/detail/diagnostics/causes.hpp"
+#include "bartlett/detail/hypothesis/reparameterisation.hpp"
+#include "bartlett/detail/kernels/dispatch.hpp"
+#include "bartlett/detail/passes/parallel.hpp"
 #include "bindings.hpp"
 
 namespace bindings {
@@ -73,6 +74,8 @@ void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-v
   } catch (const core::NotEstimable& error) {
     const py::object type = error_class("NotEstimableError");
     py::set_error(type, type(error.row, error.columns));
+  } catch (const core::NothingToFit& error) {
+    py::set_error(error_class("NothingToFitError"), error.what());
   } catch (const core::Unfittable& error) {
     py::set_error(error_class("UnfittableError"), error.what());
   } catch (const bartlett::ConvergenceError& error) {
@@ -85,12 +88,7 @@ void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-v
 void register_runtime(py::module_& m) {
   py::register_local_exception_translator(translate);
   py::list causes;
-  py::list codes;
-  for (const core::CauseEntry& entry : core::kCauses) {
-    causes.append(entry.name);
-    codes.append(entry.code);
-  }
-  m.attr("CODES") = codes;
+  for (const core::CauseEntry& entry : core::kCauses) causes.append(entry.name);
   m.attr("Cause") = py::module_::import("enum").attr("Enum")(
       "Cause", causes, py::arg("module") = m.attr("__name__"));
   m.def("set_threads", [](int threads) { settings().threads = threads; });
@@ -133,8 +131,31 @@ py::object call(py::handle function, py::handle argument) {
   return py::reinterpret_steal<py::object>(result);
 }
 
-bartlett::Options current_options() {
+std::function<void(Index)> reporter(py::handle advance) {
+  return [advance](Index done) {
+    const WithGil gil;
+    call(advance, py::int_(done));
+  };
+}
+
+core::Method method_named(const std::string& name) {
+  for (std::size_t i = 0; i < core::kRequirements.size(); ++i) {
+    if (name == core::kRequirements.at(i).name) return static_cast<core::Method>(i);
+  }
+  throw py::value_error("the core has no method '" + name + "'");
+}
+
+py::object method_names(const std::function<bool(core::Method)>& usable) {
+  py::list names;
+  for (std::size_t i = 0; i < core::kRequirements.size(); ++i) {
+    if (usable(static_cast<core::Method>(i))) names.append(core::kRequirements.at(i).name);
+  }
+  return names;
+}
+
+bartlett::Options current_options(int threads) {
   bartlett::Options options = settings();
+  if (threads > 0) options.threads = threads;
   // Only the main thread gets signals. Windows ends a daemon thread that asks for the GIL at exit,
   // and frees the stack that its helpers are using.
   static thread_local const bool is_main = [] {
@@ -170,14 +191,14 @@ py::list to_records(const std::vector<bartlett::Diagnostic>& diagnostics) {
     const core::Cause cause = note.evidence.cause;
     const py::object causes = py::module_::import("bartlett._core").attr("Cause");
     py::dict facts;
-    for (const auto& [name, value] : note.evidence.facts) facts[name] = value;
+    for (const auto& [name, value] : note.evidence.facts) facts[name.c_str()] = value;
     records.append(
         record({{"cause", causes.attr(core::kCauses.at(static_cast<std::size_t>(cause)).name)},
                 {"code", py::str(note.code)},
                 {"columns", py::cast(note.columns)},
                 {"facts", facts},
-                {"obstacle", py::str(note.evidence.obstacle)},
-                {"describes_data", py::bool_(core::describes_data(cause))}}));
+                {"clause", py::str(note.evidence.clause)},
+                {"values", py::cast(note.evidence.values)}}));
   }
   return records;
 }
@@ -193,6 +214,6 @@ void refuse_pickling(py::handle type) {
 PYBIND11_MODULE(_core, m) {
   bindings::register_runtime(m);
   bindings::register_models(m);
-  bindings::register_inference(m);
+  bindings::register_analysis(m);
   bindings::register_scan(m);
 }

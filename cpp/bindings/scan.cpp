@@ -1,5 +1,7 @@
 // Scans. Exposures are read where they lie, in their own types.
+#include <bitset>
 #include <cstdint>
+#include <unordered_map>
 
 #include "bartlett/detail/scan/scanner.hpp"
 #include "bindings.hpp"
@@ -53,24 +55,38 @@ bartlett::Exposures view(const py::list& parts, Index rows) {
   return exposures;
 }
 
-// A bit for each Cause. An aliased covariate gets none, or it would be taken for the exposure.
-double causes(const core::Scanned& row) {
-  static_assert(core::kCauses.size() <= 53);
-  std::uint64_t bits = 0;
-  for (const core::Diagnostics* notes : {&row.test.diagnostics, &row.automatic.diagnostics}) {
-    for (const bartlett::Diagnostic& note : *notes) {
-      const core::Cause cause = note.evidence.cause;
-      if (cause != core::Cause::aliased_columns || row.test.df == 0)
-        bits |= std::uint64_t{1} << static_cast<unsigned>(cause);
+// The codes of each row's diagnostics, as one text. An aliased covariate is left out, or it would
+// be taken for the exposure. Rows with the same causes share their text.
+py::list diagnostic_codes(const std::vector<core::Scanned>& rows) {
+  using Causes = std::bitset<core::kCauses.size()>;
+  std::unordered_map<Causes, py::object> texts;
+  py::list out;
+  for (const core::Scanned& row : rows) {
+    Causes causes;
+    for (const core::Diagnostics* notes : {&row.test.diagnostics, &row.automatic.diagnostics}) {
+      for (const bartlett::Diagnostic& note : *notes) {
+        const core::Cause cause = note.evidence.cause;
+        if (cause != core::Cause::aliased_columns || row.test.df == 0)
+          causes.set(static_cast<std::size_t>(cause));
+      }
     }
+    py::object& text = texts[causes];
+    if (!text) {
+      std::string codes;
+      for (std::size_t i = 0; i < causes.size(); ++i) {
+        if (causes[i]) codes += core::message(core::kCauses.at(i).code, ' ');
+      }
+      text = py::str(codes);
+    }
+    out.append(text);
   }
-  return static_cast<double>(bits);
+  return out;
 }
 
 using Row = const core::Scanned&;
 
 // clang-format off
-constexpr std::array<std::pair<const char*, double (*)(Row)>, 20> kNumbers{{
+constexpr std::array<std::pair<const char*, double (*)(Row)>, 19> kNumbers{{
     {"nobs", [](Row row) { return static_cast<double>(row.nobs); }},
     {"exposed", [](Row row) { return static_cast<double>(row.exposed); }},
     {"exposed_events", [](Row row) { return row.exposed_events; }},
@@ -90,7 +106,6 @@ constexpr std::array<std::pair<const char*, double (*)(Row)>, 20> kNumbers{{
     {"auto_log10", [](Row row) { return row.auto_log10; }},
     {"auto_method", [](Row row) { return row.automatic.reason.empty() ? -1 : static_cast<double>(row.automatic.method); }},
     {"route", [](Row row) { return static_cast<double>(row.route); }},
-    {"causes", causes},
 }};
 // clang-format on
 
@@ -98,22 +113,18 @@ constexpr std::array<std::pair<const char*, double (*)(Row)>, 20> kNumbers{{
 py::object run(const core::Scanner& scanner, const py::list& parts, Index rows, bool findings,
                py::handle advance) {
   const bartlett::Exposures exposures = view(parts, rows);
-  const auto report = [&](Index done) {
-    const WithGil gil;
-    call(advance, py::int_(done));
-  };
   const std::vector<core::Scanned> found =
-      without_gil([&] { return scanner.run(exposures, report); });
+      without_gil([&] { return scanner.run(exposures, reporter(advance)); });
   py::dict numbers;
   for (const auto& [name, number] : kNumbers) {
     Eigen::VectorXd column(exposures.cols());
     for (Index j = 0; j < column.size(); ++j) column[j] = number(found[j]);
     numbers[name] = to_array(column);
   }
+  numbers["codes"] = py::module_::import("numpy").attr("array")(diagnostic_codes(found), "object");
   py::list details;
   for (Index j = 0; j < exposures.cols() && findings; ++j) {
-    details.append(record({{"coef", to_array(found[j].coef)},
-                           {"test", to_records(found[j].test.diagnostics)},
+    details.append(record({{"test", to_records(found[j].test.diagnostics)},
                            {"auto", to_records(found[j].automatic.diagnostics)}}));
   }
   return py::make_tuple(numbers, details);
@@ -122,15 +133,10 @@ py::object run(const core::Scanner& scanner, const py::list& parts, Index rows, 
 }  // namespace
 
 void register_scan(py::module_& m) {
-  const auto make = [](const Rows& rows, const State& state, const Integers& places,
-                       Index exposures, bool automatic) {
-    resident(rows);
+  const auto make = [](const core::Analysis& null, const Integers& places, Index exposures,
+                       bool automatic) {
     core::Positions own = positions(places);
-    return without_gil([&] {
-      core::Fitted null = core::described(core::restore(rows.model, state.solution));
-      null.places = std::move(own);
-      return core::Scanner(std::move(null), exposures, automatic);
-    });
+    return without_gil([&] { return null.scanner(exposures, automatic, std::move(own)); });
   };
   refuse_pickling(py::class_<core::Scanner>(m, "Scanner")
                       .def(py::init(make), py::keep_alive<1, 2>())

@@ -1,6 +1,6 @@
 # One file a layer, and one an instruction set, so that they build in parallel.
-add_library(bartlett_upper OBJECT EXCLUDE_FROM_ALL inference.cpp solve.cpp)
-add_library(bartlett_lower OBJECT EXCLUDE_FROM_ALL models.cpp numeric.cpp scan.cpp)
+add_library(bartlett_upper OBJECT EXCLUDE_FROM_ALL inference.cpp fit.cpp)
+add_library(bartlett_lower OBJECT EXCLUDE_FROM_ALL model.cpp numeric.cpp scan.cpp)
 add_library(bartlett_vector OBJECT EXCLUDE_FROM_ALL
   kernels_avx2.cpp kernels_avx512.cpp kernels_portable.cpp)
 set(parts bartlett_upper bartlett_lower bartlett_vector)

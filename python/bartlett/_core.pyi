@@ -1,22 +1,26 @@
 from collections.abc import Callable, Sequence
 from enum import Enum
-from typing import Protocol, overload, type_check_only
+from types import SimpleNamespace
+from typing import Any, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
+
+from bartlett._design.block import Block
+from bartlett._design.panels import Panel
 
 _Floats = NDArray[np.float64]
 _Integers = NDArray[np.int64]
 
 class Cause(Enum):
-    aliased_columns = ...
     uninformative_sets = ...
+    aliased_columns = ...
     separation = ...
     boundary = ...
     flat_likelihood = ...
     several_maxima = ...
     rises_further = ...
-    wells_too_narrow = ...
+    maxima_too_narrow = ...
     overdispersed = ...
     fractional_weights = ...
     small_levels = ...
@@ -67,38 +71,44 @@ class Finding:
     code: str
     columns: list[int]
     facts: dict[str, float]
-    obstacle: str
-    describes_data: bool
-
-@type_check_only
-class Abilities:
-    firth: bool
-    exact: bool
-    likelihood: bool
-    saddlepoint: bool
-
-@type_check_only
-class InformativeSets:
-    rows: _Integers
-    starts: _Integers
-    findings: list[Finding]
+    clause: str
+    values: list[float]  # for each of the columns, if the cause has them
 
 @type_check_only
 class Estimates:
-    coef: _Floats
+    state: State
+    estimator: str
+    methods: list[str]  # that the fit supports
+    default_interval: str
+    coef: _Floats  # for a contrast of one row, the tested one is on the scale of Lβ
     variances: _Floats
     loglik: float
     dispersion: float
+    dispersion_df: float  # infinite unless tests are referred to F
     rank: int
-    columns: list[int]  # that were fitted
     deviance: float
     df_resid: float
     aic: float
-    residual_df: float  # of a quasi-family
     rows: int
-    boundary: bool
     finite: _Floats  # coefficients that give the informative rows their fit
-    directions: list[tuple[_Floats, float]]  # that separate, each with its threshold
+    directions: list[_Floats]  # a row is predicted perfectly where |x·direction| > 1
+    tested: list[int]  # these three describe a contrast's basis
+    origin: float
+    appended: list[tuple[list[int], _Floats]]
+    findings: list[Finding]
+    data_findings: list[Finding]  # those that concern no estimate
+
+@type_check_only
+class Cutoff:
+    critical: _Floats
+    limits: tuple[float, float]
+    lr: tuple[float, float]  # at the limits
+
+@type_check_only
+class ProfileCurve:
+    values: _Floats
+    lr: _Floats
+    cutoffs: list[Cutoff]
 
 @type_check_only
 class Test:
@@ -111,20 +121,17 @@ class Test:
     findings: list[Finding]
 
 @type_check_only
-class Interval:
+class Estimate:
+    estimate: float
     lower: float
     upper: float
     findings: list[Finding]
 
 @type_check_only
-class Estimate(Interval):
-    estimate: float
-
-@type_check_only
 class AutoTest:
     df: int
     pvalue: float
-    method: int
+    method: str
     reason: str
     findings: list[Finding]
 
@@ -160,20 +167,8 @@ class BootstrapTest:
 
 @type_check_only
 class Scanned:
-    coef: _Floats  # of the larger model, if it is separated
     test: list[Finding]
     auto: list[Finding]
-
-@type_check_only
-class SparsePanel(Protocol):
-    @property
-    def width(self) -> int: ...
-    @property
-    def codes(self) -> NDArray[np.int32]: ...
-    @property
-    def values(self) -> _Floats | None: ...
-    @property
-    def starts(self) -> _Integers | None: ...
 
 # Classes.
 
@@ -193,56 +188,65 @@ class Family:
     def estimates_dispersion(self) -> bool: ...
     @property
     def takes_trials(self) -> bool: ...
-    @property
-    def can(self) -> Abilities: ...
 
 class Message:
     @staticmethod
-    def survey() -> Message: ...
+    def summary() -> Message: ...
 
 class Reply:
     def __add__(self, other: Reply, /) -> Reply: ...
 
-class Rows:
-    @property
-    def can(self) -> Abilities: ...
-    def answer(self, message: Message, /) -> Reply: ...
+class Likelihood:
+    def methods(self) -> list[str]: ...
+    def require(self, method: str, /) -> None: ...
     def check(self) -> None: ...
-    def informative_sets(self, labels: _Integers, /) -> InformativeSets: ...
-    def residual_terms(self) -> _Floats: ...  # deviance, Pearson's square, working residual
-    def pooled(self) -> list[tuple[int, float, float]]: ...  # a row, events, trials
+    def with_current_options(self, threads: int, /) -> Likelihood: ...
 
 class State:
-    def estimates(self) -> Estimates: ...
     def covariance(self) -> _Floats: ...
+    def wald_table(self, level: float, /) -> SimpleNamespace: ...
 
-class Restatement:
-    @property
-    def tested(self) -> list[int]: ...
-    @property
-    def unit(self) -> float: ...
-    @property
-    def origin(self) -> float: ...
-    def appended(self) -> list[tuple[list[int], _Floats]]: ...
-    def apply(self, rows: Rows, /) -> Rows: ...
-    def fit(self, changed: Rows, firth: bool, /) -> tuple[State, list[Finding]]: ...
-
-class Profile:
-    def __init__(self, rows: Rows, state: State, column: int, /) -> None: ...
-    def unit(self) -> float: ...
-    def at(self, value: float, correct: bool, /) -> tuple[float, float]: ...
-    def origin(self, cutoff: float, /) -> float: ...
-    def limit(self, side: float, cutoff: float, correct: bool, /) -> float: ...
+class Analysis:
+    def __init__(self, state: State, model: Likelihood, observed: Likelihood | None, /) -> None: ...
+    def require(self, method: str, /) -> None: ...
+    def check_unchanged(self) -> None: ...
+    def restricted(self, columns: Sequence[int], /) -> Estimates: ...
+    def by_maximum_likelihood(self) -> Estimates: ...
+    def with_diagnostics_of(self, own: State, /) -> Estimates: ...
+    def reparameterised(
+        self, rows: list[dict[int, float]], values: list[float], /
+    ) -> Estimates: ...
+    def bias_corrected(self) -> _Floats: ...
+    def lr_test(
+        self, tested: Sequence[int], values: Sequence[float], correct: bool, null: State | None, /
+    ) -> Test: ...
+    def auto_test(
+        self,
+        tested: Sequence[int],
+        /,
+        extremes: float = ...,
+        resamples: float = ...,
+        max_operations: float = ...,
+    ) -> AutoTest | None: ...
+    def auto_estimate(self, column: int, level: float, /) -> Estimate: ...
+    def interval(self, column: int, method: int | None, level: float, /) -> Estimate: ...
+    def profile_curve(self, column: int, level: float, /) -> ProfileCurve: ...
+    def exact_test(self, tested: Sequence[int], level: float, /) -> ExactTest: ...
+    def saddlepoint_test(self, column: int, /) -> SaddlepointTest: ...
+    def bootstrap_test(
+        self, tested: Sequence[int], resamples: int, seed: int, advance: Callable[[int], object], /
+    ) -> BootstrapTest: ...
 
 class Scanner:
     def __init__(
-        self, rows: Rows, state: State, places: _Integers, exposures: int, automatic: bool, /
+        self, null: Analysis, places: _Integers, exposures: int, automatic: bool, /
     ) -> None: ...
     def run(
         self, parts: list[object], rows: int, findings: bool, advance: Callable[[int], object], /
-    ) -> tuple[dict[str, _Floats], list[Scanned]]: ...
+    ) -> tuple[dict[str, NDArray[Any]], list[Scanned]]: ...
 
-CODES: list[str]  # of each Cause
+INTERVAL_METHODS: list[str]
+AUTO_METHODS: list[str]
 
 def set_threads(threads: int, /) -> None: ...
 def get_threads() -> int: ...
@@ -254,71 +258,20 @@ def tune(
     memory_budget: int = ...,
     always_sparse: bool = ...,
 ) -> None: ...
-def resident_rows(
-    family: Family,
-    panels: tuple[_Floats | SparsePanel, ...],
-    y: _Floats,
-    trials: _Floats | None,
-    weights: _Floats | None,
-    offset: _Floats | None,
-    starts: _Integers | None,
-    threads: int,
-    /,
-) -> Rows: ...
-def streamed_rows(
-    sample: Rows, survey: Reply | None, fold: Callable[[Message], Reply], /
-) -> Rows: ...
+def glm(family: Family, rows: Block, threads: int, /) -> Likelihood: ...
+def streamed_glm(
+    family: Family, sample: Block, summary: Reply | None, fold: Callable[[Message], Reply], /
+) -> Likelihood: ...
+def clogit(rows: Block, strata: _Integers, /) -> Likelihood: ...
+def fit(
+    model: Likelihood, observed: Likelihood | None, method: str, smaller: State | None, /
+) -> Estimates: ...
+def answer(family: Family, rows: Block, threads: int, message: Message, /) -> Reply: ...
 def epsilon(
-    family: Family, x: tuple[_Floats | SparsePanel, ...], eta: _Floats, weights: _Floats | None, /
+    family: Family, x: tuple[Panel, ...], eta: _Floats, weights: _Floats | None, /
 ) -> float: ...
 def mean(family: Family, eta: _Floats, /) -> _Floats: ...
-def fit(
-    rows: Rows, firth: bool, columns: Sequence[int], smaller: State | None, /
-) -> tuple[State, list[Finding]]: ...
-def check_unchanged(rows: Rows, state: State, /) -> None: ...
-def restate(
-    rows: Rows, state: State, weights: list[dict[int, float]], values: list[float], /
-) -> Restatement: ...
-def judged_on(rows: Rows, state: State, other: Rows, /) -> State: ...
-def bias_corrected(rows: Rows, state: State, /) -> _Floats: ...
-def critical_value(rows: Rows, state: State, level: float, /) -> float: ...
-def lr_test(
-    rows: Rows,
-    state: State,
-    tested: Sequence[int],
-    values: Sequence[float],
-    correct: bool,
-    null: State | None,
-    /,
-) -> Test: ...
-def interval(
-    rows: Rows, state: State, column: int, method: int | None, level: float, /
-) -> Interval: ...
-def saddlepoint_test(rows: Rows, state: State, column: int, /) -> SaddlepointTest: ...
-def auto_test(
-    rows: Rows,
-    state: State,
-    tested: Sequence[int],
-    /,
-    extremes: float = ...,
-    resamples: float = ...,
-    patience: float = ...,
-) -> AutoTest | None: ...
-def auto_estimate(rows: Rows, state: State, column: int, level: float, /) -> Estimate: ...
-def exact_test(
-    rows: Rows, columns: Sequence[int], tested: Sequence[int], level: float, /
-) -> ExactTest: ...
-def bootstrap_test(
-    rows: Rows,
-    state: State,
-    tested: Sequence[int],
-    resamples: int,
-    seed: int,
-    advance: Callable[[int], object],
-    /,
-) -> BootstrapTest: ...
-@overload
-def chi_square_tail(x: float, df: int, /) -> float: ...
-@overload
+def residual_terms(family: Family, rows: Block, /) -> _Floats: ...  # deviance, Pearson², working
+def pooled(rows: Block, /) -> list[tuple[int, float, float]]: ...  # a row, events, trials
 def chi_square_tail(x: list[float], df: int, /) -> _Floats: ...
 def normal_quantile(level: float, /) -> float: ...

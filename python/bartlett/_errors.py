@@ -56,6 +56,10 @@ class UnfittableError(ValueError):
     """The values are valid, but no model can be fitted, as when the response is constant."""
 
 
+class NothingToFitError(UnfittableError):
+    """No column of X can be estimated."""
+
+
 class RowError(ValueError):
     """The core rejected a value. `args` are the reason, the row, and the column (-1 if none)."""
 

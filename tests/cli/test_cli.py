@@ -146,7 +146,7 @@ def test_names_stay_text_in_csv(output, tmp_path):
             "cannot be combined",
         ),
         (["example:infert", "case ~ age", "--strata", "stratum", "--link", "firth"], "--link"),
-        (["example:infert", "case ~ age", "--strata", "stratum", "--offset", "logit"], "--offset"),
+        (["example:infert", "case ~ age", "--strata", "stratum", "--trials", "age"], "--trials"),
         (["example:finney", FINNEY, "--bootstrap", "0"], "n_resamples"),
         (["example:finney"], "FORMULA"),
     ],

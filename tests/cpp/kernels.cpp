@@ -1,6 +1,6 @@
 // Each kernel against plain Eigen or the standard library, on each instruction set.
-#include "bartlett/detail/fold/block.hpp"
-#include "bartlett/detail/models/setting.hpp"
+#include "bartlett/detail/model/glm/specification.hpp"
+#include "bartlett/detail/passes/block.hpp"
 #include "check.hpp"
 
 namespace {
@@ -56,8 +56,9 @@ void test_products(const Kernels& kernels, Index n, Index p, Layout layout) {
   kernels.transform(block, p, n, upper.data());
   check_same(unpacked(block, n, p), product(x, upper), "transform" + where);
   const VectorXd norms = VectorXd::Constant(p, 40);
-  kernels.exact_transform(block, p, n, upper.data(), norms.data());
-  check_same(unpacked(block, n, p), product(product(x, upper), upper), "exact_transform" + where);
+  kernels.compensated_transform(block, p, n, upper.data(), norms.data());
+  check_same(unpacked(block, n, p), product(product(x, upper), upper),
+             "compensated_transform" + where);
   const Eigen::ArrayXXd nested = unpacked(z, n, 1);
   kernels.cube_increment(z, weight, 1, n);
   check_same(unpacked(z, n, 1),
@@ -76,7 +77,7 @@ void test_cancellation(const Kernels& kernels, Index n) {
   Buffer buffer;
   double* block = buffer.reserve(3);
   ColumnReader(x, first_columns(3)).read_block(kernels, 0, n, block);
-  kernels.exact_transform(block, 3, n, upper.data(), norms.data());
+  kernels.compensated_transform(block, 3, n, upper.data(), norms.data());
   check_same(unpacked(block, n, 3).col(2), parts.col(2) / 3,
              message("cancellation on ", kernels.name));
 }
@@ -85,7 +86,7 @@ void test_cancellation(const Kernels& kernels, Index n) {
 void test_link(const Kernels& kernels, const char* link, double reach,
                long double (*mean)(long double)) {
   const Distribution& d = find_distribution(kernels, Family("binomial", link));
-  RowLanes lanes{};
+  RowTerms lanes{};
   Prefetch ahead;
   lanes.y[0] = lanes.trials[0] = lanes.weight[0] = 1;
   for (int i = -500; i <= 500; ++i) {

@@ -44,7 +44,7 @@ void test_scalar_methods() {
   const auto jump = [](double x) { return x < 0.3 ? -1.0 : 1e6; };
   check_close(find_root(jump, {1, 1e6}, {0, -1}, 1e-12), 0.3, 1e-10, "a jump");
   const auto hill = [](double x) { return x * std::exp(-x); };
-  check_close(find_peak(hill, 0, {2, hill(2)}, 9, 1e-6, 1).x, 1, 1e-5, "a peak");
+  check_close(golden_section_maximum(hill, 0, {2, hill(2)}, 9, 1e-6, 1).x, 1, 1e-5, "a peak");
   for (const double tail : {0.999, 0.5, 0.05, 1e-8, 1e-16}) {
     check_close(std::erfc(two_sided_normal_quantile(tail) / std::sqrt(2.0)), tail, 1e-13,
                 "a normal quantile");

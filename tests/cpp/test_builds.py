@@ -72,7 +72,9 @@ def test_the_core_under_thread_sanitizer(tmp_path):
 
 
 def test_cpp_agrees_with_python(compiled, tmp_path):
-    program = build(ROOT / "bench" / "cpp", tmp_path, STRICT, prefix=compiled) / "agreement"
+    program = (
+        build(ROOT / "tests" / "cpp" / "agreement", tmp_path, STRICT, prefix=compiled) / "agreement"
+    )
     counts, faults = agreement.compare(program, range(320))
     assert not faults and counts["results"] > 1000 and counts["resamples"] > 2000
 
@@ -110,7 +112,7 @@ def test_the_headers_alone_can_be_installed(tmp_path):
     installed = [flag for flag in COMPILE if flag != f"-I{INCLUDE}"] + [f"-I{prefix / 'include'}"]
     assert "FittedModel::lr_test" in run(*installed, "-E", ROOT / "cpp" / "example" / "main.cpp")
     with pytest.raises(RuntimeError, match="only the headers are installed"):
-        configure(ROOT / "bench" / "cpp", tmp_path / "needs_library", prefix=prefix)
+        configure(ROOT / "tests" / "cpp" / "agreement", tmp_path / "needs_library", prefix=prefix)
 
 
 @pytest.mark.parametrize("flag", ["-ffast-math", "-ffinite-math-only"])

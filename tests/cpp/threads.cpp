@@ -4,7 +4,7 @@
 #include <thread>
 
 #include "bartlett/bartlett.hpp"
-#include "bartlett/detail/fold/parallel.hpp"
+#include "bartlett/detail/passes/parallel.hpp"
 #include "check.hpp"
 
 namespace {

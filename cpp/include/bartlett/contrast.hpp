@@ -32,10 +32,11 @@ class Contrast {
   [[nodiscard]] BootstrapTest bootstrap_test(Index resamples = 9999, std::uint64_t seed = 0) const;
 
  private:
-  struct Restated;
-  [[nodiscard]] const Restated& unchanged() const;
+  [[nodiscard]] const detail::Analysis& unchanged() const;
+  [[nodiscard]] Index column() const;
 
-  std::shared_ptr<const Restated> restated_;
+  FittedModel model_;
+  std::shared_ptr<const detail::Analysis> analysis_;
 };
 
 }  // namespace bartlett

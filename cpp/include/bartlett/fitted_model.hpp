@@ -16,7 +16,7 @@
 namespace bartlett {
 
 namespace detail {
-struct Fitted;
+class Analysis;
 }
 
 /// It refers to the arrays behind `data`, which must outlive it and stay as they are. Copies are
@@ -65,10 +65,10 @@ class FittedModel {
  private:
   friend class Contrast;
 
-  explicit FittedModel(detail::Fitted&& fitted);
-  [[nodiscard]] const detail::Fitted& unchanged() const;
+  explicit FittedModel(detail::Analysis&& analysis);
+  [[nodiscard]] const detail::Analysis& unchanged() const;
 
-  std::shared_ptr<const detail::Fitted> fitted_;
+  std::shared_ptr<const detail::Analysis> analysis_;
 };
 
 }  // namespace bartlett

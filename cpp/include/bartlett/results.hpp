@@ -18,8 +18,9 @@ enum class Cause;
 // A diagnostic as a record, for whoever can word it better by knowing the columns' names.
 struct Evidence {
   Cause cause{};
-  std::vector<std::pair<const char*, double>> facts;
-  std::string obstacle{};  // the error that left a row of a table empty
+  std::vector<std::pair<std::string, double>> facts;
+  std::string clause{};
+  std::vector<double> values{};  // one for each of the diagnostic's columns, if the cause has them
 };
 
 }  // namespace detail

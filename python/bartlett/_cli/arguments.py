@@ -242,7 +242,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     if arguments.matched:
         # Matched sets allow only the defaults of these options, and the values below.
         allowed = {"link": "logit", "method": "firth"}
-        for name in GLM_OPTIONS:
+        for name in (n for n in GLM_OPTIONS if n not in ("offset", "weights")):
             default = test.get_default(name)
             if getattr(arguments, name) not in (default, allowed.get(name, default)):
                 commands.choices[arguments.command].error(

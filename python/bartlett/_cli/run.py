@@ -13,7 +13,6 @@ from bartlett._api.inference.hypotheses import ask, label_of
 from bartlett._api.inference.intervals import estimates
 from bartlett._api.inference.lrtest import empty_test, lr_test_of
 from bartlett._api.inference.term_tables import droppable
-from bartlett._api.models.coefficients import default_method
 from bartlett._api.models.fit import checked
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES, failed_row
@@ -40,7 +39,9 @@ def fit_model(arguments: Namespace) -> bt.Fit:
     else:
         data = bt.DataFile(arguments.file, **options(*FILE_OPTIONS))
     if arguments.matched:
-        return bt.clogit(arguments.formula, data, **options("strata", "event", "method"))
+        return bt.clogit(
+            arguments.formula, data, **options("strata", "offset", "weights", "event", "method")
+        )
     return bt.glm(arguments.formula, data, **options(*GLM_OPTIONS, "event"))
 
 
@@ -85,7 +86,9 @@ def _auto_test(
 
     Text output also gets it for a term whose corrected test is unreliable, if it is quick to run.
     """
-    unreliable = any(note.code in _NEEDS_AUTO_TEST for note in notes) and fitted.maximum_likelihood
+    unreliable = any(note.code in _NEEDS_AUTO_TEST for note in notes) and fitted.supports(
+        "bartlett"
+    )
     if not arguments.auto and (
         arguments.json or arguments.csv or arguments.value or not unreliable
     ):
@@ -94,7 +97,7 @@ def _auto_test(
         test = run_auto(
             ask(fitted, term),
             arguments.level,
-            patience=math.inf if arguments.auto else _MAX_OPERATIONS,
+            max_operations=math.inf if arguments.auto else _MAX_OPERATIONS,
         )
     except ROW_FAILURES as error:
         notes.append(failed_row(label_of(fitted, term), error))
@@ -115,7 +118,7 @@ def run(arguments: Namespace, reword: Callable[[str], str]) -> str:
     method = arguments.intervals
     if method == "default":
         method = "auto" if arguments.auto else None
-    unpenalised = fitted.unpenalised() if arguments.auto else fitted
+    unpenalised = fitted.by_maximum_likelihood() if arguments.auto else fitted
     results = []
     for term in terms:
         test = _lrtest(arguments, fitted, term, len(terms) == 1)
@@ -130,7 +133,9 @@ def run(arguments: Namespace, reword: Callable[[str], str]) -> str:
             notes += limits.attrs.pop("diagnostics")
         notes = [Diagnostic(note.code, reword(note.message)) for note in dict.fromkeys(notes)]
         results.append(TermResults(test, auto, others, limits, notes))
-    analysis = Analysis(fitted, results, method or default_method(fitted), arguments.level)
+    analysis = Analysis(
+        fitted, results, method or fitted.estimates.default_interval, arguments.level
+    )
     if arguments.json:
         return analysis.as_json()
     return analysis.as_csv() if arguments.csv else analysis.as_text()

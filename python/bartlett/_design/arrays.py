@@ -124,6 +124,8 @@ def array_design(
     `extras` are the trials, weights, offset and strata. `binary` says that the response is binomial
     and has no trials.
     """
+    if extras.get("strata", "") is None:
+        raise TypeError("strata must name the matched sets")
     vectors = {name: values for name, values in extras.items() if values is not None}
     label, labels = "1", None
     if is_dask(x):

@@ -10,7 +10,7 @@ import numpy as np
 from bartlett import _core
 from bartlett._design.panels import Panel, dense, stacked
 from bartlett._errors import NotBinaryError, RowError
-from bartlett._io.numeric import Array, Floats, Integers, RowSelection
+from bartlett._io.numeric import Array, Floats, RowSelection
 from bartlett._io.stream import Stream
 
 _PER_ROW = ("y", "labels", "trials", "weights", "offset", "strata")
@@ -31,14 +31,17 @@ class Block:
     weights: Floats | None = None
     offset: Floats | None = None
     strata: Array | None = None
-    starts: Integers | None = None  # each matched set's first row, once rows are sorted by set
+
+    @classmethod
+    def empty(cls, width: int) -> Self:
+        return cls((np.empty((0, width)),), (), np.empty(0), ())
 
     def __len__(self) -> int:
         return len(self.y)
 
     def __getitem__(self, rows: RowSelection) -> Self:
         taken = {name: _take(getattr(self, name), rows) for name in _PER_ROW}
-        return replace(self, panels=tuple(x[rows] for x in self.panels), starts=None, **taken)
+        return replace(self, panels=tuple(x[rows] for x in self.panels), **taken)
 
     def filled(self, name: str, default: float = 1.0) -> Floats:
         """Returns the trials, weights or offset, or `default` in every row if there are none."""
@@ -57,10 +60,6 @@ class Block:
                 total += panel @ part
             start += panel.shape[1]
         return total
-
-    def rows(self, family: _core.Family, threads: int = 0) -> _core.Rows:
-        vectors = self.y, self.trials, self.weights, self.offset
-        return _core.resident_rows(family, self.panels, *vectors, self.starts, threads)
 
     @contextmanager
     def labelled_errors(self) -> Iterator[None]:
@@ -81,11 +80,11 @@ class Pilot:
     """What the first pass over streamed rows gathered, so that the core can skip a pass."""
 
     sample: Block  # evenly spaced rows, possibly none, encoded like the rest
-    survey: _core.Reply | None = None
+    summary: _core.Reply | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
         """Drops the sample, so that the pickled fit of a file contains none of its rows."""
-        return Pilot, (self.sample[:0], self.survey)
+        return Pilot, (self.sample[:0], self.summary)
 
 
 def _take(values: Any, rows: RowSelection) -> Any:

@@ -97,7 +97,7 @@ def _build(
         frames = split(frames, width)
         gathered = summary.pilot or PilotSample(None, ())
         sample = [*gathered.sample, ModelFrame(pd.Index([]), {})]
-        pilot = Pilot(joined([encoder(part) for part in sample]), gathered.survey)
+        pilot = Pilot(joined([encoder(part) for part in sample]), gathered.summary)
     return Design(
         frames.map(encoder),
         encoder.names,

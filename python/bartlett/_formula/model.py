@@ -219,8 +219,6 @@ def specify_model(
         )
     if strata and not matched:
         raise ValueError("strata() marks matched sets, so fit this formula with clogit")
-    if matched and formula.offsets:
-        raise ValueError("conditional logistic regression takes no offset")
     if matched and () not in terms:
         terms = ((), *terms)  # The sets absorb an intercept, so factors need a reference level.
     if formula.trials is not None:

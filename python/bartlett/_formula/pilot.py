@@ -18,12 +18,12 @@ _MAX_LEVELS = 1000  # With more levels, the sample would have too few rows in ea
 
 @dataclass(frozen=True)
 class PilotSample:
-    survey: _core.Reply | None  # the response's totals, or None if a chunk gave none
+    summary: _core.Reply | None  # the response's totals, or None if a chunk gave none
     sample: tuple[ModelFrame, ...]
 
     def __add__(self, other: "PilotSample") -> "PilotSample":
-        survey = self.survey + other.survey if self.survey and other.survey else None
-        return PilotSample(survey, self.sample + other.sample)
+        summary = self.summary + other.summary if self.summary and other.summary else None
+        return PilotSample(summary, self.sample + other.sample)
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class PilotSampler:
     rows: int | None  # a file's number of rows; None on a cluster, which is not sampled
 
     def __call__(self, values: ModelFrame) -> PilotSample:
-        return PilotSample(self._survey(values), self._sample(values))
+        return PilotSample(self._summary(values), self._sample(values))
 
-    def _survey(self, values: ModelFrame) -> _core.Reply | None:
+    def _summary(self, values: ModelFrame) -> _core.Reply | None:
         """Returns the response's totals, or None if it is text or is invalid.
 
         An invalid value is reported later, after the checks that take precedence.
@@ -44,7 +44,7 @@ class PilotSampler:
         try:
             y = values.vector(self.response) if len(values) else np.empty(0)
             block = values.block(y, self.extras)
-            return block.rows(self.family, threads=1).answer(_core.Message.survey())
+            return _core.answer(self.family, block, 1, _core.Message.summary())
         except ValueError:
             return None
 

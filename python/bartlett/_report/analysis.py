@@ -55,11 +55,11 @@ class Analysis:
         )
 
     def as_text(self) -> str:
-        table, corrected = self._table(), self.fitted.maximum_likelihood
+        table, corrected = self._table(), self.fitted.supports("bartlett")
         title = (
             "Bartlett-corrected likelihood ratio tests" if corrected else "Likelihood ratio tests"
         )
-        title = title if self.fitted.model.family.can.likelihood else "F tests"
+        title = "F tests" if np.isfinite(self.fitted.estimates.dispersion_df) else title
         parts = [as_text([title, *self.fitted.context()], table[_TEXT_COLUMNS])]
         if autos := [term.auto for term in self.terms if term.auto]:
             parts.append(_automatic_as_text(autos))

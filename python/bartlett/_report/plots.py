@@ -13,7 +13,6 @@ from bartlett._api.inference.bootstrap import BootstrapTest
 from bartlett._api.inference.contrast import Contrast
 from bartlett._api.inference.hypotheses import Coefficients, ask, one_by_one
 from bartlett._api.inference.intervals import confint
-from bartlett._api.models.coefficients import default_method
 from bartlett._api.models.fit import Fit, checked
 from bartlett._errors import counted, listing, require
 from bartlett._io.numeric import Floats
@@ -110,7 +109,7 @@ def plot_forest(
         terms = [j for term in design.terms if term.factors for j in term.columns]
     terms = list(terms) if isinstance(terms, Iterator) else terms
     if methods is None:
-        methods = list(dict.fromkeys(["wald", "profile", default_method(fitted)]))
+        methods = list(dict.fromkeys(["wald", "profile", fitted.estimates.default_interval]))
     methods = [methods] if isinstance(methods, str) else list(methods)
     limits = np.array([confint(fit, terms, method=m, level=level).to_numpy() for m in methods])
     columns = [build(fitted) for _, build in one_by_one(fitted, terms)]
@@ -199,47 +198,27 @@ def plot_profile(
     fitted, label, column = hypothesis.fitted, hypothesis.label, hypothesis.column("plot_profile")
     if math.isnan(hypothesis.estimate):
         raise ValueError(f"{label!r} has no estimate, so its profile is flat")
-    cutoff = _core.critical_value(fitted.model.rows(), fitted.state, level)
-    correct = fitted.maximum_likelihood
-    profile = _core.Profile(fitted.model.rows(), fitted.state, column)
-    methods = ["profile", "bartlett"][: 1 + correct]
-    limits = {
-        m: [profile.limit(side, cutoff, m == "bartlett") for side in (-1, 1)] for m in methods
-    }
-    key_values = np.array([profile.origin(cutoff), *np.ravel(list(limits.values()))])
-    key_values = key_values[np.isfinite(key_values)]
-    margin = 0.2 * (np.ptp(key_values) or profile.unit())
-    grid = np.linspace(key_values.min() - margin, key_values.max() + margin, 121)
-    lr, factor = np.array([profile.at(value, correct) for value in grid]).T
-    grid = hypothesis.origin + hypothesis.unit * grid
+    curve = fitted.analysis().profile_curve(column, level)
+    critical = top = curve.cutoffs[0].critical[0]
 
     ax = _axes(ax)
-    ax.plot(grid, lr, color="black", label="LR statistic")
-    for method, curve, name in zip(
-        methods, (np.full(len(grid), cutoff), cutoff * factor), ("plain", "corrected"), strict=False
+    ax.plot(curve.values, curve.lr, color="black", label="LR statistic")
+    for cutoff, name, method in zip(
+        curve.cutoffs, ("plain", "corrected"), ("profile", "bartlett"), strict=False
     ):
-        lower, upper = hypothesis.limits(*limits[method])
-        ax.plot(
-            grid,
-            curve,
-            "--",
-            color=_COLOURS[method],
-            label=f"{name} cut-off: {lower:.3g} to {upper:.3g}",
-        )
-        for end in filter(math.isfinite, limits[method]):
-            ax.plot(
-                [hypothesis.value(end)] * 2,
-                [0, profile.at(end, False)[0]],
-                ":",
-                color=_COLOURS[method],
-            )
-    left_side = label.partition(" = ")[0] if hypothesis.origin else label
-    top = max(profile.at(end, False)[0] for end in key_values)
+        (lower, upper), colour = cutoff.limits, _COLOURS[method]
+        text = f"{name} cut-off: {lower:.3g} to {upper:.3g}"
+        ax.plot(curve.values, cutoff.critical, "--", color=colour, label=text)
+        for end, lr in zip(cutoff.limits, cutoff.lr, strict=True):
+            if math.isfinite(end):
+                ax.plot([end, end], [0, lr], ":", color=colour)
+                top = max(top, lr)
+    left_side = label.partition(" = ")[0] if fitted.estimates.origin else label
     ax.set(
         xlabel=f"coefficient of {_label(left_side, 70)}",
         ylabel="likelihood ratio statistic",
-        xlim=(grid.min(), grid.max()),
-        ylim=(0, 1.7 * min(max(top, cutoff), 10 * cutoff)),
+        xlim=(curve.values.min(), curve.values.max()),
+        ylim=(0, 1.7 * min(top, 10 * critical)),
     )
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
     return ax

@@ -6,9 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from bartlett import _core
 from bartlett._api.inference.hypotheses import Coefficients, ask
-from bartlett._api.models.coefficients import AUTO_METHODS
 from bartlett._api.models.fit import Fit, checked, normal_quantile
 from bartlett._api.models.hypothesis import Hypothesis
 from bartlett._diagnostics import Diagnostic, warn
@@ -59,11 +57,11 @@ class AutoTest(Result):
         if len(asked.tested) != 1:
             return None
         fitted.check_unchanged()
-        found = _core.auto_estimate(fitted.model.rows(), fitted.state, asked.tested[0], self._level)
+        found = fitted.analysis().auto_estimate(asked.tested[0], self._level)
         new = [n for n in fitted.worded(found.findings, self.term) if n not in self.diagnostics]
         object.__setattr__(self, "diagnostics", (*self.diagnostics, *new))
         warn(new)
-        return asked.value(found.estimate), *asked.limits(found.lower, found.upper)
+        return found.estimate, found.lower, found.upper
 
     @property
     def estimate(self) -> float | None:
@@ -158,19 +156,19 @@ def auto_test(fit: Fit, terms: Coefficients | Fit, *, level: float = 0.95) -> Au
     ('saddlepoint', 0.309)
     """
     normal_quantile(level)
-    asked = ask(checked(fit), terms)
-    test = run_auto(replace(asked, fitted=asked.fitted.unpenalised()), level)
+    test = run_auto(ask(checked(fit), terms), level)
     assert test is not None
     warn(test.diagnostics)
     return test
 
 
-def run_auto(asked: Hypothesis, level: float = 0.95, **effort: float) -> AutoTest | None:
-    """Its fit is unpenalised. There is no test if it would outlast the effort's `patience`."""
-    fitted, label = asked.fitted, asked.label
-    found = _core.auto_test(fitted.model.rows(), fitted.state, asked.tested, **effort)
+def run_auto(asked: Hypothesis, level: float = 0.95, **limits: float) -> AutoTest | None:
+    """Gives None if the test would take more multiply-adds than the limit `max_operations`."""
+    asked = replace(asked, fitted=asked.fitted.by_maximum_likelihood())
+    found = asked.fitted.analysis().auto_test(asked.tested, **limits)
     if found is None:
         return None
-    notes = tuple(dict.fromkeys([*fitted.unmended(), *fitted.worded(found.findings, label)]))
-    method = AUTO_METHODS[found.method]
-    return AutoTest(label, found.df, found.pvalue, method, found.reason, notes, asked, level)
+    notes = asked.fitted.worded(found.findings, asked.label)
+    return AutoTest(
+        asked.label, found.df, found.pvalue, found.method, found.reason, notes, asked, level
+    )

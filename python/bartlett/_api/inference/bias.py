@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from bartlett import _core
 from bartlett._api.models.fit import Fit, checked
 from bartlett._diagnostics import warn
 
@@ -41,8 +40,6 @@ def bias_corrected(fit: Fit) -> pd.Series:
     {'Intercept': -7.68, 'volume': 3.13, 'rate': 2.13}
     """
     fitted = checked(fit)
-    if fit.method != "ml":
-        raise ValueError(f"the bias formula is for maximum likelihood, not method={fit.method!r}")
-    coef = _core.bias_corrected(fitted.model.rows(), fitted.state)
+    coef = fitted.analysis().bias_corrected()
     warn(fit.diagnostics)
     return pd.Series(coef, fitted.design.columns, name="coef")

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bartlett import _core
 from bartlett._api.inference.hypotheses import Coefficients, ask
 from bartlett._api.models.fit import Fit, checked
 from bartlett._diagnostics import Diagnostic, warn
@@ -156,16 +155,12 @@ def bootstrap_test(
     (4.15, True)
     """
     count = positive_integer("n_resamples", n_resamples, 10_000_000)
-    fitted = checked(fit)
-    if not fitted.maximum_likelihood:
-        raise ValueError(f"bootstrap_test needs a maximum likelihood fit, not {fitted.how}")
-    asked = ask(fitted, terms)
-    fitted, label, tested = asked.fitted, asked.label, asked.tested
-    rows = fitted.model.in_memory("bootstrap_test").rows()
+    asked = ask(checked(fit), terms)
+    fitted, label = asked.fitted.in_memory("bootstrap_test"), asked.label
     seed = int(np.random.default_rng(rng).integers(2**63))
     with progress("bootstrap", "resamples", count) as advance:
-        found = _core.bootstrap_test(rows, fitted.state, tested, count, seed, advance)
-    notes = fitted.notes_with(found.findings, label)
+        found = fitted.analysis().bootstrap_test(asked.tested, count, seed, advance)
+    notes = fitted.worded(found.findings, label)
     warn(notes)
     resamples = {"df": found.dfs.astype(int), **found.statistics, "separated": found.separated > 0}
     return BootstrapTest(

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from bartlett import _core
 from bartlett._api.inference.lrtest import LRTest, Statistic
 from bartlett._api.inference.scanner import Scanner
-from bartlett._api.models.coefficients import AUTO_METHODS
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES
 from bartlett._api.models.wording import Wording
@@ -37,7 +36,7 @@ def scanned_rows(
 ) -> Iterator[tuple[int, TermRow]]:
     """Each with its candidate's place. The other candidates need a fit of their own."""
     blocks = fitted.design.blocks
-    if fitted.method == "dm" or not isinstance(blocks, InMemory):
+    if not fitted.supports("scan") or not isinstance(blocks, InMemory):
         return
     labels = blocks.chunk.labels
     scanner = Scanner.of(fitted, np.ones(len(labels), bool), len(candidates), automatic)
@@ -54,7 +53,7 @@ def scanned_rows(
             reason, row, j = error.args
             raise ValueError(f"{reason} in row {labels[row]} of column {columns[j][1]!r}") from None
         for j, (place, name, _) in enumerate(columns):
-            own = {key: float(values[j]) for key, values in numbers.items()}
+            own = {key: float(values[j]) for key, values in numbers.items() if key != "codes"}
             yield place, _row(fitted, candidates[place].name, name, own, details[j], automatic)
 
 
@@ -73,8 +72,8 @@ def _row(
     details: "_core.Scanned",
     automatic: bool,
 ) -> TermRow:
-    wording = Wording(fitted.model, (*fitted.design.columns, column), details.coef, label)
-    shared = fitted.row_notes()
+    wording = Wording(fitted.model, (*fitted.design.columns, column), label)
+    shared = fitted.notes
     lr, score, wald = (Statistic(found[s], found[f"{s}_pvalue"]) for s in ("lr", "score", "wald"))
     test = LRTest(
         label,
@@ -88,6 +87,6 @@ def _row(
         (*shared, *wording.of(details.test)),
         (),
     )
-    method = (*AUTO_METHODS, None)[int(found["auto_method"])]
+    method = (*_core.AUTO_METHODS, None)[int(found["auto_method"])]
     notes = (*(shared if automatic else ()), *wording.of(details.auto))
     return TermRow(test, found["auto_pvalue"], method, notes)

@@ -1,11 +1,10 @@
 """Exact conditional logistic regression."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from bartlett import _core
 from bartlett._api.inference.hypotheses import Coefficients, ask
 from bartlett._api.models.fit import Fit, checked, normal_quantile
 from bartlett._api.models.fitted import Fitted
@@ -127,16 +126,12 @@ def exact_test(fit: Fit, terms: Coefficients | Fit, *, level: float = 0.95) -> E
 
 def run_exact(fitted: Fitted, terms: Coefficients | Fit, level: float) -> ExactTest:
     normal_quantile(level)
-    if not fitted.model.can.exact:
-        raise ValueError(
-            "exact_test needs the binomial family with the logit link, not"
-            f" {fitted.model.title}{'; use auto_test' * fitted.model.can.likelihood}"
-        )
     asked = ask(fitted, terms)
-    fitted, label, tested = asked.fitted, asked.label, asked.tested
-    rows = fitted.observed.in_memory("exact_test").rows()
+    # The test uses the observed data, so a note on their modification does not apply to it.
+    fitted = replace(asked.fitted.in_memory("exact_test"), notes=asked.fitted.design.notes)
+    label, tested = asked.label, asked.tested
     try:
-        found = _core.exact_test(rows, fitted.estimates.columns, tested, level)
+        found = fitted.analysis().exact_test(tested, level)
     except OffGridError as error:
         reason, _, column = error.args
         raise ValueError(
@@ -155,8 +150,8 @@ def run_exact(fitted: Fitted, terms: Coefficients | Fit, level: float) -> ExactT
         label,
         found.pvalue,
         found.mid_pvalue,
-        asked.value(found.estimate) if one else None,
-        asked.limits(found.lower, found.upper) if one else None,
-        (*fitted.data_notes, *fitted.worded(found.findings, label)),
+        found.estimate if one else None,
+        (found.lower, found.upper) if one else None,
+        fitted.worded(found.findings, label),
         context,
     )

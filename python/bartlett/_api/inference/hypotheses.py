@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bartlett import _core
 from bartlett._api.inference.contrast import (
     Contrast,
     Equation,
@@ -55,11 +54,11 @@ def label_of(fitted: Fitted, term: str | Contrast) -> str:
     return _label(equations(term, design)) if isinstance(term, Contrast) else design.select(term)[0]
 
 
-def _restated(rows: Sequence[Equation], fitted: Fitted) -> Hypothesis:
+def _reparameterised(rows: Sequence[Equation], fitted: Fitted) -> Hypothesis:
     names = fitted.design.columns
     try:
-        how = _core.restate(
-            fitted.model.rows(), fitted.state, [r.weights for r in rows], [r.value for r in rows]
+        found = fitted.analysis().reparameterised(
+            [r.weights for r in rows], [r.value for r in rows]
         )
     except NotEstimableError as error:
         row, columns = error.args
@@ -74,10 +73,11 @@ def _restated(rows: Sequence[Equation], fitted: Fitted) -> Hypothesis:
             " fits the data equally well"
         ) from None
     added = (
-        format_weights(dict(zip(js, ws.tolist(), strict=True)), names) for js, ws in how.appended()
+        format_weights(dict(zip(js, ws.tolist(), strict=True)), names) for js, ws in found.appended
     )
-    changed = fitted.restated(how, (*names, *added))
-    return Hypothesis(changed, _label(rows), tuple(how.tested), how.unit, how.origin)
+    design = replace(fitted.design, columns=(*names, *added))
+    changed = replace(fitted, design=design, estimates=found)
+    return Hypothesis(changed, _label(rows), tuple(found.tested))
 
 
 def ask(fitted: Fitted, terms: Coefficients | Fit, value: NullValue = 0.0) -> Hypothesis:
@@ -86,7 +86,7 @@ def ask(fitted: Fitted, terms: Coefficients | Fit, value: NullValue = 0.0) -> Hy
         return nested(fitted, checked(terms))
     terms = _listed(terms)
     if any(isinstance(term, Contrast) for term in terms):
-        return _restated(with_values(_equations(terms, fitted.design), value), fitted)
+        return _reparameterised(with_values(_equations(terms, fitted.design), value), fitted)
     label, tested = fitted.design.select(terms)
     return Hypothesis(fitted, label, tuple(tested))
 
@@ -105,7 +105,7 @@ def one_by_one(fitted: Fitted, terms: Coefficients | None) -> list[Row]:
         for term in terms
         for row in (
             [
-                (e.label, partial(_restated, [replace(e, value=0.0)]))
+                (e.label, partial(_reparameterised, [replace(e, value=0.0)]))
                 for e in equations(term, design)
             ]
             if isinstance(term, Contrast)

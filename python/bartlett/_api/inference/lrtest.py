@@ -8,7 +8,6 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from bartlett import _core
 from bartlett._api.inference.contrast import NullValue
 from bartlett._api.inference.hypotheses import Coefficients, ask, is_plain
 from bartlett._api.models.fit import Fit, checked
@@ -185,26 +184,25 @@ def run_test(
 ) -> LRTest:
     """`null` is the fit without the tested columns, where that is at hand."""
     fitted, label, tested = asked.fitted, asked.label, asked.tested
-    corrected = fitted.maximum_likelihood
     held = [0.0] * len(tested) if values is None else values
-    found = _core.lr_test(
-        fitted.model.rows(), fitted.state, tested, held, corrected, null.state if null else None
-    )
+    start = null.estimates.state if null else None
+    found = fitted.analysis().lr_test(tested, held, True, start)
     return LRTest(
         label,
         found.df,
         *found.corrected,
-        found.factor if corrected else None,
+        found.factor if fitted.supports("bartlett") else None,
         Statistic(*found.lr),
         Statistic(*found.score),
         Statistic(*found.wald),
-        fitted.notes_with(found.findings, label),
+        fitted.worded(found.findings, label),
         fitted.context(),
-        not fitted.model.family.can.likelihood,
+        math.isfinite(fitted.estimates.dispersion_df),
     )
 
 
 def empty_test(fitted: Fitted, label: str, error: ValueError) -> LRTest:
     """Stands for a test that failed, in a table that must not be lost."""
-    none, notes = Statistic(math.nan, math.nan), (*fitted.data_notes, failed_row(label, error))
+    none = Statistic(math.nan, math.nan)
+    notes = (*fitted.worded(fitted.estimates.data_findings), failed_row(label, error))
     return LRTest(label, 0, math.nan, math.nan, None, none, none, none, notes, fitted.context())

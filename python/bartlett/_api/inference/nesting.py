@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bartlett._api.models.fitted import Fitted
-from bartlett._api.models.glm import fit_design
+from bartlett._api.models.glm import fit_like
 from bartlett._api.models.hypothesis import Hypothesis
 from bartlett._design.block import Block, joined
 from bartlett._design.panels import Panel, Sparse, check_size
@@ -153,7 +153,7 @@ def _nested_by_name(larger: Fitted, smaller: Fitted) -> Hypothesis | None:
     if not set(smaller.design.columns) <= set(positions) or larger.nobs != smaller.nobs:
         return None
     shared = sorted(positions[name] for name in smaller.design.columns)
-    refit = Fitted.of(larger.design, larger.model, larger.method, columns=shared).estimates
+    refit = larger.restricted(shared).estimates
     same = np.isclose(refit.deviance, smaller.estimates.deviance, rtol=1e-10, atol=0)
     return _drop_unshared(larger, set(shared)) if same else None
 
@@ -166,7 +166,9 @@ def nested(one: Fitted, other: Fitted) -> Hypothesis:
     if not all(isinstance(fitted.design.blocks, InMemory) for fitted in (larger, smaller)):
         if larger.nobs != smaller.nobs:
             raise _different_rows_error(
-                larger, smaller, f": {larger.nobs:,} and {smaller.nobs:,} of them"
+                larger,
+                smaller,
+                f": {larger.nobs:,} and {smaller.nobs:,} of them",
             )
         if rank > smaller.estimates.rank and (hypothesis := _nested_by_name(larger, smaller)):
             return hypothesis
@@ -179,7 +181,7 @@ def nested(one: Fitted, other: Fitted) -> Hypothesis:
         check_size("comparing the smaller fit's own columns", len(names), 0)
         both = replace(big, panels=(*big.panels, *panels), names=(*big.names, *names))
         design = replace(design, blocks=InMemory(both), columns=both.names, pilot=None)
-        joint = fit_design(design, larger.model.family, larger.method, type(larger.model), larger)
+        joint = fit_like(larger, design, larger)
         if joint.estimates.rank > rank:
             if not agree and larger.design.notes != smaller.design.notes:
                 raise _different_rows_error(larger, smaller, ", though to as many")
@@ -189,7 +191,8 @@ def nested(one: Fitted, other: Fitted) -> Hypothesis:
                 "the two fits are not nested: the columns of one do not span"
                 f" {listing(extra)} of the other"
             )
-        joint = replace(joint, diagnostics=larger.diagnostics, data_notes=larger.data_notes)
+        found = joint.analysis().with_diagnostics_of(larger.estimates.state)
+        joint = replace(joint, estimates=found, notes=larger.notes)
         label = f"the fit against {smaller.design.formula or 'the smaller one'}"
         hypothesis = Hypothesis(joint, label, hypothesis.tested)
     if rank == smaller.estimates.rank:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bartlett import _core
 from bartlett._api.inference.contrast import Contrast
 from bartlett._api.inference.hypotheses import ask
 from bartlett._api.models.fit import Fit, checked
@@ -115,21 +114,15 @@ def saddlepoint_test(fit: Fit, term: str | int | Contrast | Fit) -> SaddlepointT
     >>> round(test.statistic, 3), round(test.pvalue, 4)
     (2.029, 0.0425)
     """
-    fitted = checked(fit)
-    if fit.method != "ml" or not fitted.model.can.saddlepoint:
-        raise ValueError(
-            "saddlepoint_test needs a maximum likelihood fit with a canonical link, such as logit,"
-            " and a known dispersion; use lrtest or auto_test"
-        )
-    asked = ask(fitted, term)
+    asked = ask(checked(fit), term)
     fitted, label = asked.fitted, asked.label
     column = asked.column("saddlepoint_test", "; use auto_test")
-    found = _core.saddlepoint_test(fitted.model.rows(), fitted.state, column)
-    notes = fitted.notes_with(found.findings, label)
+    found = fitted.analysis().saddlepoint_test(column)
+    notes = fitted.worded(found.findings, label)
     warn(notes)
     return SaddlepointTest(
         label,
-        found.statistic if asked.unit > 0 else -found.statistic,
+        found.statistic,
         found.pvalue,
         notes,
         fitted.context(),

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from bartlett import _core
 from bartlett._api.inference.scanner import Numbers, Scanner
-from bartlett._api.models.coefficients import AUTO_METHODS
 from bartlett._api.models.fit import Fit, checked
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import with_diagnostics
@@ -43,7 +42,7 @@ _NUMBERS = (
     "auto_pvalue",
     "auto_log10",
 )
-_KEPT = (*_NUMBERS, "auto_method", "causes")
+_KEPT = (*_NUMBERS, "auto_method", "codes")
 
 
 def scan(
@@ -99,12 +98,13 @@ def scan(
     smoker       3392     0.419        0.117  0.234
     """
     fitted = checked(fit)
-    if fitted.method == "dm":
-        raise ValueError("scan needs a fit by method='ml' or method='firth', not method='dm'")
+    fitted.analysis().require("scan")
     origin = fitted.design.builder.origin(fitted.design)
     source = open_exposures(exposures, names, origin.table, len(origin.kept))
     run = _here if source.on_dask is None else _on_dask
-    columns = {name: np.empty(len(source.names)) for name in _KEPT}
+    columns = {
+        name: np.empty(len(source.names), object if name == "codes" else float) for name in _KEPT
+    }
     first = 0
     try:
         for found in run(fitted, origin, source) if len(source.names) else ():
@@ -199,24 +199,19 @@ def _benjamini_hochberg(pvalues: Floats) -> Floats:
 def _table(
     fitted: Fitted, names: pd.Index, columns: Numbers, read: list[Diagnostic]
 ) -> pd.DataFrame:
-    kinds, kind_of, counts = np.unique(columns["causes"], return_inverse=True, return_counts=True)
-    shared = [note.code for note in fitted.row_notes()]
-    codes = [
-        dict.fromkeys(
-            [*shared, *(code for j, code in enumerate(_core.CODES) if int(bits) >> j & 1)]
-        )
-        for bits in kinds
-    ]
+    kind_of, kinds = pd.factorize(columns["codes"])
+    shared = [note.code for note in fitted.notes]
+    codes = [dict.fromkeys([*shared, *text.split()]) for text in kinds]
     table: dict[str, object] = {name: columns[name] for name in _NUMBERS}
     table |= {name: columns[name].astype(np.int64) for name in ("nobs", "exposed")}
-    table["auto_method"] = np.array([*AUTO_METHODS, None], object)[
+    table["auto_method"] = np.array([*_core.AUTO_METHODS, None], object)[
         columns["auto_method"].astype(int)
     ]
-    table["fdr"] = _benjamini_hochberg(columns["auto_pvalue"])
+    table["fdr"] = _benjamini_hochberg(np.asarray(columns["auto_pvalue"], float))
     table["diagnostics"] = np.array([", ".join(own) for own in codes], object)[kind_of]
 
     totals: dict[str, int] = {}
-    for own, count in zip(codes, counts.tolist(), strict=True):
+    for own, count in zip(codes, np.bincount(kind_of).tolist(), strict=True):
         totals |= {code: totals.get(code, 0) + count for code in own}
     whole = counted(len(names), "exposure")
     notes = [Diagnostic(code, f"This holds for {n:,} of {whole}.") for code, n in totals.items()]
@@ -227,7 +222,7 @@ def _table(
         remedy = " Report auto_pvalue, which allows for sparse data and separation."
         warn_of(
             f"Of {whole}: {', '.join(remarks)}. The diagnostics column says which."
-            + remedy * fitted.model.family.can.likelihood
+            + remedy * fitted.supports("auto_test")
         )
     frame = pd.DataFrame(table, names.rename("exposure"), copy=False)
     read = [note for note in read if note not in fitted.diagnostics]

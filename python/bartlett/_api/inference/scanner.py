@@ -12,11 +12,12 @@ from bartlett import _core
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.model import Model
 from bartlett._design.exposures import ExposureColumns
-from bartlett._io.numeric import Floats, Integers
+from bartlett._io.numeric import Array, Integers
 
 _PREPARING = threading.RLock()
 
-Numbers = dict[str, Floats]
+# For each exposure, its numbers by name, and under "codes" those of its diagnostics as one text.
+Numbers = dict[str, Array]
 
 
 @dataclass(eq=False)
@@ -25,7 +26,7 @@ class Scanner:
 
     model: Model
     state: _core.State
-    places: Integers  # of the exposures' rows among the model's, or −1; empty if they are the same
+    places: Integers  # of the exposures' rows among the design's, or −1; empty if they are the same
     exposures: int
     automatic: bool
     threads: int
@@ -43,12 +44,8 @@ class Scanner:
     ) -> "Scanner":
         """`kept` marks the design's rows among the exposures'."""
         model = fitted.model.in_memory("scan", loadable=["file", "cluster"])
-        rows = np.flatnonzero(kept)[slice(None) if model.chosen is None else model.chosen]
-        places = np.empty(0, np.int64)
-        if model.chosen is not None or len(rows) < len(kept):
-            places = np.full(len(kept), -1)
-            places[rows] = np.arange(len(rows))
-        return cls(model, fitted.state, places, exposures, automatic, threads)
+        places = np.empty(0, np.int64) if kept.all() else np.where(kept, np.cumsum(kept) - 1, -1)
+        return cls(model, fitted.estimates.state, places, exposures, automatic, threads)
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_prepared": None}
@@ -62,13 +59,8 @@ class Scanner:
     ) -> tuple[Numbers, list["_core.Scanned"]]:
         with _PREPARING:
             if self._prepared is None:
-                self._prepared = _core.Scanner(
-                    self.model.rows(self.threads),
-                    self.state,
-                    self.places,
-                    self.exposures,
-                    self.automatic,
-                )
+                null = _core.Analysis(self.state, self.model.likelihood(self.threads), None)
+                self._prepared = _core.Scanner(null, self.places, self.exposures, self.automatic)
 
         def report(done: int) -> None:
             if self.abandoned:

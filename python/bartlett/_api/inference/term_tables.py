@@ -13,7 +13,7 @@ from bartlett._api.inference.lrtest import LRTest, empty_test, run_test
 from bartlett._api.models.fit import Fit, checked
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES, failed_row, with_diagnostics
-from bartlett._api.models.glm import fit_design
+from bartlett._api.models.glm import fit_like
 from bartlett._api.models.hypothesis import Hypothesis
 from bartlett._design.design import Candidate, Design, Term
 from bartlett._errors import unknown
@@ -67,8 +67,7 @@ def _answer(fitted: Fitted, plain: Fitted | None, label: str, ask: Callable[[], 
         found = run_test(asked, null=null)
         if plain is None:
             return TermRow(found)
-        own = plain if asked.fitted is fitted else asked.fitted.unpenalised()
-        auto = run_auto(replace(asked, fitted=own))
+        auto = run_auto(replace(asked, fitted=plain) if asked.fitted is fitted else asked)
         assert auto is not None
         return TermRow(found, auto.pvalue, auto.method, auto.diagnostics)
     except ROW_FAILURES as error:
@@ -86,7 +85,7 @@ def _collect(
     """`candidates` are the questions of `add1`, some of which can be answered together."""
     if test not in (None, "auto"):
         raise unknown("test", test, ["auto"])
-    plain = fitted.unpenalised() if test else None
+    plain = fitted.by_maximum_likelihood() if test else None
     with progress("testing", "terms", len(questions)) as advance:
         known = dict(scanned_rows(fitted, candidates, bool(test), advance)) if candidates else {}
         for place, (label, ask) in enumerate(questions):
@@ -180,7 +179,7 @@ def anova(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
     fitted = checked(fit)
 
     def ask(term: Term) -> _Asked:
-        return _about(fitted.leading(term.columns[-1] + 1), term)
+        return _about(fitted.restricted(range(term.columns[-1] + 1)), term)
 
     terms = [term for term in fitted.design.terms if term.factors and term.columns]
     return _collect(fitted, [(term.name, partial(ask, term)) for term in terms], test)
@@ -228,13 +227,12 @@ def add1(
     parity   1     15.154   0.000
     """
     fitted = checked(fit)
-    old, model = fitted.design.columns, fitted.model
+    old = fitted.design.columns
 
     def ask(build: Callable[[], Design]) -> _Asked:
         design = build()
         null = fitted if design.columns[: len(old)] == old else None
-        larger = fit_design(design, model.family, fitted.method, type(model), null)
-        return _about(larger, design.terms[-1], null)
+        return _about(fit_like(fitted, design, null), design.terms[-1], null)
 
     candidates = fitted.design.builder.extensions(fitted.design, terms)
     questions = [(candidate.name, partial(ask, candidate.build)) for candidate in candidates]

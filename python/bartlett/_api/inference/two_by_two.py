@@ -78,7 +78,7 @@ def two_by_two(table: MatrixLike) -> pd.DataFrame:
     half = counts + 0.5
     half_log = math.log(half[0, 0] * half[1, 1] / (half[0, 1] * half[1, 0]))
     half_wald = half_log**2 / float((1 / half).sum())
-    rows["add-half"] = half_wald, _core.chi_square_tail(half_wald, 1), half_log
+    rows["add-half"] = half_wald, _core.chi_square_tail([half_wald], 1)[0], half_log
 
     @cache
     def fit(method: str) -> Fitted:

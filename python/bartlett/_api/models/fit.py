@@ -8,7 +8,7 @@ import pandas as pd
 
 from bartlett import _core
 from bartlett._api.models.fitted import Fitted
-from bartlett._api.models.modification import Modified
+from bartlett._api.models.modification import ModifiedModel
 from bartlett._api.models.predict import predict, residuals
 from bartlett._api.models.summary import summary
 from bartlett._design.design import Design
@@ -95,7 +95,9 @@ class Fit(Result):
                 f" {8e-9 * len(index) ** 2:,.1f} GB, and the limit is {_WIDEST_COVARIANCE:,}"
                 " coefficients; fit.se has their standard errors"
             )
-        return pd.DataFrame(self._fitted.state.covariance(), index, index.copy(), copy=False)
+        return pd.DataFrame(
+            self._fitted.estimates.state.covariance(), index, index.copy(), copy=False
+        )
 
     @property
     def deviance(self) -> float:
@@ -137,7 +139,8 @@ class Fit(Result):
 
         It is None for other methods.
         """
-        return self._fitted.cells.copy() if isinstance(self._fitted, Modified) else None
+        model = self._fitted.model
+        return model.cells.copy() if isinstance(model, ModifiedModel) else None
 
     def predict(
         self,
@@ -285,16 +288,16 @@ class Fit(Result):
 
 
 def presented(fitted: Fitted) -> Fit:
-    """What every fitting function does last."""
+    """Warns of the fit's diagnostics, and wraps it for the user."""
     warn(fitted.diagnostics)
     found = fitted.estimates
     return Fit(
-        fitted.method, found.loglik, fitted.nobs, found.dispersion, fitted.diagnostics, fitted
+        fitted.method, found.loglik, found.rows, found.dispersion, fitted.diagnostics, fitted
     )
 
 
 def checked(fit: object) -> Fitted:
-    """What every function of a fit does first."""
+    """Unwraps the user's fit, after checking that its data have not changed."""
     if not isinstance(fit, Fit):
         raise TypeError(
             f"expected a Fit from glm, clogit or from_statsmodels, not {type(fit).__name__}"

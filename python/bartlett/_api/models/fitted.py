@@ -1,7 +1,8 @@
-"""A fitted model as the package itself uses it. Users see it through `Fit`."""
+"""A fit as the package itself uses it: the core's estimates, and the user's names for them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 from bartlett import _core
@@ -10,8 +11,7 @@ from bartlett._api.models.wording import Wording
 from bartlett._design.design import Design
 from bartlett._diagnostics import Diagnostic
 from bartlett._display import number
-from bartlett._errors import UnfittableError, counted, listing
-from bartlett._io.numeric import Floats
+from bartlett._errors import NothingToFitError, UnfittableError, counted, listing
 
 _RATIOS = {
     ("binomial", "logit"): "odds ratio",
@@ -21,10 +21,11 @@ _RATIOS = {
     ("negative_binomial", "log"): "rate ratio",
 }
 _DIFFERENCES = {"binomial": "risk", "poisson": "rate", "negative_binomial": "rate"}
-_METHODS = {
+_ESTIMATORS = {
     "ml": "maximum likelihood",
     "firth": "Firth's penalised likelihood",
     "dm": "data modification",
+    "quasi": "quasi-likelihood, dispersion {dispersion} on {df:,.10g} df",
 }
 
 
@@ -32,123 +33,74 @@ _METHODS = {
 class Fitted:
     design: Design
     model: Model
-    observed: Model  # the same, unless the data were modified
-    method: str
-    state: _core.State
     estimates: "_core.Estimates"
-    nobs: int
-    diagnostics: tuple[Diagnostic, ...]
-    data_notes: tuple[Diagnostic, ...]  # those diagnostics that concern no estimate
+    notes: tuple[Diagnostic, ...]  # from preparing the data, which the core knows nothing of
 
     @classmethod
-    def of(
-        cls,
-        design: Design,
-        model: Model,
-        method: str,
-        found: Iterable["_core.Finding"] = (),
-        smaller: "Fitted | None" = None,
-        columns: Sequence[int] | None = None,
-    ) -> Self:
-        """Fits those `columns`, or all. `smaller` is a nested fit to start from."""
-        chosen = range(model.width) if columns is None else columns
-        with model.labelled_errors():
-            state, findings = _core.fit(
-                model.rows(), method == "firth", chosen, smaller.state if smaller else None
-            )
-        estimates = state.estimates()
-        if estimates.rank == 0 and columns is None:
+    def of(cls, design: Design, model: Model, method: str, smaller: "Fitted | None" = None) -> Self:
+        """Fits the model. `smaller` is a fit to its first columns, to start from."""
+        start = smaller.estimates.state if smaller else None
+        try:
+            with model.labelled_errors():
+                estimates = _core.fit(*model.likelihoods(), method, start)
+        except NothingToFitError:
             raise UnfittableError(
                 f"there is nothing to fit: none of {listing(design.columns)}"
                 f" ever {model.informative_verb}"
-            )
-        wording, findings = Wording(model, design.columns, estimates.coef), [*found, *findings]
-        notes = (*design.notes, *wording.of(findings))
-        of_data = (*design.notes, *wording.of(f for f in findings if f.describes_data))
-        return cls(design, model, model, method, state, estimates, estimates.rows, notes, of_data)
+            ) from None
+        return cls(design, model, estimates, design.notes)
+
+    def analysis(self) -> _core.Analysis:
+        return _core.Analysis(self.estimates.state, *self.model.likelihoods())
+
+    def in_memory(self, method: str) -> Self:
+        """The same fit with its rows loaded, for a method that cannot stream them."""
+        self.analysis().require(method)
+        return replace(self, model=self.model.in_memory(method))
 
     @property
-    def maximum_likelihood(self) -> bool:
-        """Whether this is the plain fit that the correction and the bootstrap are for."""
-        return self.method == "ml" and self.model.family.can.likelihood
+    def method(self) -> str:
+        """The `method` argument that made this fit."""
+        return self.estimates.estimator.replace("quasi", "ml")
 
     @property
-    def how(self) -> str:
-        """What makes it otherwise, for messages."""
-        return (
-            f"family={self.model.family.name!r}"
-            if self.method == "ml"
-            else f"method={self.method!r}"
-        )
+    def nobs(self) -> int:
+        return self.estimates.rows
 
-    def leading(self, width: int) -> "Fitted":
-        """The fit of the first columns alone. Their aliasing is as in this one."""
-        if width == self.model.width:
+    def supports(self, method: str) -> bool:
+        return method in self.estimates.methods
+
+    def restricted(self, columns: Sequence[int]) -> Self:
+        """The fit of only these columns."""
+        if len(columns) == self.model.width:
             return self
-        return self.refitted(self.model, self.method, range(width))
+        return replace(self, estimates=self.analysis().restricted(columns))
 
-    def refitted(self, model: Model, method: str, columns: Sequence[int]) -> "Fitted":
-        """Another fit to the same design, which keeps what was found of the data."""
-        other = Fitted.of(self.design, model, method, columns=columns)
-        of_data = self.data_notes
-        if method == self.method:
-            kept = [n for n in self.diagnostics if n in of_data or n.code == "modified"]
-        else:
-            known = {note.code for note in of_data}
-            kept = [*of_data, *(note for note in other.data_notes if note.code not in known)]
-            of_data = tuple(kept)
-        own = [n for n in other.diagnostics if n not in other.data_notes]
-        return replace(other, observed=self.observed, diagnostics=(*kept, *own), data_notes=of_data)
-
-    def unpenalised(self) -> "Fitted":
-        """The same model by maximum likelihood, which every automatic test starts from."""
-        if not self.model.family.can.likelihood:
-            raise ValueError(
-                f"the automatic test needs a likelihood, and {self.how} has none; report the F"
-                " test, which is this family's ordinary one"
-            )
-        if self.method == "ml":
+    def by_maximum_likelihood(self) -> "Fitted":
+        """The fit that the automatic test starts from, for a caller who will use it often."""
+        if self.estimates.estimator == "ml":
             return self
-        return self.refitted(self.observed, "ml", self.estimates.columns)
+        estimates = self.analysis().by_maximum_likelihood()
+        return Fitted(self.design, self.model.observed or self.model, estimates, self.design.notes)
 
-    def unmended(self) -> tuple[Diagnostic, ...]:
-        """The diagnostics that hold whichever test is chosen."""
-        lasting = ("several-maxima", "small-levels")
-        return tuple(n for n in self.diagnostics if n in self.data_notes or n.code in lasting)
+    def worded(
+        self, findings: Iterable["_core.Finding"], label: str = ""
+    ) -> tuple[Diagnostic, ...]:
+        """The diagnostics of a result, from the core's findings. `label` is the tested term."""
+        own = Wording(self.model, self.design.columns, label).of(findings)
+        return tuple(dict.fromkeys([*self.notes, *own]))
 
-    def restated(self, how: _core.Restatement, names: tuple[str, ...]) -> "Fitted":
-        """The same fit in a contrast's basis, with its own diagnostics still."""
-        model, observed = (replace(m, restatement=how) for m in (self.model, self.observed))
-        state = how.fit(model.rows(), self.method == "firth")[0]
-        if self.method == "dm":
-            state = _core.judged_on(model.rows(), state, observed.rows())
-        design = replace(self.design, columns=names)
-        changed = replace(self, design=design, model=model, observed=observed, state=state)
-        return replace(changed, estimates=state.estimates())
-
-    def worded(self, findings: Iterable["_core.Finding"], label: str) -> tuple[Diagnostic, ...]:
-        """The findings of a test or interval for `label`."""
-        return Wording(self.model, self.design.columns, self.estimates.coef, label).of(findings)
-
-    def notes_with(self, findings: Iterable["_core.Finding"], label: str) -> tuple[Diagnostic, ...]:
-        """The same, after the fit's own diagnostics."""
-        return tuple(dict.fromkeys([*self.diagnostics, *self.worded(findings, label)]))
-
-    def row_notes(self) -> tuple[Diagnostic, ...]:
-        """What was found while the rows were chosen, which the core cannot find again."""
-        return (*self.design.notes, *(n for n in self.data_notes if n.code == "uninformative"))
+    @cached_property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        return self.worded(self.estimates.findings)
 
     def check_unchanged(self) -> None:
         """Large inputs are not copied, so a test first makes sure that they are as they were."""
         if self.design.borrowed:
-            _core.check_unchanged(self.model.rows(), self.state)
-
-    def separating_directions(self) -> list[Floats]:
-        """Scaled so that a row is predicted perfectly where its x·direction exceeds 1 in size."""
-        return [direction / threshold for direction, threshold in self.estimates.directions]
+            self.analysis().check_unchanged()
 
     def effect(self) -> tuple[str | None, bool]:
-        """What a coefficient measures, and whether that is its exponential."""
+        """What a coefficient measures, and whether that measure is its exponential."""
         family, link = self.model.family.name.removeprefix("quasi"), self.model.family.link
         if link == "identity":
             return f"{_DIFFERENCES.get(family, 'mean')} difference", False
@@ -156,13 +108,12 @@ class Fitted:
         return name, name is not None
 
     def context(self) -> tuple[str, ...]:
-        """The lines that every result made from this fit shows."""
-        design = self.design
-        method = _METHODS[self.method]
-        if not self.model.family.can.likelihood:
-            dispersion, df = number(self.estimates.dispersion), self.estimates.residual_df
-            method = f"quasi-likelihood, dispersion {dispersion} on {df:,.10g} df"
-        facts = [self.model.title, method, counted(self.nobs, "row")]
+        """The lines that describe this fit above each of its results."""
+        design, found = self.design, self.estimates
+        estimator = _ESTIMATORS[found.estimator].format(
+            dispersion=number(found.dispersion), df=found.dispersion_df
+        )
+        facts = [self.model.title, estimator, counted(found.rows, "row")]
         if design.event is not None:
             facts.append(f"event: {design.response} = {design.event}")
         return (*([design.formula] if design.formula else []), "; ".join(facts))

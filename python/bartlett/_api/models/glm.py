@@ -1,6 +1,7 @@
 """Generalised linear models."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 from bartlett import _core
@@ -9,6 +10,7 @@ from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.model import Model
 from bartlett._api.models.modification import fit_modified
 from bartlett._design.arrays import array_design
+from bartlett._design.block import Block
 from bartlett._design.design import Design
 from bartlett._errors import unknown
 from bartlett._family import resolve_family
@@ -193,29 +195,28 @@ def _fit(
 ) -> Fit:
     if method not in ("ml", "firth", "dm"):
         raise unknown("method", method, ("ml", "firth", "dm"))
-    model = f"{family.name} with the {family.link} link"
-    if method == "dm" and not family.can.exact:
-        raise ValueError(f"method='dm' needs the binomial family with the logit link, not {model}")
-    if method == "firth" and not family.can.firth:
-        raise ValueError(
-            "method='firth' needs the binomial family with the logit, probit, cloglog or cauchit"
-            f" link, or poisson with the log link, not {model}"
-        )
+    if method != "ml":  # A refusal should not wait for a large file to be read.
+        _core.glm(family, Block.empty(0), 0).require(method)
     binary = family.takes_trials and extras["trials"] is None
     if event is not None and not binary:
         raise ValueError("event= applies to a binomial response without trials")
     return presented(fit_design(build(extras, binary, event), family, method))
 
 
-def fit_design(
-    design: Design,
-    family: _core.Family,
-    method: str,
-    kind: type[Model] = Model,
-    smaller: Fitted | None = None,
-) -> Fitted:
-    """`smaller` is a fit to the first columns, to start from."""
-    model, found = kind.of(design, family)
+def fit_design(design: Design, family: _core.Family, method: str) -> Fitted:
+    return _fit_model(
+        design, Model(family, design.blocks, len(design.columns), design.pilot), method
+    )
+
+
+def fit_like(fitted: Fitted, design: Design, smaller: Fitted | None) -> Fitted:
+    """Fits another design with the same model and method. `smaller` is a fit to start from."""
+    like = fitted.model.observed or fitted.model
+    model = replace(like, blocks=design.blocks, width=len(design.columns), pilot=design.pilot)
+    return _fit_model(design, model, fitted.method, smaller)
+
+
+def _fit_model(design: Design, model: Model, method: str, smaller: Fitted | None = None) -> Fitted:
     if method == "dm":
         return fit_modified(design, model)
-    return Fitted.of(design, model, method, found, smaller)
+    return Fitted.of(design, model, method, smaller)

@@ -1,4 +1,4 @@
-"""What a test or an interval is about, once it has been put in terms of a fit's columns."""
+"""What a test or an interval is about, in terms of a fit's columns."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,11 @@ from bartlett._api.models.fitted import Fitted
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
-    """Whether the coefficients of `tested` are zero. For a contrast, `fitted` is in a new basis,
-    and the user's quantity is `origin` + `unit` × the one tested coefficient."""
+    """That the coefficients of `tested` are zero. For a contrast, `fitted` is in a new basis."""
 
     fitted: Fitted
     label: str
     tested: tuple[int, ...]
-    unit: float = 1.0
-    origin: float = 0.0
 
     @classmethod
     def of_column(cls, column: int, fitted: Fitted) -> "Hypothesis":
@@ -22,14 +19,7 @@ class Hypothesis:
 
     @property
     def estimate(self) -> float:
-        return self.value(self.fitted.estimates.coef[self.tested[0]])
-
-    def value(self, coefficient: float) -> float:
-        return self.origin + self.unit * coefficient
-
-    def limits(self, lower: float, upper: float) -> tuple[float, float]:
-        ends = self.value(lower), self.value(upper)
-        return ends if self.unit > 0 else ends[::-1]
+        return float(self.fitted.estimates.coef[self.tested[0]])
 
     def column(self, function: str, advice: str = "") -> int:
         if len(self.tested) != 1:

@@ -4,7 +4,7 @@ In each covariate pattern that separation predicts perfectly, the zero count bec
 count is doubled. The estimates are biased towards zero.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from bartlett import _core
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.model import Model
-from bartlett._design.block import Block, in_memory
+from bartlett._design.block import Block
 from bartlett._design.design import Design
 from bartlett._design.panels import check_size
 from bartlett._diagnostics import Diagnostic
@@ -24,9 +24,8 @@ _METHOD = "method='dm'"
 
 
 @dataclass(frozen=True, eq=False)
-class Modified(Fitted):
-    cells: pd.DataFrame
-    wald_se: Floats  # of the modified table, which gives the p-values
+class ModifiedModel(Model):
+    cells: pd.DataFrame = field(kw_only=True)  # those that were changed
 
 
 def _check_categorical(design: Design, x: Floats, block: Block) -> None:
@@ -43,12 +42,11 @@ def _check_categorical(design: Design, x: Floats, block: Block) -> None:
 
 
 def _table(
-    like: Model, x: Floats, names: tuple[str, ...], events: Floats, non_events: Floats
-) -> Model:
-    """Two weighted rows a pattern, so that counts need not be whole."""
-    y = np.repeat([1.0, 0.0], len(x))
-    block = Block((np.vstack([x, x]),), names, y, range(len(y)), weights=np.r_[events, non_events])
-    return replace(like, blocks=InMemory(block))
+    x: Floats, names: tuple[str, ...], events: Floats, non_events: Floats
+) -> InMemory[Block]:
+    """Each pattern is two weighted rows, so that its counts need not be whole numbers."""
+    y, weights = np.repeat([1.0, 0.0], len(x)), np.r_[events, non_events]
+    return InMemory(Block((np.vstack([x, x]),), names, y, range(len(y)), weights=weights))
 
 
 def _cell(names: tuple[str, ...], row: Floats) -> str:
@@ -67,40 +65,24 @@ def _describe(changed: pd.DataFrame, names: tuple[str, ...]) -> Diagnostic:
     )
 
 
-def fit_modified(design: Design, observed: Model) -> Modified:
-    block, names = in_memory(design.blocks, _METHOD), design.columns
+def fit_modified(design: Design, observed: Model) -> Fitted:
+    observed, names = observed.in_memory(_METHOD), design.columns
+    [block] = observed.blocks.gather()
     check_size(_METHOD, len(names), 0)
     with block.labelled_errors():
-        block.rows(observed.family).check()
+        observed.likelihood().check()
     _check_categorical(design, block.matrix(), block)
-    patterns, events, trials = map(
-        np.array, zip(*block.rows(observed.family).pooled(), strict=True)
-    )
+    patterns, events, trials = map(np.array, zip(*_core.pooled(block), strict=True))
     x, non_events = block.matrix(patterns), trials - events
-    original = _table(observed, x, names, events, non_events)
+    original = replace(observed, blocks=_table(x, names, events, non_events))
     perfect = np.zeros(len(x), bool)
-    for direction in Fitted.of(design, original, "ml").separating_directions():
+    for direction in Fitted.of(design, original, "ml").estimates.directions:
         perfect |= np.abs(x @ direction) > 1
     after = [np.where(perfect, np.where(v == 0, 1, 2 * v), v) for v in (events, non_events)]
     counts = ["events", "non_events", "modified_events", "modified_non_events"]
     changed = pd.DataFrame(
         np.column_stack([x, events, non_events, *after])[perfect], columns=[*names, *counts]
     )
-    fitted = Fitted.of(design, _table(observed, x, names, *after), "dm")
-
-    # Standard errors and the deviance use the modified fit's probabilities on the original counts.
-    state = _core.judged_on(fitted.model.rows(), fitted.state, observed.rows())
-    notes = dict.fromkeys([*design.notes, _describe(changed, names), *fitted.diagnostics])
-    return Modified(
-        design,
-        fitted.model,
-        observed,
-        "dm",
-        state,
-        state.estimates(),
-        len(block),
-        tuple(notes),
-        fitted.data_notes,
-        changed,
-        np.sqrt(fitted.estimates.variances),
-    )
+    table = _table(x, names, *after)
+    model = ModifiedModel(observed.family, table, len(names), observed=observed, cells=changed)
+    return replace(Fitted.of(design, model, "dm"), notes=(*design.notes, _describe(changed, names)))

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bartlett import _core
 from bartlett._api.models.fitted import Fitted
-from bartlett._api.models.model import at_supremum
+from bartlett._api.models.model import at_supremum, inverse_link
 from bartlett._design.block import Block, joined
 from bartlett._errors import unknown
 from bartlett._io.numeric import Floats
@@ -22,14 +23,14 @@ def _predictors(vectors: list[Floats], block: Block) -> Block:
 
 
 def _reducer(fitted: Fitted) -> Callable[[Block], Block]:
-    return partial(_predictors, [fitted.estimates.finite, *fitted.separating_directions()])
+    return partial(_predictors, [fitted.estimates.finite, *fitted.estimates.directions])
 
 
 def _fitted_rows(fitted: Fitted) -> Block:
     return joined(fitted.design.blocks.map(_reducer(fitted)).gather())
 
 
-def _eta_and_drifts(block: Block) -> tuple[Floats, Floats]:
+def _eta_and_margins(block: Block) -> tuple[Floats, Floats]:
     products = block.matrix()
     return products[:, 0] + block.filled("offset", 0), products[:, 1:]
 
@@ -50,12 +51,12 @@ def predict(
     else:
         rows, complete = design.builder.new_rows(data, offset)
         block = _reducer(fitted)(rows)
-    eta, drifts = _eta_and_drifts(block)
+    eta, margins = _eta_and_margins(block)
     out = np.full(len(complete), np.nan)
     out[np.asarray(complete)] = (
-        at_supremum(eta, drifts)
+        at_supremum(eta, margins)
         if kind == "link"
-        else fitted.model.means(eta, drifts, block.strata)
+        else fitted.model.predictions(block, eta, margins)
     )
     return pd.Series(out, complete.index, name=kind) if isinstance(complete, pd.Series) else out
 
@@ -64,17 +65,11 @@ def residuals(fitted: Fitted, kind: str) -> pd.Series | Floats:
     kinds = ("deviance", "pearson", "working", "response")
     if kind not in kinds:
         raise unknown("type", kind, kinds)
-    if fitted.observed.chosen is not None:
-        raise ValueError(
-            "matched sets have no residual for each row, since their likelihood has one term for"
-            " each set; predict() gives each row's chance of being its set's case"
-        )
-    block = _fitted_rows(fitted)
-    eta, drifts = _eta_and_drifts(block)
-    share = block.y / np.maximum(block.filled("trials"), 1)
-    out = share - fitted.model.means(eta, drifts, None)
+    block, family = _fitted_rows(fitted), fitted.model.family
+    eta = fitted.model.fitted_eta(block, *_eta_and_margins(block))
+    out = block.y / np.maximum(block.filled("trials"), 1) - inverse_link(family, eta)
     if kind != "response":
-        rows = replace(block, panels=(), offset=at_supremum(eta, drifts)).rows(fitted.model.family)
-        terms = rows.residual_terms()[:, kinds.index(kind)]
+        rows = replace(block, panels=(), offset=eta)
+        terms = _core.residual_terms(family, rows)[:, kinds.index(kind)]
         out = terms.copy() if kind == "working" else np.copysign(np.sqrt(terms), out) + 0.0
     return out if fitted.design.formula is None else pd.Series(out, block.labels, name=kind)

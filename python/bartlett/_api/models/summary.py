@@ -3,31 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from bartlett import _core
 from bartlett._api.models.coefficients import coefficient_table, column_rows
 from bartlett._api.models.fitted import Fitted
-from bartlett._api.models.modification import Modified
 from bartlett._errors import unknown
 
 _METHODS = ("wald", "bartlett", "profile", "auto")
 
 
 def _by_wald(fitted: Fitted, level: float) -> pd.DataFrame:
-    coef, se = fitted.estimates.coef, np.sqrt(fitted.estimates.variances)
-    reach = _core.normal_quantile(level) * se
-    z = coef / (fitted.wald_se if isinstance(fitted, Modified) else se)
-    if fitted.estimates.boundary:
-        z = reach = z * np.nan
-    table = {"coef": coef, "se": se, "z": z, "pvalue": _core.chi_square_tail((z * z).tolist(), 1)}
-    return pd.DataFrame(table | {"lower": coef - reach, "upper": coef + reach})
+    found = fitted.estimates
+    wald = vars(found.state.wald_table(level))  # z, pvalue, lower and upper
+    return pd.DataFrame({"coef": found.coef, "se": np.sqrt(found.variances)} | wald)
 
 
 def _by_likelihood(fitted: Fitted, level: float, method: str) -> pd.DataFrame:
-    if method == "bartlett" and not fitted.maximum_likelihood:
-        raise ValueError(
-            f"there is no Bartlett correction for {fitted.how}; use method='profile', which gives"
-            " that fit's own test and limits"
-        )
+    if method == "bartlett":
+        fitted.analysis().require(method)
     fitted.check_unchanged()
     rows = column_rows(fitted, range(len(fitted.design.columns)))
     chosen = None if method == "bartlett" else method

@@ -12,7 +12,6 @@ from bartlett._api.models.model import Model
 from bartlett._core import Cause
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import counted, listing
-from bartlett._io.numeric import Floats
 
 
 def no_result(label: str, obstacle: object) -> str:
@@ -29,18 +28,22 @@ def _levels(first: str, last: str) -> str:
 class Wording:
     model: Model
     names: tuple[str, ...]
-    coef: Floats
     label: str = ""  # of the term in question
 
     def of(self, findings: Iterable["_core.Finding"]) -> tuple[Diagnostic, ...]:
         return tuple(Diagnostic(finding.code, self._message(finding)) for finding in findings)
 
+    def _can(self, method: str) -> bool:
+        return method in self.model.methods
+
     def _remedy(self) -> str:
-        if not self.model.family.can.likelihood:
+        if not self._can("auto_test"):
             return "Merge rare levels, or treat the p-value as a rough guide."
         return "Use auto_test."
 
     def _separation(self, finding: "_core.Finding") -> str:
+        moved = [self.names[j] for j in finding.columns]
+        limits = list(zip(moved, finding.values, strict=True))
         parts = [
             f"{listing(names)} -> {verdict}"
             for verdict, test in (
@@ -48,11 +51,10 @@ class Wording:
                 ("-inf", np.isneginf),
                 ("any value, shown as NaN", np.isnan),
             )
-            if (names := [self.names[j] for j in finding.columns if test(self.coef[j])])
+            if (names := [name for name, limit in limits if test(limit)])
         ]
-        can = self.model.can
-        finite = " or ".join(["auto_test"] * can.likelihood + ["method='firth'"] * can.firth)
-        moved = [self.names[j] for j in finding.columns]
+        remedies = {"auto_test": "auto_test", "firth": "method='firth'"}
+        finite = " or ".join(text for method, text in remedies.items() if self._can(method))
         reference = (
             " If a factor's reference level is the cause, all its coefficients follow; choose"
             " another, as in C(site, contr.treatment('A'))."
@@ -87,7 +89,7 @@ class Wording:
     def _message(self, finding: "_core.Finding") -> str:
         label, facts = repr(self.label), finding.facts
         names = [self.names[j] for j in finding.columns]
-        firth = ", or method='firth'" * self.model.family.can.firth
+        firth = ", or method='firth'" * self._can("firth")
         match finding.cause:
             # Fits.
             case Cause.aliased_columns:
@@ -99,7 +101,7 @@ class Wording:
             case Cause.uninformative_sets:
                 return (
                     f"Dropped {counted(facts['sets'], 'uninformative set')}"
-                    f" ({counted(facts['rows'], 'row')}) with no case or no control."
+                    f" ({counted(facts['rows'], 'row')}) {finding.clause}."
                 )
             case Cause.separation:
                 return self._separation(finding)
@@ -107,7 +109,7 @@ class Wording:
                 return (
                     "A fitted mean lies on the edge of its range. Standard errors and the Wald"
                     " test are invalid, and the chi-square reference is only a guide. Use"
-                    f" {'auto_test, or ' * self.model.family.can.likelihood}a link without bounds."
+                    f" {'auto_test, or ' * self._can('auto_test')}a link without bounds."
                 )
             case Cause.flat_likelihood:
                 return (
@@ -127,7 +129,7 @@ class Wording:
                     " higher still as some means go to zero or to infinity. Do not rely on its"
                     " tests; use another link."
                 )
-            case Cause.wells_too_narrow:
+            case Cause.maxima_too_narrow:
                 return (
                     f"One response is only {facts['share']:.1g} of the mean. Under the identity"
                     " link it can hold a higher maximum that is too narrow to find. Use the log"
@@ -323,7 +325,7 @@ class Wording:
                     " the full model alike."
                 )
             case Cause.no_result | Cause.no_result_past_limit:
-                return no_result(self.label, finding.obstacle)
+                return no_result(self.label, finding.clause)
             case Cause.model_contradicted:
                 return (
                     f"No test of {label} holds its level in this model, for the reason that the"
@@ -337,7 +339,7 @@ class Wording:
                     " too large; the score test of lrtest is as a rule nearer."
                 )
                 other_link = (
-                    "" if self.model.can.saddlepoint else "; the logit link has more methods"
+                    "" if self._can("saddlepoint_test") else "; the logit link has more methods"
                 )
                 return (
                     f"No method that applies to {label} is known to hold its level here, so the"

@@ -3,8 +3,8 @@
 #include <thread>
 #include <utility>
 
-#include "bartlett/detail/inference/correction.hpp"
-#include "bartlett/detail/models/streamed.hpp"
+#include "bartlett/detail/hypothesis/correction.hpp"
+#include "bartlett/detail/model/glm/streamed.hpp"
 #include "bartlett/epsilon.hpp"
 
 namespace bartlett {
@@ -12,15 +12,15 @@ namespace bartlett {
 namespace detail {
 
 struct BlockPass {
-  Setting setting;
+  GlmSpecification specification;
   Index columns;
   Message message;
   std::thread::id caller = std::this_thread::get_id();
 
   [[nodiscard]] Reply sums_of(Data rows) const {
-    Setting own = setting;
+    GlmSpecification own = specification;
     if (std::this_thread::get_id() != caller) own.options.poll = nullptr;
-    return answer(*glm_model(std::move(own), std::move(rows)), message);
+    return answer({std::move(own), std::move(rows)}, message);
   }
 };
 
@@ -28,7 +28,7 @@ struct BlockPass {
 
 BARTLETT_FUNCTION double epsilon(const MatrixView& x, VectorView eta, const Family& family,
                                  VectorView weights, const Options& options) {
-  return detail::epsilon_at_offset(*detail::glm_model(
+  return detail::epsilon_at_offset(*detail::glm_likelihood(
       {family, options}, detail::rows_at(x, std::move(eta), std::move(weights))));
 }
 
@@ -65,14 +65,14 @@ BARTLETT_FUNCTION BlockSums& BlockSums::operator+=(const BlockSums& other) {
 BARTLETT_FUNCTION double epsilon_from_blocks(Index columns,
                                              const std::function<void(BlockSums&)>& feed,
                                              const Family& family, const Options& options) {
-  const detail::Setting setting(family, options);
+  const detail::GlmSpecification specification(family, options);
   const auto send = [&](const detail::Message& message) {
-    BlockSums sums(
-        std::make_shared<const detail::BlockPass>(detail::BlockPass{setting, columns, message}));
+    BlockSums sums(std::make_shared<const detail::BlockPass>(
+        detail::BlockPass{specification, columns, message}));
     feed(sums);
     return std::move(*sums.sums_);
   };
-  return detail::epsilon_at_offset(*detail::streamed_glm(setting, columns, send));
+  return detail::epsilon_at_offset(*detail::streamed_glm(specification, columns, send));
 }
 
 }  // namespace bartlett

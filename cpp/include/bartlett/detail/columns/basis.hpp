@@ -74,7 +74,7 @@ inline Columns take(const Columns& columns, const Positions& positions) {
 // is otherwise the identity.
 //
 // The levels of an absorbed factor come first, unless many of them are being tested (see
-// `Storage::arranged`). In that case T adds no multiple of a level to any other column.
+// `ColumnStorage::arranged`). In that case T adds no multiple of a level to any other column.
 struct Basis {
   Columns columns;
   Levels levels{};
@@ -87,7 +87,7 @@ struct Basis {
   [[nodiscard]] Index others() const { return size() - levels.count; }
   [[nodiscard]] bool transformed() const { return transform.size() > 0; }
   // Whether any absorbed level is among the tested columns.
-  [[nodiscard]] bool holds_levels() const {
+  [[nodiscard]] bool tests_levels() const {
     return levels.count > 0 && levels.end() > size() - held;
   }
 
@@ -114,15 +114,15 @@ struct Basis {
   }
 
   // |T(j, j)|, which is |∂βⱼ/∂γⱼ|.
-  [[nodiscard]] double stretch(Index j) const {
+  [[nodiscard]] double jacobian_diagonal(Index j) const {
     return transformed() ? std::abs(transform.at(j)) : 1;
   }
 
   // log|det T| over the first `leading` columns. This is the amount by which ½ log|information| is
   // greater for γ than for β.
-  [[nodiscard]] double log_stretch(Index leading) const {
+  [[nodiscard]] double log_jacobian(Index leading) const {
     double total = 0;
-    for (Index j = 0; j < leading && transformed(); ++j) total += std::log(stretch(j));
+    for (Index j = 0; j < leading && transformed(); ++j) total += std::log(jacobian_diagonal(j));
     return total;
   }
 

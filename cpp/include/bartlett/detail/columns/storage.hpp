@@ -27,7 +27,7 @@ Index panel_of(Index column, const Panels& panels) {
 }
 
 // The sparse panels of X, and how the fit treats each of them.
-class Storage {
+class ColumnStorage {
  public:
   // A panel is treated as sparse only if it has kMinPanelColumns columns, and such panels have
   // kMinSparseColumns in total. Below these sizes, expanding them into dense blocks is faster.
@@ -37,8 +37,8 @@ class Storage {
   // If a test involves at most this many absorbed levels, they are treated as dense columns.
   static constexpr Index kMaxDenseTestedLevels = 16;
 
-  Storage() = default;
-  Storage(std::vector<Panel> all, const Tuning& tuning)
+  ColumnStorage() = default;
+  ColumnStorage(std::vector<Panel> all, const Tuning& tuning)
       : panels(std::move(all)), forced_(tuning.always_sparse) {
     Index sparse = 0;
     Index most_levels = forced_ ? 1 : kMinAbsorbedLevels - 1;
@@ -64,7 +64,7 @@ class Storage {
   // transform. `other` is its index among the columns that are not absorbed levels.
   [[nodiscard]] bool is_sparse(const Basis& basis, Index other) const {
     return is_sparse(basis.columns[basis.levels.position(other)]) &&
-           (!basis.transformed() || basis.transform.only_scales(other));
+           (!basis.transformed() || basis.transform.is_diagonal_column(other));
   }
 
   // `is_sparse` for each column of the basis that is not an absorbed level.

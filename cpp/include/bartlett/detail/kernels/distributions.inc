@@ -13,7 +13,7 @@ inline constexpr bool kCanonical = std::is_same_v<typename F::Canonical, L>;
 
 // Computes each row's score and information, and sums the log-likelihood.
 template <class F, class L>
-RowTotals likelihood_terms(RowLanes& lanes, Index rows, double theta, Prefetch& ahead) {
+RowTotals likelihood_terms(RowTerms& lanes, Index rows, double theta, Prefetch& ahead) {
   Vec loglik{};
   Vec pearson{};
   for (Index i = 0; i < rows; i += kWidth) {
@@ -38,7 +38,7 @@ RowTotals likelihood_terms(RowLanes& lanes, Index rows, double theta, Prefetch& 
 
 // Computes each row's w, f, g, h and expected counts, none of which depends on y.
 template <class F, class L>
-void moment_terms(RowLanes& lanes, Index rows, double theta, Prefetch& ahead) {
+void moment_terms(RowTerms& lanes, Index rows, double theta, Prefetch& ahead) {
   for (Index i = 0; i < rows; i += kWidth) {
     ahead.step<8>();
     const Vec prior = load(&lanes.weight[i]) * load(&lanes.trials[i]);
@@ -84,7 +84,7 @@ constexpr Distribution make_distribution(Concavity concavity = Concavity::concav
           kDiscrete ? 1e-6 : 0,
           lower,
           upper,
-          L::eta_of,
+          L::link_function,
           F::valid,
           F::constant,
           F::draw,

@@ -34,7 +34,7 @@ using Lane = std::array<double, kStride>;
 
 // The inputs and outputs of a distribution's kernels. If a row's weight is zero, its derivatives
 // and its terms f, g and h are zero, whatever its η.
-struct alignas(64) RowLanes {
+struct alignas(64) RowTerms {
   Lane eta, y, trials, weight;     // inputs
   Lane score, observed, expected;  // dℓ/dη, −d²ℓ/dη², and its mean w
   Lane f, g, h;                    // Cordeiro's (1983) terms, defined in distributions.inc
@@ -117,7 +117,7 @@ struct Distribution {
   double lower;        // the range of η in which μ is valid
   double upper;
   // The link function. It is approximate for the probit.
-  double (*eta_of)(double mean);
+  double (*link_function)(double mean);
   // Whether y is a possible response.
   bool (*valid)(double y, double trials);
   // The log-density at μ = y, without the term a(φ).
@@ -125,9 +125,9 @@ struct Distribution {
   // Simulates a response. `shape` is θ for the negative binomial, and otherwise the dispersion.
   double (*draw)(Random&, double mean, double trials, double shape);
   // Fills `score` and `expected`, and also `observed` unless the link is canonical.
-  RowTotals (*likelihood)(RowLanes&, Index rows, double theta, Prefetch& ahead);
+  RowTotals (*likelihood)(RowTerms&, Index rows, double theta, Prefetch& ahead);
   // Fills `expected`, `f`, `g`, `h`, `events` and `non_events`.
-  void (*moments)(RowLanes&, Index rows, double theta, Prefetch& ahead);
+  void (*moments)(RowTerms&, Index rows, double theta, Prefetch& ahead);
 };
 
 // One instruction set's kernels. `block` is rows × cols throughout.
@@ -150,8 +150,8 @@ struct Kernels {
   void (*transform)(double* block, Index cols, Index rows, const double* upper);
   // The same product by compensated summation, which stays accurate when large terms cancel.
   // norms[j] must be at least the largest absolute value in column j.
-  void (*exact_transform)(double* block, Index cols, Index rows, const double* upper,
-                          const double* norms);
+  void (*compensated_transform)(double* block, Index cols, Index rows, const double* upper,
+                                const double* norms);
   // out = left · rightᵀ, where all three are blocks and `out` is left_rows × right_rows.
   void (*inner_products)(const double* left, Index left_rows, const double* right, Index right_rows,
                          Index cols, double* out);

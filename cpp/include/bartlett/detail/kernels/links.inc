@@ -1,5 +1,5 @@
 // The link functions. Each `at` takes η for a vector of rows, and returns the mean μ(η) with its
-// derivatives μ′ and μ″ in η. Each `eta_of` is the link itself, from μ to η.
+// derivatives μ′ and μ″ in η. Each `link_function` is the link itself, from μ to η.
 //
 // Derivatives are also given as ratios, such as μ′/μ, which stay finite where both parts underflow.
 // 1 − μ is computed directly wherever subtraction would lose precision. The compiler removes the
@@ -51,7 +51,7 @@ BARTLETT_INLINE LinkTerms symmetric_link_terms(Vec eta, const Tail& small, const
 
 struct Logit : Link {
   static constexpr const char* kName = "logit";
-  static double eta_of(double mu) { return std::log(mu / (1 - mu)); }
+  static double link_function(double mu) { return std::log(mu / (1 - mu)); }
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
     const Vec odds = exp(-abs(eta));
     const Vec large = 1.0 / (1.0 + odds);
@@ -66,7 +66,9 @@ struct Logit : Link {
 struct Probit : Link {
   static constexpr const char* kName = "probit";
   // Tukey's approximation to the normal quantile is enough, since it only gives starting values.
-  static double eta_of(double mu) { return 4.91 * (std::pow(mu, 0.14) - std::pow(1 - mu, 0.14)); }
+  static double link_function(double mu) {
+    return 4.91 * (std::pow(mu, 0.14) - std::pow(1 - mu, 0.14));
+  }
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
     const Vec exponent = -0.5 * eta * eta;
     const Vec density = 0.3989422804014327 * exp(exponent);
@@ -79,7 +81,7 @@ struct Probit : Link {
 
 struct Cauchit : Link {
   static constexpr const char* kName = "cauchit";
-  static double eta_of(double mu) { return std::tan(kPi * (mu - 0.5)); }
+  static double link_function(double mu) { return std::tan(kPi * (mu - 0.5)); }
   static double tail_of(double z) { return std::atan2(1.0, z) / kPi; }
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
     const Vec kernel = 1.0 / (1.0 + (eta * eta));
@@ -93,7 +95,7 @@ struct Cauchit : Link {
 
 struct Cloglog : Link {
   static constexpr const char* kName = "cloglog";
-  static double eta_of(double mu) { return std::log(-std::log1p(-mu)); }
+  static double link_function(double mu) { return std::log(-std::log1p(-mu)); }
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
     const Vec hazard = exp(eta > 700.0 ? splat(700.0) : eta);
     const Vec survival = exp(-hazard);
@@ -112,7 +114,7 @@ struct Cloglog : Link {
 
 struct Log : Link {
   static constexpr const char* kName = "log";
-  static double eta_of(double mu) { return std::log(mu); }
+  static double link_function(double mu) { return std::log(mu); }
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
     const Vec mu = exp(eta);
     const Vec complement = one_minus_exp(eta);
@@ -131,7 +133,7 @@ struct Identity : Link {
   static constexpr const char* kName = "identity";
   static constexpr bool kAsymptote = false;
   static constexpr bool kLinear = true;
-  static double eta_of(double mu) { return mu; }
+  static double link_function(double mu) { return mu; }
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
     return {eta, log(eta), splat(1), 1.0 / eta, Vec{}, 1.0 - eta, log1p(-eta), 1.0 / (1.0 - eta)};
   }
@@ -139,7 +141,7 @@ struct Identity : Link {
 
 struct Sqrt : PositiveLink {
   static constexpr const char* kName = "sqrt";
-  static double eta_of(double mu) { return std::sqrt(mu); }
+  static double link_function(double mu) { return std::sqrt(mu); }
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
     return {eta * eta, 2.0 * log(eta), 2.0 * eta, 2.0 / eta, 1.0 / eta};
   }
@@ -147,7 +149,7 @@ struct Sqrt : PositiveLink {
 
 struct Inverse : PositiveLink {
   static constexpr const char* kName = "inverse";
-  static double eta_of(double mu) { return 1 / mu; }
+  static double link_function(double mu) { return 1 / mu; }
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
     const Vec mu = 1.0 / eta;
     return {mu, -log(eta), -mu * mu, -mu, -2.0 * mu};
@@ -156,7 +158,7 @@ struct Inverse : PositiveLink {
 
 struct InverseSquared : PositiveLink {
   static constexpr const char* kName = "inverse_squared";
-  static double eta_of(double mu) { return 1 / (mu * mu); }
+  static double link_function(double mu) { return 1 / (mu * mu); }
   static double mean_of(double eta) { return 1 / std::sqrt(eta); }
   static BARTLETT_INLINE LinkTerms at(Vec eta) {
     const Vec mu = elementwise(mean_of, eta);

@@ -113,8 +113,8 @@ BARTLETT_INLINE void compensated_tile(double* block, Index j, const double* fact
     store(block + (j * kStride) + (r * kWidth), (high[r] - shift) + low[r]);
 }
 
-inline void exact_transform(double* block, Index cols, Index rows, const double* upper,
-                            const double* norms) {
+inline void compensated_transform(double* block, Index cols, Index rows, const double* upper,
+                                  const double* norms) {
   constexpr Index kTileRows = kWidth * kTileVectors * 2;
   for (Index j = cols - 1; j >= 0; --j) {
     const double* factors = upper + (j * cols);

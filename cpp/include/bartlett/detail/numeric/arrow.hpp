@@ -44,16 +44,16 @@ struct Levels {
 };
 
 // The blocks D, B and C, which symmetric and triangular matrices store in the same way.
-struct Arrow {
+struct BlockArrowhead {
   Levels levels;
   VectorXd diagonal;  // D
   MatrixXd border;    // B; empty without levels
   MatrixXd dense;     // C
 
-  Arrow() = default;
-  explicit Arrow(MatrixXd matrix) : dense(std::move(matrix)) {}
+  BlockArrowhead() = default;
+  explicit BlockArrowhead(MatrixXd matrix) : dense(std::move(matrix)) {}
   // Makes `value` times the identity matrix of order `size`.
-  Arrow(Levels place, Index size, double value);
+  BlockArrowhead(Levels place, Index size, double value);
 
   [[nodiscard]] Index others() const { return dense.rows(); }
   [[nodiscard]] Index size() const { return levels.count + others(); }
@@ -63,19 +63,19 @@ struct Arrow {
   }
   [[nodiscard]] VectorXd main_diagonal() const { return levels.join(diagonal, dense.diagonal()); }
   [[nodiscard]] bool finite() const;
-  bool operator==(const Arrow& other) const;
+  bool operator==(const BlockArrowhead& other) const;
 
   // Resizes this matrix to q × q, and copies the leading q × q submatrix of `other` into it.
-  void assign_leading(const Arrow& other, Index q);
+  void assign_leading(const BlockArrowhead& other, Index q);
   // Overwrites the leading submatrix that is the size of `corner`.
-  void set_leading(const Arrow& corner);
+  void set_leading(const BlockArrowhead& corner);
 
   auto fields() { return std::tie(levels, diagonal, border, dense); }
 };
 
 // An upper triangular matrix T. Column j of X T combines column j of X with earlier columns.
-struct Triangular : Arrow {
-  using Arrow::Arrow;
+struct Triangular : BlockArrowhead {
+  using BlockArrowhead::BlockArrowhead;
 
   [[nodiscard]] VectorXd times(const VectorRef& v) const;
   [[nodiscard]] Triangular times(const Triangular& other) const;
@@ -84,19 +84,20 @@ struct Triangular : Arrow {
   [[nodiscard]] VectorXd column(Index j) const;
   [[nodiscard]] VectorXd squared_row_norms() const;
   // Whether the column with this index among the others is zero off the diagonal.
-  [[nodiscard]] bool only_scales(Index other) const;
+  [[nodiscard]] bool is_diagonal_column(Index other) const;
   // Replaces that column with the corresponding column of the identity matrix.
-  void leave_alone(Index other);
+  void set_identity_column(Index other);
   // Moves the `released` levels from D into C. The result's coordinates are the `kept` levels, then
   // the released levels, then the others.
-  [[nodiscard]] Triangular releasing(const Positions& kept, const Positions& released) const;
+  [[nodiscard]] Triangular with_dense_levels(const Positions& kept,
+                                             const Positions& released) const;
   // T Tᵀ, which is dense.
   [[nodiscard]] MatrixXd outer() const;
 };
 
 // A symmetric matrix A, such as an information matrix.
-struct Symmetric : Arrow {
-  using Arrow::Arrow;
+struct Symmetric : BlockArrowhead {
+  using BlockArrowhead::BlockArrowhead;
 
   [[nodiscard]] VectorXd times(const VectorRef& v) const;
   // vᵀ A v. If v is shorter than p, the leading submatrix of A is used.
@@ -108,25 +109,25 @@ struct Symmetric : Arrow {
   void scale_diagonal(double factor);
   // The submatrix A[positions, positions]. `place` is the range of the result's levels, each of
   // which must also be a level of A.
-  [[nodiscard]] Symmetric taken(const Positions& positions, Levels place) const;
+  [[nodiscard]] Symmetric submatrix(const Positions& positions, Levels place) const;
   // The congruence Tᵀ A T. If A is the information of X, this is the information of X T.
-  [[nodiscard]] Symmetric seen_by(const Triangular& t) const;
+  [[nodiscard]] Symmetric congruence(const Triangular& t) const;
   // The r × r Schur complement C − B D⁻¹ Bᵀ, which is the information of the other columns after
   // centring them within levels. A level whose entry of D is zero is skipped.
-  [[nodiscard]] MatrixXd within_levels() const;
+  [[nodiscard]] MatrixXd schur_complement() const;
 };
 
 // The blocks D, B and C of T Tᵀ. The entries between two different levels are not computed.
-Symmetric selected_outer(const Triangular& t);
+Symmetric outer_product_blocks(const Triangular& t);
 
 // The block Cholesky factorisation A = RᵀR, which costs O(mr² + r³):
 //
 //     R = [√D  √D⁻¹Bᵀ]        where SᵀS = C − B D⁻¹ Bᵀ.
 //         [0   S     ]
-class Factor {
+class BlockCholesky {
  public:
-  Factor() = default;
-  explicit Factor(const Symmetric& a) { compute(a); }
+  BlockCholesky() = default;
+  explicit BlockCholesky(const Symmetric& a) { compute(a); }
 
   // Returns false if A is not positive definite. The factor must then not be used.
   bool compute(const Symmetric& a);

@@ -53,7 +53,8 @@ BARTLETT_FUNCTION VectorXd Levels::join(const VectorRef& levels, const VectorRef
   return out;
 }
 
-BARTLETT_FUNCTION Arrow::Arrow(Levels place, Index size, double value) : levels(place) {
+BARTLETT_FUNCTION BlockArrowhead::BlockArrowhead(Levels place, Index size, double value)
+    : levels(place) {
   const Index r = size - levels.count;
   diagonal.setConstant(levels.count, value);
   if (levels.count > 0) border.setZero(r, levels.count);
@@ -61,16 +62,16 @@ BARTLETT_FUNCTION Arrow::Arrow(Levels place, Index size, double value) : levels(
   dense.diagonal().setConstant(value);
 }
 
-BARTLETT_FUNCTION bool Arrow::finite() const {
+BARTLETT_FUNCTION bool BlockArrowhead::finite() const {
   return diagonal.allFinite() && border.allFinite() && dense.allFinite();
 }
 
-BARTLETT_FUNCTION bool Arrow::operator==(const Arrow& other) const {
+BARTLETT_FUNCTION bool BlockArrowhead::operator==(const BlockArrowhead& other) const {
   return levels.count == other.levels.count && others() == other.others() && dense == other.dense &&
          (levels.count == 0 || (diagonal == other.diagonal && border == other.border));
 }
 
-BARTLETT_FUNCTION void Arrow::assign_leading(const Arrow& other, Index q) {
+BARTLETT_FUNCTION void BlockArrowhead::assign_leading(const BlockArrowhead& other, Index q) {
   levels = other.levels.leading(q);
   const Index r = q - levels.count;
   diagonal = other.diagonal.head(levels.count);
@@ -78,7 +79,7 @@ BARTLETT_FUNCTION void Arrow::assign_leading(const Arrow& other, Index q) {
   dense = other.dense.topLeftCorner(r, r);
 }
 
-BARTLETT_FUNCTION void Arrow::set_leading(const Arrow& corner) {
+BARTLETT_FUNCTION void BlockArrowhead::set_leading(const BlockArrowhead& corner) {
   diagonal.head(corner.levels.count) = corner.diagonal;
   border.topLeftCorner(corner.border.rows(), corner.border.cols()) = corner.border;
   dense.topLeftCorner(corner.others(), corner.others()) = corner.dense;
@@ -133,18 +134,18 @@ BARTLETT_FUNCTION VectorXd Triangular::squared_row_norms() const {
   return levels.join(level_part, other_part);
 }
 
-BARTLETT_FUNCTION bool Triangular::only_scales(Index other) const {
+BARTLETT_FUNCTION bool Triangular::is_diagonal_column(Index other) const {
   return dense.col(other).head(other).isZero(0) &&
          (levels.count == 0 || border.row(other).isZero(0));
 }
 
-BARTLETT_FUNCTION void Triangular::leave_alone(Index other) {
+BARTLETT_FUNCTION void Triangular::set_identity_column(Index other) {
   dense.col(other) = VectorXd::Unit(others(), other);
   if (levels.count > 0) border.row(other).setZero();
 }
 
-BARTLETT_FUNCTION Triangular Triangular::releasing(const Positions& kept,
-                                                   const Positions& released) const {
+BARTLETT_FUNCTION Triangular Triangular::with_dense_levels(const Positions& kept,
+                                                           const Positions& released) const {
   const auto k = static_cast<Index>(released.size());
   const auto m = static_cast<Index>(kept.size());
   Triangular out({0, m}, size(), 0);
@@ -169,7 +170,7 @@ BARTLETT_FUNCTION MatrixXd Triangular::outer() const {
   return out;
 }
 
-BARTLETT_FUNCTION Symmetric selected_outer(const Triangular& t) {
+BARTLETT_FUNCTION Symmetric outer_product_blocks(const Triangular& t) {
   Symmetric out(product(t.dense, transposed(t.dense)));
   if (t.levels.count == 0) return out;
   out.levels = t.levels;
@@ -226,7 +227,7 @@ BARTLETT_FUNCTION void Symmetric::scale_diagonal(double factor) {
   dense.diagonal() *= factor;
 }
 
-BARTLETT_FUNCTION Symmetric Symmetric::taken(const Positions& positions, Levels place) const {
+BARTLETT_FUNCTION Symmetric Symmetric::submatrix(const Positions& positions, Levels place) const {
   const auto entry = [&](Index i, Index j) {
     if (levels.holds(i)) std::swap(i, j);
     if (levels.holds(i)) return i == j ? at(i) : 0;
@@ -244,7 +245,7 @@ BARTLETT_FUNCTION Symmetric Symmetric::taken(const Positions& positions, Levels 
   return out;
 }
 
-BARTLETT_FUNCTION Symmetric Symmetric::seen_by(const Triangular& t) const {
+BARTLETT_FUNCTION Symmetric Symmetric::congruence(const Triangular& t) const {
   const MatrixXd lower = transposed(t.dense);
   Symmetric out(product(lower, product(dense, t.dense)));
   if (levels.count == 0) return out;
@@ -259,7 +260,7 @@ BARTLETT_FUNCTION Symmetric Symmetric::seen_by(const Triangular& t) const {
   return out;
 }
 
-BARTLETT_FUNCTION MatrixXd Symmetric::within_levels() const {
+BARTLETT_FUNCTION MatrixXd Symmetric::schur_complement() const {
   MatrixXd out = dense;
   if (levels.count == 0) return out;
   VectorXd inverse = diagonal;
@@ -274,7 +275,7 @@ BARTLETT_FUNCTION MatrixXd Symmetric::within_levels() const {
   return out;
 }
 
-BARTLETT_FUNCTION bool Factor::compute(const Symmetric& a) {
+BARTLETT_FUNCTION bool BlockCholesky::compute(const Symmetric& a) {
   levels_ = a.levels;
   if (levels_.count == 0) {
     succeeded_ = schur_.compute(a.dense);
@@ -282,11 +283,11 @@ BARTLETT_FUNCTION bool Factor::compute(const Symmetric& a) {
   }
   sqrt_diagonal_ = a.diagonal.cwiseSqrt();
   level_means_ = scaled_columns(a.border, a.diagonal.cwiseInverse());
-  succeeded_ = (a.diagonal.array() > 1e-300).all() && schur_.compute(a.within_levels());
+  succeeded_ = (a.diagonal.array() > 1e-300).all() && schur_.compute(a.schur_complement());
   return succeeded_;
 }
 
-BARTLETT_FUNCTION Triangular Factor::root() const {
+BARTLETT_FUNCTION Triangular BlockCholesky::root() const {
   Triangular out(schur_.root());
   if (levels_.count == 0) return out;
   out.levels = levels_;
@@ -295,7 +296,7 @@ BARTLETT_FUNCTION Triangular Factor::root() const {
   return out;
 }
 
-BARTLETT_FUNCTION Triangular Factor::whitener() const {
+BARTLETT_FUNCTION Triangular BlockCholesky::whitener() const {
   Triangular out(schur_.whitener());
   if (levels_.count == 0) return out;
   out.levels = levels_;
@@ -304,7 +305,7 @@ BARTLETT_FUNCTION Triangular Factor::whitener() const {
   return out;
 }
 
-BARTLETT_FUNCTION VectorXd Factor::solve(VectorXd v) const {
+BARTLETT_FUNCTION VectorXd BlockCholesky::solve(VectorXd v) const {
   if (levels_.count == 0) return schur_.solve(std::move(v));
   VectorXd level_part = v.segment(levels_.first, levels_.count);
   VectorXd other_part = levels_.others(v);
@@ -315,7 +316,7 @@ BARTLETT_FUNCTION VectorXd Factor::solve(VectorXd v) const {
   return levels_.join(level_part, other_part);
 }
 
-BARTLETT_FUNCTION double Factor::half_log_determinant() const {
+BARTLETT_FUNCTION double BlockCholesky::half_log_determinant() const {
   double total = schur_.half_log_determinant();
   for (Index l = 0; l < levels_.count; ++l) total += std::log(sqrt_diagonal_[l]);
   return total;

@@ -81,9 +81,9 @@ class ConeProjection {
       r_.col(j) = r_.col(j + 1);
     }
     for (Index j = position; j < active(); ++j) {
-      const Rotation rotation(r_(j, j), r_(j + 1, j));
-      for (Index c = j; c < active(); ++c) rotation.turn(r_(j, c), r_(j + 1, c));
-      rotation.turn_columns(q_, j, j + 1);
+      const GivensRotation rotation(r_(j, j), r_(j + 1, j));
+      for (Index c = j; c < active(); ++c) rotation.rotate(r_(j, c), r_(j + 1, c));
+      rotation.rotate_columns(q_, j, j + 1);
     }
   }
 

@@ -57,17 +57,17 @@ VectorXd orthogonalise_against(const MatrixRef& basis, VectorXd& v);
 
 // The Givens rotation that maps the pair (kept, removed) to (√(kept² + removed²), 0). The `turn`
 // functions apply it in place to a pair of numbers, columns or rows.
-class Rotation {
+class GivensRotation {
  public:
-  Rotation(double kept, double removed);
+  GivensRotation(double kept, double removed);
 
-  void turn(double& kept, double& removed) const {
+  void rotate(double& kept, double& removed) const {
     const double first = (cosine_ * kept) + (sine_ * removed);
     removed = (cosine_ * removed) - (sine_ * kept);
     kept = first;
   }
-  void turn_columns(MatrixXd& a, Index kept, Index removed) const;
-  void turn_rows(MatrixXd& a, Index kept, Index removed) const;
+  void rotate_columns(MatrixXd& a, Index kept, Index removed) const;
+  void rotate_rows(MatrixXd& a, Index kept, Index removed) const;
 
  private:
   double cosine_ = 1;

@@ -133,19 +133,20 @@ BARTLETT_FUNCTION VectorXd orthogonalise_against(const MatrixRef& basis, VectorX
   return coefficients;
 }
 
-BARTLETT_FUNCTION Rotation::Rotation(double kept, double removed) {
+BARTLETT_FUNCTION GivensRotation::GivensRotation(double kept, double removed) {
   if (removed == 0) return;
   const double length = std::hypot(kept, removed);
   cosine_ = kept / length;
   sine_ = removed / length;
 }
 
-BARTLETT_FUNCTION void Rotation::turn_columns(MatrixXd& a, Index kept, Index removed) const {
-  for (Index i = 0; i < a.rows(); ++i) turn(a(i, kept), a(i, removed));
+BARTLETT_FUNCTION void GivensRotation::rotate_columns(MatrixXd& a, Index kept,
+                                                      Index removed) const {
+  for (Index i = 0; i < a.rows(); ++i) rotate(a(i, kept), a(i, removed));
 }
 
-BARTLETT_FUNCTION void Rotation::turn_rows(MatrixXd& a, Index kept, Index removed) const {
-  for (Index j = 0; j < a.cols(); ++j) turn(a(kept, j), a(removed, j));
+BARTLETT_FUNCTION void GivensRotation::rotate_rows(MatrixXd& a, Index kept, Index removed) const {
+  for (Index j = 0; j < a.cols(); ++j) rotate(a(kept, j), a(removed, j));
 }
 
 }  // namespace bartlett::detail

@@ -15,7 +15,7 @@ namespace bartlett::detail {
 using ScalarFunction = std::function<double(double)>;
 
 // A point x and the value f(x).
-struct Sample {
+struct FunctionValue {
   double x;
   double value;
 };
@@ -23,13 +23,14 @@ struct Sample {
 // Solves f(x) = 0 between two points at which f has opposite signs, until they are within 2 ·
 // tolerance. Chandrupatla's method uses inverse quadratic interpolation through three points if the
 // interpolant is monotone, and bisection otherwise. The first step here is a secant step.
-inline double find_root(const ScalarFunction& f, Sample newest, Sample opposite, double tolerance) {
+inline double find_root(const ScalarFunction& f, FunctionValue newest, FunctionValue opposite,
+                        double tolerance) {
   double t = std::clamp(newest.value / (newest.value - opposite.value), 0.01, 0.99);
   for (int i = 0; i < 200 && newest.value != 0 && opposite.value != 0; ++i) {
     const double x = newest.x + (t * (opposite.x - newest.x));
-    const Sample next{x, f(x)};
+    const FunctionValue next{x, f(x)};
     const bool same_side = (next.value < 0) == (newest.value < 0);
-    const Sample dropped = same_side ? newest : opposite;
+    const FunctionValue dropped = same_side ? newest : opposite;
     if (!same_side) opposite = newest;
     newest = next;
     const double min_t = tolerance / std::abs(opposite.x - newest.x);
@@ -39,7 +40,7 @@ inline double find_root(const ScalarFunction& f, Sample newest, Sample opposite,
     t = 0.5;
     if (value_ratio * value_ratio < x_ratio &&
         (1 - value_ratio) * (1 - value_ratio) < 1 - x_ratio) {
-      const auto weight = [&](const Sample& of, const Sample& other) {
+      const auto weight = [&](const FunctionValue& of, const FunctionValue& other) {
         return newest.value / (of.value - newest.value) * other.value / (of.value - other.value);
       };
       t = weight(opposite, dropped) +
@@ -52,12 +53,12 @@ inline double find_root(const ScalarFunction& f, Sample newest, Sample opposite,
 
 // Finds a local maximum of f in [low, high] by golden-section search, starting from the point
 // `best`. It stops early if f reaches `enough`.
-inline Sample find_peak(const ScalarFunction& f, double low, Sample best, double high,
-                        double tolerance, double enough) {
+inline FunctionValue golden_section_maximum(const ScalarFunction& f, double low, FunctionValue best,
+                                            double high, double tolerance, double enough) {
   constexpr double kGolden = 0.3819660112501051;
   while (high - low > tolerance && best.value < enough) {
     const double x = best.x + (kGolden * ((high - best.x > best.x - low ? high : low) - best.x));
-    Sample other{x, f(x)};
+    FunctionValue other{x, f(x)};
     if (other.value > best.value) std::swap(other, best);
     (other.x < best.x ? low : high) = other.x;
   }

@@ -12,19 +12,19 @@
 #include <utility>
 #include <vector>
 
-#include "bartlett/detail/optimise/whiten.hpp"
-#include "bartlett/detail/scan/shortcut.hpp"
+#include "bartlett/detail/model/whitening.hpp"
+#include "bartlett/detail/scan/incremental.hpp"
 
 namespace bartlett::detail {
 
 class CommonFits {
  public:
   // The null's climb begins at `start`.
-  CommonFits(const Baseline& baseline, const Exposure& exposure, double squares, VectorXd start)
-      : baseline_(&baseline),
+  CommonFits(const PreparedNull& prepared, const Exposure& exposure, double squares, VectorXd start)
+      : prepared_(&prepared),
         exposure_(&exposure),
-        null_(null_point(baseline, squares)),
-        moments_(baseline.q) {
+        null_(null_point(prepared, squares)),
+        moments_(prepared.q) {
     null_.coordinates = std::move(start);
     begin_pass();
   }
@@ -44,7 +44,7 @@ class CommonFits {
                       [&](Index e) { return rows[e] - begin; });
     if (stage_ == Stage::moments) {
       tile.add_moments(null_.coordinates, whitener_.dense, false, moments_);
-    } else if (at_baseline()) {
+    } else if (at_prepared_null()) {
       tile.null_likelihood();
       tile.add_border(sums_.derivatives);
     } else {
@@ -70,20 +70,20 @@ class CommonFits {
   [[nodiscard]] NestedFits fits() const {
     if (stage_ != Stage::done) throw NeedsAllRows();
     const auto moments = [this](const RowView& /*view*/) { return whitened_; };
-    return {{shortcut_problem(*baseline_, *exposure_, nullptr, moments), full_, false}, null_};
+    return {{incremental_problem(*prepared_, *exposure_, nullptr, moments), full_, false}, null_};
   }
 
  private:
   enum class Stage { null, moments, full, done, failed };
 
-  [[nodiscard]] bool at_baseline() const {
+  [[nodiscard]] bool at_prepared_null() const {
     return stage_ == Stage::null && exposure_->missing == 0;
   }
 
   void begin_pass() {
     next_ = 0;
-    sums_ = at_baseline() ? baseline_->at_null : LikelihoodRequest::Sums{};
-    if (!at_baseline()) sums_.derivatives = CrossProducts(baseline_->q + 1);
+    sums_ = at_prepared_null() ? prepared_->at_null : LikelihoodRequest::Sums{};
+    if (!at_prepared_null()) sums_.derivatives = CrossProducts(prepared_->q + 1);
   }
 
   // A whole Newton step, and whether it was the last. The engine deals with any climb that needs
@@ -92,39 +92,39 @@ class CommonFits {
     constexpr int kMostSteps = 10;
     const bool fell = sums_.loglik < point.loglik - 1e-6;
     describe(point, sums_);
-    const Factor factor(point.information.leading(point.free));
+    const BlockCholesky factor(point.information.leading(point.free));
     if (fell || !std::isfinite(point.loglik) || !factor.succeeded() || ++steps_ > kMostSteps)
       throw NeedsAllRows();
     const VectorXd change = factor.solve(point.score.head(point.free));
     const double decrement = change.dot(point.score.head(point.free));
     // The step changes the information by about its length times the root of the kurtosis.
     const double kurtosis = stage_ == Stage::full ? moments_.kurtosis : 1;
-    const double allowed = baseline_->rows >= 50'000 ? 5e-7 : 1e-10;
-    const bool last = at_baseline() || decrement * kurtosis <= allowed * allowed;
-    if (!at_baseline()) point.coordinates.head(point.free) += change;
+    const double allowed = prepared_->rows >= 50'000 ? 5e-7 : 1e-10;
+    const bool last = at_prepared_null() || decrement * kurtosis <= allowed * allowed;
+    if (!at_prepared_null()) point.coordinates.head(point.free) += change;
     if (!last) return false;
     point.loglik = point.plain_loglik += decrement / 2;
     point.outcome = Outcome::converged;
     steps_ = 0;
-    if (point.hardly_informed(tolerance::kHardlyInformed)) throw NeedsAllRows();
+    if (point.nearly_singular(tolerance::kNearlySingular)) throw NeedsAllRows();
     return true;
   }
 
   void whiten_null() {
     Whitening white =
-        whiten(null_.information, std::vector<bool>(baseline_->columns.size()),
+        whiten(null_.information, std::vector<bool>(prepared_->columns.size()),
                [](const Triangular& /*whitener*/) -> Symmetric { throw NeedsAllRows(); });
     if (!white.full_rank()) throw NeedsAllRows();
     whitener_ = std::move(white.transform);
     if (exposure_->missing > 0) return;
-    moments_.nested_skew = baseline_->nested_skew;
-    moments_.whole_sample = baseline_->whole_sample;
+    moments_.nested_skew = prepared_->nested_skew;
+    moments_.whole_sample = prepared_->whole_sample;
   }
 
   // In whitened coordinates z = (δ, t), the score is s − z − T₃(z, z)/2 − T₄(z, z, z)/6. Since δ is
   // of the order of t², the terms up to t³ need only the entries that have the exposure's index.
   void start_full_fit() {
-    const Index q = baseline_->q;
+    const Index q = prepared_->q;
     whitened_ = finished(moments_, whitener_, exposure_->usual);
     Symmetric slice;
     unpack(whitened_.tensor_f.data(), {}, q + 1, slice);
@@ -144,7 +144,7 @@ class CommonFits {
     stage_ = Stage::full;
   }
 
-  const Baseline* baseline_;
+  const PreparedNull* prepared_;
   const Exposure* exposure_;
   Stage stage_ = Stage::null;
   int steps_ = 0;
@@ -157,18 +157,18 @@ class CommonFits {
   MomentsRequest::Sums whitened_;
 };
 
-inline void fit_together(const Baseline& baseline, std::vector<CommonFits>& all) {
+inline void fit_together(const PreparedNull& prepared, std::vector<CommonFits>& all) {
   if (all.empty()) return;
-  const auto tile = std::make_unique<Tile>(baseline.setting(), baseline.q);
+  const auto tile = std::make_unique<Tile>(prepared.model(), prepared.q);
   while (true) {
     std::vector<CommonFits*> open;
     for (CommonFits& fits : all) {
       if (fits.needs_pass()) open.push_back(&fits);
     }
     if (open.empty()) return;
-    for (Index begin = 0; begin < baseline.rows; begin += kBlockRows) {
-      if (begin % (64 * kBlockRows) == 0) poll(baseline.setting().options);
-      tile->load(baseline.record(begin), std::min(kBlockRows, baseline.rows - begin));
+    for (Index begin = 0; begin < prepared.rows; begin += kBlockRows) {
+      if (begin % (64 * kBlockRows) == 0) poll(prepared.model().options);
+      tile->load(prepared.record(begin), std::min(kBlockRows, prepared.rows - begin));
       for (CommonFits* fits : open) fits->add(*tile, begin);
     }
     for (CommonFits* fits : open) fits->end_pass();

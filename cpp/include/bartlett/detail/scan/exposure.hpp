@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "bartlett/detail/models/resident.hpp"
+#include "bartlett/detail/model/rows.hpp"
 #include "bartlett/exposures.hpp"
 
 namespace bartlett::detail {

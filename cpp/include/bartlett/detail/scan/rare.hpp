@@ -7,9 +7,9 @@
 #include <utility>
 #include <vector>
 
-#include "bartlett/detail/inference/choice.hpp"
-#include "bartlett/detail/optimise/maximise.hpp"
-#include "bartlett/detail/scan/shortcut.hpp"
+#include "bartlett/detail/fit/maximise.hpp"
+#include "bartlett/detail/inference/auto/choice.hpp"
+#include "bartlett/detail/scan/incremental.hpp"
 
 namespace bartlett::detail {
 
@@ -19,17 +19,17 @@ class RareFits {
   static constexpr double kLoglikError = 1e-7;  // two fits then leave LR within 4e-7
   static constexpr double kEpsilonError = 3e-6;
 
-  explicit RareFits(const Baseline& baseline) : baseline_(&baseline) {}
+  explicit RareFits(const PreparedNull& prepared) : prepared_(&prepared) {}
 
   // Past an eighth of the rows, its steps cost more than a few passes over them all.
   [[nodiscard]] bool suits(Index entries) const {
-    return baseline_->expansion && 8 * entries <= baseline_->rows;
+    return prepared_->expansion && 8 * entries <= prepared_->rows;
   }
 
   // They refer to this object and to the exposure. It may throw NeedsAllRows.
   NestedFits of(const Exposure& exposure, double squares, bool separates) {
     const Problem problem = load(exposure, kLoglikError);
-    FitPoint null = null_point(*baseline_, squares);
+    FitPoint null = null_point(*prepared_, squares);
     if (exposure.missing > 0) {
       climb(problem, null);
     } else {
@@ -38,7 +38,7 @@ class RareFits {
     }
     FitPoint full = null;
     if (separates) {
-      const Index q = baseline_->q;
+      const Index q = prepared_->q;
       full.coordinates = null.coordinates.head(q);
       full.frame = {null.frame.basis.only(first_columns(q)), null.frame.metric.leading(q),
                     VectorXd::Zero(q)};
@@ -53,7 +53,7 @@ class RareFits {
 
   // Nearly the null's coordinates without the rows where an exposure is missing.
   VectorXd null_guess(const Exposure& exposure) {
-    FitPoint null = null_point(*baseline_, 1);
+    FitPoint null = null_point(*prepared_, 1);
     if (exposure.missing == 0 || !suits(exposure.missing)) return null.coordinates;
     Exposure gaps{{}, std::vector<double>(exposure.missing, kNaN), 0, exposure.missing};
     for (Index e = 0; e < exposure.entries(); ++e) {
@@ -70,13 +70,13 @@ class RareFits {
  private:
   static void climb(const Problem& problem, FitPoint& point) {
     maximise(problem, point);
-    if (!point.converged() || point.hardly_informed(tolerance::kHardlyInformed))
+    if (!point.converged() || point.nearly_singular(tolerance::kNearlySingular))
       throw NeedsAllRows();
   }
 
   // Newton's step is linear in the rare rows' expected events, which grow exponentially with γ.
   [[nodiscard]] VectorXd first_step(const FitPoint& null) const {
-    const Factor factor(null.information);
+    const BlockCholesky factor(null.information);
     if (!factor.succeeded()) throw NeedsAllRows();
     VectorXd step = factor.solve(null.score);
     double total = 0;
@@ -86,47 +86,47 @@ class RareFits {
       total += value - exposure_->usual;
       squares += (value - exposure_->usual) * (value - exposure_->usual);
     }
-    const double change = step[baseline_->q] * squares / total;  // in a typical η
+    const double change = step[prepared_->q] * squares / total;  // in a typical η
     const bool one_sign =
         total * total >= 0.1 * squares * static_cast<double>(exposure_->entries());
     if (one_sign && change > -0.99 && change != 0)
-      step[baseline_->q] *= std::log1p(change) / change;
+      step[prepared_->q] *= std::log1p(change) / change;
     return null.coordinates + step;
   }
 
   Problem load(const Exposure& exposure, double most_error) {
-    const Index width = baseline_->q + kFields;
+    const Index width = prepared_->q + kFields;
     exposure_ = &exposure;
     used_ = 0;
     for (Index e = 0; e < std::min(kBlockRows, exposure.entries()); ++e) {
       for (Index j = 0; j < width; j += 8)
-        __builtin_prefetch(baseline_->record(exposure.rows[e]) + j, 0, 2);
+        __builtin_prefetch(prepared_->record(exposure.rows[e]) + j, 0, 2);
     }
     for (Index first = 0; first < exposure.entries(); first += kBlockRows) {
       const Index last = std::min(first + kBlockRows, exposure.entries());
       staged_.resize(static_cast<std::size_t>((last - first) * width));
       for (Index e = first; e < last; ++e) {
-        std::copy_n(baseline_->record(exposure.rows[e]), width, &staged_[(e - first) * width]);
+        std::copy_n(prepared_->record(exposure.rows[e]), width, &staged_[(e - first) * width]);
       }
-      if (used_ == tiles_.size()) tiles_.emplace_back(baseline_->setting(), baseline_->q);
+      if (used_ == tiles_.size()) tiles_.emplace_back(prepared_->model(), prepared_->q);
       Tile& tile = tiles_[used_++];
       tile.load(staged_.data(), last - first);
       tile.keep_derivatives();
       tile.set_exposure(exposure, first, last, [&](Index e) { return e - first; });
     }
-    return shortcut_problem(
-        *baseline_, exposure,
+    return incremental_problem(
+        *prepared_, exposure,
         [this, most_error](const VectorXd& at) { return likelihood(at, most_error); },
         [this](const RowView& view) { return moments(view); });
   }
 
   [[nodiscard]] const Expansion& expansion() const {
-    if (!baseline_->expansion) throw NeedsAllRows();
-    return *baseline_->expansion;
+    if (!prepared_->expansion) throw NeedsAllRows();
+    return *prepared_->expansion;
   }
 
   LikelihoodRequest::Sums likelihood(const VectorXd& at, double most_error) {
-    const Index q = baseline_->q;
+    const Index q = prepared_->q;
     if (const double error = expansion().error(at.head(q)); std::isnan(error) || error > most_error)
       throw NeedsAllRows();
     LikelihoodRequest::Sums sums = expansion().likelihood(at.head(q));
@@ -144,12 +144,12 @@ class RareFits {
   }
 
   MomentsRequest::Sums moments(const RowView& view) {
-    const Index q = baseline_->q;
+    const Index q = prepared_->q;
     const MatrixXd& whitener = view.whitener.dense;
     VectorXd delta = view.coordinates.head(q);
     if (exposure_->missing == 0) delta.setZero();  // but for rounding
     AddedMoments sums(q);
-    sums.whole_sample = baseline_->whole_sample;
+    sums.whole_sample = prepared_->whole_sample;
     expansion().add_moments(delta, whitener, sums);
     for (std::size_t t = 0; t < used_; ++t) tiles_[t].add_moments(delta, whitener, true, sums);
     MomentsRequest::Sums out = finished(sums, view.whitener, exposure_->usual);
@@ -166,7 +166,7 @@ class RareFits {
     return out;
   }
 
-  const Baseline* baseline_;
+  const PreparedNull* prepared_;
   const Exposure* exposure_ = nullptr;
   std::deque<Tile> tiles_;
   std::size_t used_ = 0;

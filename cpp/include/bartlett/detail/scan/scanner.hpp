@@ -6,7 +6,7 @@
 #include <memory>
 #include <vector>
 
-#include "bartlett/detail/inference/fitted.hpp"
+#include "bartlett/detail/diagnostics/fit_checks.hpp"
 #include "bartlett/exposures.hpp"
 
 namespace bartlett::detail {
@@ -14,16 +14,17 @@ namespace bartlett::detail {
 enum class ScanRoute { rare, common, general };
 
 struct Scanned : ScanRow {
-  VectorXd coef;  // of the larger model, if it is separated
   ScanRoute route = ScanRoute::general;
 };
 
-class Baseline;
+class PreparedNull;
 
 class Scanner {
  public:
   // The null's rows must be in memory. `exposures` is how many are to come, in all calls of `run`.
-  Scanner(Fitted null, Index exposures, bool automatic = true);
+  // If the exposures have rows that the model was not given, `places` holds each row's place among
+  // those that it was given, or −1.
+  Scanner(Fitted null, Index exposures, bool automatic = true, Positions places = {});
 
   // Any number of threads may call it at once. `advance` gets each number of exposures done, on
   // the calling thread.
@@ -33,7 +34,8 @@ class Scanner {
  private:
   Fitted null_;
   bool automatic_;
-  std::shared_ptr<const Baseline> baseline_;
+  Positions places_;  // of the exposures' rows among the model's; empty if they are the same
+  std::shared_ptr<const PreparedNull> prepared_;
 };
 
 }  // namespace bartlett::detail

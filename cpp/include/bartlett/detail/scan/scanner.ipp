@@ -16,8 +16,8 @@ namespace bartlett::detail {
 // The rows of a few exposures, on one thread, without fitting them separately.
 class QuickRows {
  public:
-  QuickRows(const Fitted& null, const Baseline& baseline, bool automatic)
-      : null_(&null), baseline_(&baseline), automatic_(automatic), rare_(baseline) {}
+  QuickRows(const Fitted& null, const PreparedNull& prepared, bool automatic)
+      : null_(&null), prepared_(&prepared), automatic_(automatic), rare_(prepared) {}
 
   // A row whose route is left as general is still to do.
   void fill(std::vector<Exposure>& exposures, Scanned* rows) {
@@ -25,16 +25,16 @@ class QuickRows {
     Positions places;
     for (Index k = 0; k < static_cast<Index>(exposures.size()); ++k) {
       Exposure& exposure = exposures[k];
-      if (2 * exposure.missing > baseline_->rows && exposure.entries() == exposure.missing)
+      if (2 * exposure.missing > prepared_->rows && exposure.entries() == exposure.missing)
         continue;
-      if (baseline_->has_constant) exposure.recentre(baseline_->rows);
+      if (prepared_->has_constant) exposure.recentre(prepared_->rows);
       const Sides sides = count_sides(exposure);
       if (as_constant(exposure, rows[k]) || as_rare(exposure, sides, rows[k])) continue;
       if (sides.count.rows == 0 || sides.count.separates()) continue;
-      common.emplace_back(*baseline_, exposure, sides.squares, rare_.null_guess(exposure));
+      common.emplace_back(*prepared_, exposure, sides.squares, rare_.null_guess(exposure));
       places.push_back(k);
     }
-    fit_together(*baseline_, common);
+    fit_together(*prepared_, common);
     for (Index i = 0; i < count(places); ++i) {
       attempt(ScanRoute::common, rows[places[i]],
               [&] { record(exposures[places[i]], common[i].fits(), {}, rows[places[i]]); });
@@ -49,16 +49,17 @@ class QuickRows {
   };
 
   [[nodiscard]] Sides count_sides(const Exposure& exposure) const {
-    const ResidentModel& model = baseline_->model();
+    const Data& data = prepared_->data();
+    const Distribution& terms = prepared_->model().as<Scannable>().row_terms();
     Sides sides;
     for (Index e = 0; e < exposure.entries(); ++e) {
       const double value = exposure.values[e] - exposure.usual;
-      const double weight = model.prior_weight(exposure.rows[e]);
+      const double weight = prior_weight(data, exposure.rows[e]);
       if (weight == 0 || std::isnan(value)) continue;
       sides.squares += weight * value * value;
       // Once the outcomes differ, no more rows need be counted.
       if (std::abs(sides.count.pull) == sides.count.rows)
-        sides.count.add(value, model.rising_side(exposure.rows[e]));
+        sides.count.add(value, divergence_sign(data, terms, exposure.rows[e]));
     }
     return sides;
   }
@@ -68,7 +69,7 @@ class QuickRows {
     work();
     row.route = route;
     return true;
-  } catch (const NeedsAllRows&) {
+  } catch (const Unsupported&) {
     return false;
   } catch (const ConvergenceError&) {
     return false;
@@ -76,9 +77,9 @@ class QuickRows {
 
   bool as_constant(const Exposure& exposure, Scanned& row) const {
     if (exposure.entries() > exposure.missing) return false;
-    Fitted full = larger(exposure, baseline_->problem);
-    full.fit.diagnostics.push_back(diagnostic(Cause::aliased_columns, {baseline_->columns.back()}));
-    const NestedFits nothing{{baseline_->problem, {}, full.fit.separated}};
+    Fitted full = larger(exposure, prepared_->problem);
+    full.fit.diagnostics.push_back(diagnostic(Cause::aliased_columns, {prepared_->columns.back()}));
+    const NestedFits nothing{{prepared_->problem, {}, full.fit.separated}};
     record_test(full, nothing, row);
     if (automatic_) record_automatic(full, nothing, row);
     row.route = ScanRoute::rare;
@@ -96,9 +97,9 @@ class QuickRows {
   // What the tests need of the larger fit. What was found of the null holds for it too.
   [[nodiscard]] Fitted larger(const Exposure& exposure, const Problem& problem) const {
     Fitted full;
-    full.solved.problem = problem;
+    full.problem = problem;
     full.overdispersed = null_->overdispersed;
-    full.fit = after(of_missing(exposure), null_->fit);
+    full.fit = with_earlier(of_missing(exposure), null_->fit);
     const Index width = null_->fit.coef.size();
     full.fit.coef.conservativeResize(width + 1);
     full.fit.coef[width] = kNaN;
@@ -109,22 +110,22 @@ class QuickRows {
   void record(const Exposure& exposure, NestedFits fits, const CountRequest::Count& separating,
               Scanned& row) const {
     constexpr double kMayExplainSpread = 10;
-    const Index column = baseline_->columns.back();
+    const Index column = prepared_->columns.back();
     Hypothesis& hypothesis = fits.hypothesis;
     Fitted full = larger(exposure, hypothesis.problem);
     if (hypothesis.separated) {
       full.fit.coef[column] = std::copysign(kInfinity, separating.pull * separating.lowest);
       note_separation(exposure, separating.rows, full.fit);
     } else {
-      full.fit.coef[column] = hypothesis.full.coordinates[baseline_->q];
-      const double pivot = Factor(hypothesis.full.information).pivot(baseline_->q);
+      full.fit.coef[column] = hypothesis.full.coordinates[prepared_->q];
+      const double pivot = BlockCholesky(hypothesis.full.information).pivot(prepared_->q);
       full.variances[column] = 1 / (pivot * pivot);
     }
     hypothesis.tested = {column};
     hypothesis.values.setZero(1);
     hypothesis.null_separated = null_->fit.separated;
     hypothesis.separated = full.fit.separated;
-    fits.compared = hypothesis.compare(fits.null, Wanted::factor_and_cells);
+    fits.compared = hypothesis.compare(fits.null, Statistics::factor_and_cells);
     if (full.overdispersed && fits.compared.lr > kMayExplainSpread) throw NeedsAllRows();
     record_test(full, fits, row);
     if (automatic_) record_automatic(full, fits, row);
@@ -132,66 +133,74 @@ class QuickRows {
 
   // One diagnostic tells of the null's separation and the exposure's.
   void note_separation(const Exposure& exposure, double rows, Fit& fit) const {
-    const Solution& solution = null_->solved.solution;
     double separated = rows;
-    double others = baseline_->live_rows - rows;
+    double others = prepared_->live_rows - rows;
     for (Index e = 0; e < exposure.entries(); ++e) {
-      if (std::isnan(exposure.values[e]) && baseline_->model().prior_weight(exposure.rows[e]) > 0)
+      if (std::isnan(exposure.values[e]) && prior_weight(prepared_->data(), exposure.rows[e]) > 0)
         others -= 1;
     }
-    Columns columns{baseline_->columns.back()};
+    Columns columns{prepared_->columns.back()};
     auto place = std::find_if(fit.diagnostics.begin(), fit.diagnostics.end(),
                               [](const Diagnostic& note) { return note.code == "separation"; });
     if (place != fit.diagnostics.end()) {
       columns = joined(place->columns, columns);
-      separated += solution.separated_rows;
+      separated += null_->separated_rows;
       place = fit.diagnostics.erase(place);
     }
-    fit.diagnostics.insert(place,
-                           diagnostic(Cause::separation, std::move(columns),
-                                      {{"separated_rows", separated}, {"other_rows", others}}));
+    fit.diagnostics.insert(place, separation_diagnostic(columns, fit.coef, separated, others));
     fit.separated = true;
   }
 
   const Fitted* null_;
-  const Baseline* baseline_;
+  const PreparedNull* prepared_;
   bool automatic_;
   RareFits rare_;
 };
 
-BARTLETT_FUNCTION Scanner::Scanner(Fitted null, Index exposures, bool automatic)
-    : null_(std::move(null)), automatic_(automatic), baseline_(Baseline::of(null_, exposures)) {
+BARTLETT_FUNCTION Scanner::Scanner(Fitted null, Index exposures, bool automatic, Positions places)
+    : null_(std::move(null)),
+      automatic_(automatic && null_.problem.supports(Method::auto_test)),
+      places_(std::move(places)) {
+  null_.problem.require(Method::scan);
+  const Positions& selected = null_.model().as<InMemory>().selection().places;
+  if (places_.empty()) {
+    places_ = selected;
+  } else if (!selected.empty()) {
+    for (Index& place : places_)
+      place = place < 0 ? place : selected.at(static_cast<std::size_t>(place));
+  }
   null_.fit.cov = MatrixXd();
+  prepared_ = PreparedNull::of(null_, exposures);
 }
 
 BARTLETT_FUNCTION std::vector<Scanned> Scanner::run(
     const Exposures& exposures, const std::function<void(Index)>& advance) const {
-  const ResidentModel& model = *null_.model().resident();
-  const Index n = null_.places.empty() ? model.data.x.rows() : count(null_.places);
+  const Likelihood& model = null_.model();
+  const Index n = places_.empty() ? static_cast<Index>(model.rows()) : count(places_);
   if (exposures.rows() != n) {
     throw std::invalid_argument(
         message("the exposures have ", exposures.rows(), " rows, but the model's data have ", n));
   }
   // A group's entries may take 64 MB. Its size changes no result.
   const Index total = exposures.cols();
-  const int threads = thread_count(model.setting.options);
+  const int threads = thread_count(model.options);
   const Index size =
-      baseline_ ? std::clamp<Index>(std::min(total / threads, 4'000'000 / n), 1, 16) : 1;
+      prepared_ ? std::clamp<Index>(std::min(total / threads, 4'000'000 / n), 1, 16) : 1;
   const Index groups = (total + size - 1) / size;
 
   std::vector<Scanned> rows(static_cast<std::size_t>(total));
   using Clock = std::chrono::steady_clock;
   Clock::time_point next_report;
   std::atomic<Index> unreported{0};
-  Options options = model.setting.options;
+  Options options = model.options;
   const auto work = [&](Index group) {
     const Index first = group * size;
     Options inner = options;
     inner.threads = groups > 1 ? 1 : threads;
     std::vector<Exposure> own(static_cast<std::size_t>(std::min(size, total - first)));
-    read_exposures(exposures, first, null_.places, own);
+    read_exposures(exposures, first, places_, own);
     for (std::size_t k = 0; k < own.size(); ++k) record_counts(model, own[k], rows[first + k]);
-    if (baseline_) QuickRows(null_, *baseline_, automatic_).fill(own, &rows[first]);
+    if (prepared_) QuickRows(null_, *prepared_, automatic_).fill(own, &rows[first]);
     for (std::size_t k = 0; k < own.size(); ++k) {
       if (rows[first + k].route == ScanRoute::general)
         SeparateFit(null_, own[k], inner, rows[first + k]).run(automatic_);
@@ -199,7 +208,7 @@ BARTLETT_FUNCTION std::vector<Scanned> Scanner::run(
     }
   };
   options.poll = [&] {
-    if (model.setting.options.poll) model.setting.options.poll();
+    if (model.options.poll) model.options.poll();
     if (!advance || Clock::now() < next_report) return;
     next_report = Clock::now() + std::chrono::milliseconds(50);
     advance(unreported.exchange(0));

@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "bartlett/detail/columns/writer.hpp"
-#include "bartlett/detail/inference/auto_test.hpp"
-#include "bartlett/detail/inference/lr_test.hpp"
+#include "bartlett/detail/inference/auto/auto_test.hpp"
+#include "bartlett/detail/inference/lr/lr_test.hpp"
 #include "bartlett/detail/scan/exposure.hpp"
 #include "bartlett/detail/scan/scanner.hpp"
 
@@ -24,19 +24,19 @@ inline void record_test(const Fitted& full, const NestedFits& fits, Scanned& row
   const Index column = full.fit.coef.size() - 1;
   row.estimate = full.fit.coef[column];
   row.se = std::sqrt(full.variances[column]);
-  row.coef = full.fit.separated ? full.fit.coef : VectorXd();
-  row.test = after(full.fit.diagnostics, lr_test(full, fits));
+
+  row.test = with_earlier(full.fit.diagnostics, lr_test(full, fits));
 }
 
 inline void record_automatic(const Fitted& full, const NestedFits& fits, Scanned& row) {
   auto [test, log_pvalue] = auto_test(full, full.fit.coef.size() - 1, fits);
-  row.automatic = after(unmended(full.fit.diagnostics), std::move(test));
+  row.automatic = with_earlier(persistent_diagnostics(full.fit.diagnostics), std::move(test));
   row.auto_log10 = log_pvalue / std::log(10.0);
 }
 
 // The exposure's usual value must be zero.
-inline void record_counts(const ResidentModel& model, const Exposure& exposure, Scanned& row) {
-  const Data& data = model.data;
+inline void record_counts(const Likelihood& model, const Exposure& exposure, Scanned& row) {
+  const Data& data = model.as<InMemory>().data();
   double events = 0;
   for (Index e = 0; e < exposure.entries(); ++e) {
     const Index i = exposure.rows[e];
@@ -44,17 +44,17 @@ inline void record_counts(const ResidentModel& model, const Exposure& exposure, 
   }
   row.nobs = data.x.rows() - exposure.missing;
   row.exposed = exposure.entries() - exposure.missing;
-  row.exposed_events = model.setting.distribution->precision == Precision::fixed ? events : kNaN;
+  row.exposed_events = model.properties.discrete() ? events : kNaN;
 }
 
 class SeparateFit {
  public:
   SeparateFit(const Fitted& null, const Exposure& exposure, const Options& options, Scanned& row)
-      : null_(&null), exposure_(&exposure), row_(&row), setting_(null.model().setting) {
-    setting_.options = options;
-    for (const Diagnostic& note : null.fit.diagnostics) {
-      if (note.evidence.cause == Cause::uninformative_sets) of_rows_.push_back(note);
-    }
+      : null_(&null),
+        exposure_(&exposure),
+        row_(&row),
+        options_(&options),
+        of_rows_(diagnose_selection(null.model())) {
     for (Diagnostic& note : of_missing(exposure)) of_rows_.push_back(std::move(note));
   }
 
@@ -62,10 +62,10 @@ class SeparateFit {
   void run(bool automatic) {
     row_->route = ScanRoute::general;
     row_->estimate = row_->se = row_->auto_log10 = kNaN;
-    row_->test = after(of_rows_, Test{});
+    row_->test = with_earlier(of_rows_, Test{});
     row_->automatic = {};
     try {
-      test(automatic && !null_->quasi());
+      test(automatic);
     } catch (const ConvergenceError& error) {
       fail(Cause::no_result, error);
     } catch (const Unfittable& error) {
@@ -77,76 +77,71 @@ class SeparateFit {
 
  private:
   void fail(Cause cause, const std::exception& error) {
-    Diagnostic note = diagnostic(cause);
-    note.evidence.obstacle = error.what();
-    note.message.insert(note.message.size() - 1, ": " + note.evidence.obstacle);
+    Diagnostic note = diagnostic(cause, {}, {}, error.what());
     if (!tested_) row_->test.diagnostics.push_back(note);
     row_->automatic.diagnostics.push_back(std::move(note));
   }
 
   void test(bool automatic) {
-    const ModelPointer model = larger_model();
-    const Solution& solution = null_->solved.solution;
-    const Combination held = all_zero({null_->model().width});
-    const Combination known = solution.separated() ? Combination{} : solution.top.combination();
-    const auto fit = [&](bool firth) {
-      // From a start, an empty cell is found only after a long drift.
-      Fitted full = fit_model(model, firth, joined(solution.columns, held.columns),
-                              row_->exposed_events == 0 ? Combination{} : known);
-      full.fit = after(of_rows_, std::move(full.fit));
+    const LikelihoodPtr model = larger_model();
+    const FixedCoefficients held = all_zero({null_->model().width});
+    const Combination known = null_->as_start();
+    const auto fit = [&](const Estimator& estimator) {
+      // If no exposed row has an event, a fit from scratch finds that empty cell by counting, which
+      // is quicker than following the diverging coefficient from a start.
+      Fitted full = diagnosed_fit(model, estimator, joined(null_->columns, held.columns),
+                                  row_->exposed_events == 0 ? Combination{} : known);
+      full.fit = with_earlier(of_rows_, std::move(full.fit));
       return full;
     };
-    Fitted full = fit(solution.firth);
+    Fitted full = fit(*null_->problem.estimator);
     NestedFits fits = fits_to_test(full, held, true, known);
     record_test(full, fits, *row_);
     tested_ = true;
     if (!automatic) return;
-    if (solution.firth) {
-      full = fit(false);
+    if (full.estimator != Method::ml) {
+      full = fit(estimator_of(Method::ml));
       fits = fits_to_test(full, held);
     }
     record_automatic(full, fits, *row_);
   }
 
-  ModelPointer larger_model() {
-    const ResidentModel& null = *null_->model().resident();
-    const Index n = null.data.x.rows();
-    Data data = null.data;
+  // The null's rows with the exposure as a last column, less those where it is missing.
+  LikelihoodPtr larger_model() {
+    const auto& null = null_->model().as<InMemory>();
+    Data data = null.data();
+    const Index n = data.x.rows();
+    const Index column = data.x.cols();
     data.x.append(exposure_->column(n));
-    if (exposure_->missing == 0) return null.with(std::move(data), setting_);
-    const Positions starts = null.set_starts();
+    if (exposure_->missing == 0) return null.with_data(std::move(data), *options_);
     Positions complete;
-    Positions sets;
     for (Index i = 0; i < n; ++i) {
-      if (std::isnan(data.x.col(null.width)[i])) continue;
-      complete.push_back(i);
-      sets.push_back(std::upper_bound(starts.begin(), starts.end(), i) - starts.begin());
+      if (!std::isnan(data.x.col(column)[i])) complete.push_back(i);
     }
     if (complete.empty()) throw Unfittable("the exposure is missing in every row");
-    data = copy_rows(data, complete);
-    return starts.empty() ? null.with(std::move(data), setting_) : informative_model(data, sets);
+    LikelihoodPtr model = null.with_subset(data, complete, *options_);
+    // The model may drop more rows, such as those of a set that has lost its case.
+    for (Diagnostic& note : diagnose_selection(*model)) {
+      of_rows_.push_back(std::move(note));
+      recount(*model);
+    }
+    return model;
   }
 
-  // A matched set that has lost its case is dropped whole.
-  ModelPointer informative_model(const Data& data, const Positions& labels) {
-    const InformativeSets sets = informative_sets(data, labels);
-    for (Diagnostic& note : diagnose_sets(sets)) of_rows_.push_back(std::move(note));
-    const ResidentPointer model =
-        matched_model(setting_.options, copy_rows(data, sets.rows), sets.starts);
+  void recount(const Likelihood& model) {
     Exposure left;
-    const VectorView& values = model->data.x.col(model->width - 1);
+    const VectorView& values = model.as<InMemory>().data().x.col(model.width - 1);
     for (Index i = 0; i < values.size(); ++i) {
       const double value = values[i];
       left.extend(i, &value, 1);
     }
-    record_counts(*model, left, *row_);
-    return model;
+    record_counts(model, left, *row_);
   }
 
   const Fitted* null_;
   const Exposure* exposure_;
   Scanned* row_;
-  Setting setting_;
+  const Options* options_;
   Diagnostics of_rows_;
   bool tested_ = false;
 };

@@ -9,8 +9,8 @@
 #include <cmath>
 #include <vector>
 
-#include "bartlett/detail/fold/block.hpp"
-#include "bartlett/detail/models/setting.hpp"
+#include "bartlett/detail/kernels/dispatch.hpp"
+#include "bartlett/detail/passes/block.hpp"
 #include "bartlett/detail/scan/exposure.hpp"
 
 namespace bartlett::detail {
@@ -38,7 +38,10 @@ struct AddedMoments {
 
 class Tile : public Block {
  public:
-  Tile(const Setting& setting, Index q) : setting_(&setting), q_(q) {
+  Tile(const Likelihood& model, Index q)
+      : kernels_(&select_kernels(model.options.tuning.instructions)),
+        terms_(&model.as<Scannable>().row_terms()),
+        q_(q) {
     cols = q + 1;
     x = buffer.reserve(q + kFields);
   }
@@ -169,7 +172,7 @@ class Tile : public Block {
   }
 
   [[nodiscard]] LaneMap field(Field which) const { return view(column(q_ + which)); }
-  [[nodiscard]] const Kernels& kernels() const { return *setting_->kernels; }
+  [[nodiscard]] const Kernels& kernels() const { return *kernels_; }
 
  private:
   enum class Holds { nothing, likelihood, moments };
@@ -180,9 +183,7 @@ class Tile : public Block {
     view(lanes.weight) = field(kWeight);
     kernels().combine(x, std::min(q_, at.size()), rows, at.data(), lanes.eta.data());
   }
-  double form_likelihood() {
-    return setting_->distribution->likelihood(lanes, padded(rows), 0, ahead).loglik;
-  }
+  double form_likelihood() { return terms_->likelihood(lanes, padded(rows), 0, ahead).loglik; }
   // These rows' part in the expansion. It leaves their score and weight in the two norms' lanes.
   double expanded_likelihood() {
     for (Index i = 0; i < padded(rows); ++i) {
@@ -197,7 +198,7 @@ class Tile : public Block {
   }
   void form_moments(const VectorXd& at) {
     start_at(at);
-    setting_->distribution->moments(lanes, padded(rows), 0, ahead);
+    terms_->moments(lanes, padded(rows), 0, ahead);
   }
   void form_norms(const MatrixXd& whitener) {
     double* copy = inner_products.reserve(cols);
@@ -217,7 +218,7 @@ class Tile : public Block {
     }
     if (exposure_->missing == 0) return;
     const auto change = view(present_) - (replacing ? 1 : 0);
-    const bool trials = setting_->distribution->uses_trials;
+    const bool trials = terms_->uses_trials;
     sums.whole_sample += {(view(lanes.events) * change).sum(),
                           trials ? (view(lanes.non_events) * change).sum() : kInfinity};
   }
@@ -227,7 +228,8 @@ class Tile : public Block {
   Lane present_{};  // 0 where the exposure is missing, and otherwise 1
   Lane norm_{};     // d at a null that has lost rows
   std::array<Index, kBlockRows> entry_rows_{};
-  const Setting* setting_;
+  const Kernels* kernels_;
+  const Distribution* terms_;
   Index q_;
   std::vector<DenseColumn> sources_;
   const Exposure* exposure_ = nullptr;

@@ -1,0 +1,129 @@
+// When a test cannot be trusted. docs/choosing.md has the study behind the thresholds.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "bartlett/detail/diagnostics/causes.hpp"
+#include "bartlett/detail/fit/precision.hpp"
+#include "bartlett/detail/hypothesis/hypothesis.hpp"
+
+namespace bartlett::detail {
+
+inline constexpr double kSparseCell = 5;  // expected events or non-events
+inline constexpr double kSparseTwoGroups =
+    13;  // the same with no other term, where LR takes few values
+inline constexpr double kSparseEffective = 2;  // events, which see the cells of an interaction
+inline constexpr double kHidden = 4;           // the smallest cell over the effective events
+inline constexpr double kLargeCorrection = 0.25;
+// √df · (factor − 1)² measures what the expansion leaves out. Over many degrees of freedom that
+// adds up to a shift of about four times as many standard deviations.
+inline constexpr Index kManyDegrees = 30;
+inline constexpr double kNeglectedOfMany = 0.02;
+inline constexpr double kWaldRatio = 4;  // between p-values, the larger being above kWaldMatters
+inline constexpr double kWaldMatters = 0.001;
+
+// The events in a thin cell that the tested columns do not mark, such as one stratum's unexposed.
+inline double hidden_cell(const Correction& correction) {
+  const double events = correction.effective_events;
+  return kHidden * events < correction.smallest_cell.expected.fewest() ? events : kInfinity;
+}
+
+inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
+                                              const Correction& correction) {
+  const Cell& cell = correction.smallest_cell;
+  const Index intercept_column = hypothesis.problem.summary.strata > 0 ? 0 : 1;
+  const bool two_groups = cell.kind == Cell::Kind::value && hypothesis.df() == 1 &&
+                          hypothesis.frame().basis.size() == 1 + intercept_column;
+  // A fitted count is often a whole number, and rounding must not decide its side.
+  if ((1 + 1e-9) * cell.expected.fewest() >= (two_groups ? kSparseTwoGroups : kSparseCell)) {
+    const bool few = correction.effective_events < kSparseEffective;
+    if (!few && hidden_cell(correction) >= kSparseCell) return std::nullopt;
+    return diagnostic(Cause::few_effective_events, hypothesis.tested,
+                      {{"events", correction.effective_events}});
+  }
+  const std::pair events{"events", cell.expected.events};
+  const std::pair non_events{"non_events", cell.expected.non_events};
+  const Columns column{hypothesis.tested[cell.position]};
+  switch (cell.kind) {
+    case Cell::Kind::value:
+      return diagnostic(Cause::sparse_value, column, {{"value", cell.value}, events, non_events});
+    case Cell::Kind::not_value:
+      return diagnostic(Cause::sparse_not_value, column,
+                        {{"value", cell.value}, events, non_events});
+    case Cell::Kind::level:
+      return diagnostic(Cause::sparse_level, hypothesis.tested, {events, non_events});
+    default:
+      return diagnostic(Cause::sparse_sample, hypothesis.tested, {events, non_events});
+  }
+}
+
+inline double neglected(const Comparison& result) {
+  return std::sqrt(static_cast<double>(result.df)) * std::pow(result.factor - 1, 2);
+}
+
+inline bool neglect_adds_up(const Comparison& result) {
+  return result.df > kManyDegrees && neglected(result) > kNeglectedOfMany;
+}
+
+inline std::optional<Diagnostic> check_factor(const Columns& tested, const Comparison& result) {
+  if (result.no_factor == NoFactor::over_limit) return diagnostic(Cause::factor_over_limit, tested);
+  if (result.no_factor == NoFactor::set_by_margin)
+    return diagnostic(Cause::factor_set_by_margin, tested);
+  if (result.no_factor == NoFactor::lost_to_rounding)
+    return diagnostic(Cause::factor_lost_to_rounding, tested);
+  if (!std::isfinite(result.factor) || result.factor <= 0) {
+    return diagnostic(Cause::factor_invalid, tested, {{"factor", result.factor}});
+  }
+  if (std::abs(result.factor - 1) <= kLargeCorrection && !neglect_adds_up(result))
+    return std::nullopt;
+  return diagnostic(Cause::factor_large, tested, {{"factor", result.factor}});
+}
+
+inline std::optional<Diagnostic> check_wald(const Columns& tested, double wald, double reported) {
+  const double high = std::max(wald, reported);
+  if (std::isnan(wald + reported) || high < kWaldMatters ||
+      high < kWaldRatio * std::min(wald, reported)) {
+    return std::nullopt;
+  }
+  return diagnostic(Cause::wald_disagrees, tested, {{"wald", wald}, {"reported", reported}});
+}
+
+// For a hypothesis with no degrees of freedom.
+inline Diagnostic nothing_to_test(const Hypothesis& hypothesis) {
+  return diagnostic(hypothesis.null_separated ? Cause::no_information_left : Cause::aliased_term);
+}
+
+// What casts doubt on LR itself, whichever distribution it is referred to.
+inline Diagnostics diagnose_fits(const Hypothesis& hypothesis, const FitPoint& null,
+                                 const Comparison& result) {
+  const Columns& tested = hypothesis.tested;
+  Diagnostics found;
+  const auto add = [&](Diagnostic note) { found.push_back(std::move(note)); };
+  if (hypothesis.null_separated) add(diagnostic(Cause::null_separated, tested));
+  if (hypothesis.full.diverging()) add(diagnostic(Cause::flat_likelihood));
+  if (std::isnan(result.lr)) add(diagnostic(Cause::null_fits_better, tested));
+  if (result.full_was_lower) add(diagnostic(Cause::higher_maximum_found, tested));
+  if (null.several_maxima || null.rises_further)
+    add(diagnostic(Cause::several_null_maxima, tested));
+  const double rounding = 1e-15 * std::abs(full_loglik(hypothesis.problem, hypothesis.full));
+  if (rounding > 1e-3 * std::max(result.lr, 1.0)) add(diagnostic(Cause::imprecise, tested));
+  return found;
+}
+
+inline Diagnostics diagnose(const Hypothesis& hypothesis, const FitPoint& null,
+                            const Comparison& result, const Test& test, bool corrected) {
+  const Columns& tested = hypothesis.tested;
+  Diagnostics found = diagnose_fits(hypothesis, null, result);
+  const auto add = [&](const std::optional<Diagnostic>& note) {
+    if (note) found.push_back(*note);
+  };
+  if (result.boundary) add(diagnostic(Cause::boundary));
+  add(check_sparse(hypothesis, result.correction));
+  if (corrected) add(check_factor(tested, result));
+  add(check_wald(tested, test.wald.pvalue, test.corrected.pvalue));
+  return found;
+}
+
+}  // namespace bartlett::detail

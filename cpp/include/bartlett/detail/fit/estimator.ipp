@@ -1,0 +1,102 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "bartlett/detail/fit/estimator.hpp"
+#include "bartlett/detail/fit/firth.hpp"
+#include "bartlett/detail/fit/methods.hpp"
+
+namespace bartlett::detail {
+
+BARTLETT_FUNCTION std::string Estimator::label(const Likelihood& /*model*/) const {
+  return message("method='", requirement(kind()).name, "'");
+}
+
+BARTLETT_FUNCTION Objective Estimator::objective(const Problem& /*problem*/,
+                                                 const FitPoint& /*start*/,
+                                                 LikelihoodObjective& plain) const {
+  return std::ref(plain);
+}
+
+class MaximumLikelihood final : public Estimator {
+  [[nodiscard]] Method kind() const final { return Method::ml; }
+  [[nodiscard]] bool allows(Method /*method*/) const final { return true; }
+};
+
+// Firth (1993). The automatic and exact tests are allowed because they do not use its estimates.
+class Firth final : public Estimator {
+  [[nodiscard]] Method kind() const final { return Method::firth; }
+  [[nodiscard]] bool allows(Method method) const final {
+    return method == Method::auto_test || method == Method::exact_test || method == Method::scan;
+  }
+  [[nodiscard]] IntervalMethod default_interval() const final { return IntervalMethod::profile; }
+  [[nodiscard]] bool penalised() const final { return true; }
+  [[nodiscard]] Objective objective(const Problem& problem, const FitPoint& start,
+                                    LikelihoodObjective& /*plain*/) const final {
+    return FirthObjective(problem, start);
+  }
+};
+
+// Wedderburn (1974). The dispersion is Pearson's statistic over the residual degrees of freedom.
+class QuasiLikelihood final : public Estimator {
+  [[nodiscard]] Method kind() const final { return Method::quasi; }
+  [[nodiscard]] bool allows(Method method) const final {
+    return method == Method::score_test || method == Method::sparse_check ||
+           method == Method::bias_correction || method == Method::scan;
+  }
+  [[nodiscard]] std::string label(const Likelihood& model) const final {
+    return message("family='quasi", model.properties.family, "'");
+  }
+  [[nodiscard]] IntervalMethod default_interval() const final { return IntervalMethod::profile; }
+
+  // Separated rows say nothing about the dispersion, so they give no degrees of freedom.
+  [[nodiscard]] Scale scale(const Problem& problem, const FitPoint& maximum,
+                            bool separated) const final {
+    const Likelihood& model = *problem.model;
+    const DispersionRequest::Sums sums = model.as<Overdispersible>()
+                                             .dispersion_sums({maximum.view()}, problem.summary)
+                                             .value_or(DispersionRequest::Sums{});
+    const double df = sums.weight - static_cast<double>(maximum.size());
+    const char* obstacle = nullptr;
+    if (sums.pearson <= 1e-20 * problem.summary.response)
+      obstacle = "the model fits the response exactly";
+    if (df <= 0) obstacle = "there are no more rows, counted by their weights, than columns";
+    if (obstacle == nullptr) return {sums.pearson / df, df};
+    throw Unfittable(
+        message(separated ? "separation leaves no row that is fitted imperfectly" : obstacle,
+                ", so the dispersion cannot be estimated; use fewer terms, or the ",
+                model.properties.family, " family"));
+  }
+};
+
+// Dureh, Choonpradub and Tongkumchum's method: maximum likelihood on a table whose empty cells the
+// caller has filled in. The automatic and exact tests go back to the observed table.
+class DataModification final : public Estimator {
+  [[nodiscard]] Method kind() const final { return Method::dm; }
+  [[nodiscard]] bool allows(Method method) const final {
+    return method == Method::score_test || method == Method::auto_test ||
+           method == Method::exact_test;
+  }
+  [[nodiscard]] IntervalMethod default_interval() const final { return IntervalMethod::wald; }
+};
+
+BARTLETT_FUNCTION const Estimator& estimator_of(Method kind) {
+  // They are never destroyed, so a thread that is still fitting at exit can go on using them.
+  static const auto* const all =
+      new std::tuple<MaximumLikelihood, QuasiLikelihood, Firth, DataModification>();
+  switch (kind) {
+    case Method::ml:
+      return std::get<MaximumLikelihood>(*all);
+    case Method::quasi:
+      return std::get<QuasiLikelihood>(*all);
+    case Method::firth:
+      return std::get<Firth>(*all);
+    case Method::dm:
+      return std::get<DataModification>(*all);
+    default:
+      throw std::invalid_argument(message(requirement(kind).name, " is not a way to estimate"));
+  }
+}
+
+}  // namespace bartlett::detail

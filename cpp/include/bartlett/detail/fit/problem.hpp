@@ -1,0 +1,52 @@
+// What is to be maximised: a model's likelihood, as an estimator may have penalised it.
+#pragma once
+
+#include <algorithm>
+
+#include "bartlett/detail/fit/methods.hpp"
+
+namespace bartlett::detail {
+
+struct Problem {
+  LikelihoodPtr model;
+  ResponseSummary summary;
+  const Estimator* estimator = &estimator_of(Method::ml);
+  // Until it is, Newton's method stops if the coefficients diverge, and leaves the question to the
+  // test for separation.
+  bool separation_ruled_out = false;
+  double slack = 1;  // multiplies the tolerances for convergence, if ℓ is only approximate
+
+  [[nodiscard]] const Properties& properties() const { return model->properties; }
+  [[nodiscard]] bool supports(Method method) const {
+    return detail::supports(*model, *estimator, method);
+  }
+  void require(Method method) const { detail::require(*model, estimator, method); }
+
+  [[nodiscard]] bool concave() const { return properties().concave && !estimator->penalised(); }
+  // Newton's method then reaches the supremum from any start.
+  [[nodiscard]] bool concave_and_unbounded() const { return concave() && !model->can<Bounded>(); }
+  // Whether an estimate can be infinite.
+  [[nodiscard]] bool can_diverge() const {
+    return model->can<Separable>() && !estimator->penalised();
+  }
+  // Whether a response near zero can have a narrow maximum of its own: see preconditioned.hpp.
+  [[nodiscard]] bool has_narrow_maxima() const {
+    return properties().linear && properties().dispersion.variance_power > 0;
+  }
+
+  [[nodiscard]] Problem adjusted(const Adjustments& adjustments) const {
+    return {adjustments.empty() ? model : model->as<Editable>().adjusted(adjustments), summary,
+            estimator, separation_ruled_out};
+  }
+
+  [[nodiscard]] double start_eta() const { return model->start_eta(summary); }
+
+  // The change in ℓ that matters. It shrinks with weights below 1, so that tiny weights do not end
+  // a fit early.
+  [[nodiscard]] double unit() const {
+    const double mean_weight = summary.weight / summary.rows;
+    return mean_weight > 0 ? std::min(1.0, mean_weight) : 1;
+  }
+};
+
+}  // namespace bartlett::detail

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "bartlett/detail/inference/profile/intervals.hpp"
+#include "bartlett/detail/inference/profile/moolgavkar_venzon.hpp"
+#include "bartlett/detail/inference/profile/profile.hpp"
+
+namespace bartlett::detail {
+
+BARTLETT_FUNCTION Interval profile_interval(const Fitted& fitted, Index column, double cutoff,
+                                            bool correct, bool fall_back) {
+  Profile profile(fitted, column);
+  Interval out;
+  const auto note = [&](Cause cause) {
+    const auto same = [&](const Diagnostic& other) { return other.evidence.cause == cause; };
+    if (std::none_of(out.diagnostics.begin(), out.diagnostics.end(), same))
+      out.diagnostics.push_back(diagnostic(cause, {column}));
+  };
+  const auto end = [&](double side) -> Profile::Limit {
+    if (const auto regular = profile.regular_limit(side, cutoff, correct)) return *regular;
+    const Profile::Limit plain = profile.limit(side, cutoff, false);
+    if (std::isinf(plain.value)) {
+      if (profile.informative() && plain.value != profile.estimate)
+        note(plain.lost ? Cause::profile_lost : Cause::profile_levels_off);
+      return plain;
+    }
+    if (!correct) return plain;
+    const Profile::Limit corrected = profile.limit(side, cutoff, true);
+    if (fall_back && (std::isinf(corrected.value) || corrected.passed_no_test)) {
+      note(Cause::limit_by_profile);
+      return plain;
+    }
+    if (std::isinf(corrected.value))
+      note(corrected.lost ? Cause::profile_lost : Cause::limit_outgrown);
+    return corrected;
+  };
+  const Profile::Limit lower = end(-1);
+  const Profile::Limit upper = end(1);
+  out.lower = lower.value;
+  out.upper = upper.value;
+  if (lower.several_maxima || upper.several_maxima) note(Cause::several_null_maxima);
+  if (profile.touched_boundary) out.diagnostics.push_back(diagnostic(Cause::boundary));
+  // An interval is in one piece, but the values that its test accepts need not be.
+  const double at_zero = profile.informative() ? profile.statistic(0, correct) : kNaN;
+  const bool covers_zero = out.lower <= 0 && out.upper >= 0;
+  if (covers_zero ? at_zero > (1 + 1e-6) * cutoff : at_zero < (1 - 1e-6) * cutoff)
+    note(Cause::interval_disagrees);
+  if (profile.beat_the_fit) note(Cause::higher_maximum_found);
+  return out;
+}
+
+// Bartlett's limits where they exist, and otherwise the plain profile's.
+inline Interval default_interval(const Fitted& fitted, Index column, double cutoff) {
+  const Index rank = fitted.fit.rank;
+  if (fitted.model().as<Cumulants>().within_work_limit(rank, rank - 1))
+    return profile_interval(fitted, column, cutoff, true, true);
+  Interval out = profile_interval(fitted, column, cutoff, false, false);
+  out.diagnostics.push_back(diagnostic(Cause::limits_by_profile_over_limit, {column}));
+  return out;
+}
+
+BARTLETT_FUNCTION Interval interval(const Fitted& fitted, Index column,
+                                    std::optional<IntervalMethod> method, double level) {
+  all_zero({column}).check(fitted.model().width);
+  const double z = normal_quantile(level);
+  if (method == IntervalMethod::bartlett) fitted.problem.require(Method::bartlett);
+  if (method == IntervalMethod::moolgavkar_venzon)
+    fitted.problem.require(Method::moolgavkar_venzon);
+  if (!contains(fitted.unaliased(), column)) return {};
+  const IntervalMethod chosen = method.value_or(default_interval_method(fitted));
+  if (!method && chosen == IntervalMethod::bartlett) return default_interval(fitted, column, z * z);
+  if (chosen == IntervalMethod::bartlett || chosen == IntervalMethod::profile) {
+    return profile_interval(fitted, column, critical_value(fitted, level),
+                            chosen == IntervalMethod::bartlett, false);
+  }
+  if (fitted.fit.boundary) return {};  // the information there is an artefact of the margin
+  if (chosen == IntervalMethod::moolgavkar_venzon) {
+    return {path_limit(fitted, column, -z), path_limit(fitted, column, z)};
+  }
+  const double reach = z * std::sqrt(fitted.variances[column]);
+  return {fitted.fit.coef[column] - reach, fitted.fit.coef[column] + reach};
+}
+
+}  // namespace bartlett::detail

@@ -1,0 +1,209 @@
+// Moments of S = Σ yᵢuᵢ in a matched set with several cases, by a recursion over its rows. S is
+// measured from each row's likelier outcome, so that a row which is all but certain adds nothing to
+// the probable states, however large its u.
+//
+// Given the number of cases, y is distributed as independent Bernoulli(πᵢ) variables with
+// logit πᵢ = ηᵢ + c, for any c. With c chosen so that Σπᵢ is that number, every quantity that
+// matters is a probability of ordinary size: nothing overflows, and no logarithm is needed in the
+// loop.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "bartlett/detail/passes/parallel.hpp"
+#include "bartlett/detail/passes/requests.hpp"
+
+namespace bartlett::detail {
+
+// The shift c, by Newton's method inside a bracket. It need not be exact.
+inline double tilt(const VectorRef& eta, Index cases) {
+  const auto m = static_cast<double>(cases);
+  const double centre = std::log(m / (static_cast<double>(eta.size()) - m));
+  double low = centre - eta.maxCoeff();
+  double high = centre - eta.minCoeff();
+  double c = centre - eta.mean();
+  for (int i = 0; i < 200; ++i) {
+    double excess = -m;
+    double slope = 0;
+    for (const double value : eta) {
+      const double pi = expit(value + c);
+      excess += pi;
+      slope += pi * (1 - pi);
+    }
+    if (std::abs(excess) < 1e-3) break;
+    (excess > 0 ? high : low) = c;
+    c -= excess / slope;
+    if (std::isnan(c) || c <= low || c >= high) c = (low + high) / 2;
+  }
+  return c;
+}
+
+enum class Order { first, second, fourth };
+
+// Named parts of one array of moments E[g(S); A], for an event A. They lie end to end so that two
+// arrays can be mixed in one vector operation.
+struct Moments {
+  // |S|²S and |S|⁴, where S is cut to its first `size` entries.
+  struct Norms {
+    Index size;
+    double* skew;
+    double* fourth;
+  };
+
+  double* chance;  // of A
+  double* mean;
+  double* second;  // SSᵀ, packed by rows
+  Norms full;
+  Norms nested;
+  double* third;  // a slab of S⊗S⊗S
+
+  // Entries (b, 0) to (b, b) of SSᵀ.
+  [[nodiscard]] double* second_row(Index b) const { return second + triangle(b); }
+};
+
+class SetMoments {
+ public:
+  // `nested` and `slab` matter only for the fourth order.
+  SetMoments(Order order, Index p, Index nested = 0, Slab slab = {})
+      : order_(order), p_(p), nested_(nested), slab_(slab), product_(p) {
+    Index size = 1 + p;
+    if (order != Order::first) size += triangle(p);
+    if (order == Order::fourth) size += (p + 1) + (nested + 1) + slab.entries();
+    moved_.setZero(size);
+  }
+
+  // `u` has a column for each row, `logits` are η + c, and `origin` is added to S. Gives the chance
+  // of `cases` cases, and the moments conditional on that. They last until the next call.
+  Moments run(const MatrixRef& u, const VectorRef& logits, Index cases, const VectorXd& origin,
+              const Options& options) {
+    constexpr double kNegligible = 1e-40;
+    const Index n = u.cols();
+    // Column j holds the moments on the event of j cases so far. Only [low, high] still matter.
+    MatrixXd states = MatrixXd::Zero(moved_.size(), cases + 1);
+    const auto state = [&](Index j) { return parts(states.col(j).data()); };
+    moved_.setZero();
+    *parts(moved_.data()).chance = 1;
+    shift(parts(moved_.data()), origin.data(), state(0));
+    VectorXd opposite(p_);
+    Index low = 0;
+    Index high = 0;
+    for (Index i = 0; i < n; ++i) {
+      const double chosen = expit(logits[i]);
+      const double passed = expit(-logits[i]);
+      high = std::min(high + 1, cases);
+      if (logits[i] > 0) {
+        opposite = -u.col(i);
+        for (Index j = high; j >= low; --j) {
+          shift(state(j), opposite.data(), parts(moved_.data()));
+          states.col(j) = passed * moved_;
+          if (j > low) states.col(j) += chosen * states.col(j - 1);
+        }
+      } else {
+        for (Index j = high; j > low; --j) {
+          shift(state(j - 1), u.col(i).data(), parts(moved_.data()));
+          states.col(j) = (passed * states.col(j)) + (chosen * moved_);
+        }
+        states.col(low) *= passed;
+      }
+      while (low < high && (*state(low).chance < kNegligible || low + (n - 1 - i) < cases)) ++low;
+      while (high > low && *state(high).chance < kNegligible) states.col(high--).setZero();
+      if (i % 64 == 63) poll(options);
+    }
+    moved_ = states.col(cases) / *state(cases).chance;
+    const Moments result = parts(moved_.data());
+    *result.chance = *state(cases).chance;
+    return result;
+  }
+
+ private:
+  // The parts beyond the order are null.
+  [[nodiscard]] Moments parts(double* array) const {
+    const auto next = [&](Index size) { return std::exchange(array, array + size); };
+    Moments m{};
+    m.chance = next(1);
+    m.mean = next(p_);
+    if (order_ == Order::first) return m;
+    m.second = next(triangle(p_));
+    if (order_ == Order::second) return m;
+    m.full = {p_, next(p_), next(1)};
+    m.nested = {nested_, next(nested_), next(1)};
+    m.third = array;
+    return m;
+  }
+
+  // The moments of S + u, from those of S. Each order reuses the new moments of the order below.
+  void shift(const Moments& from, const double* u, const Moments& to) {
+    const double chance = *to.chance = *from.chance;
+    for (Index b = 0; b < p_; ++b) to.mean[b] = from.mean[b] + (chance * u[b]);
+    if (order_ == Order::first) return;
+    // (S + u)_b (S + u)_c = S_b S_c + u_b S_c + u_c (S + u)_b
+    for (Index b = 0; b < p_; ++b) {
+      const double* before = from.second_row(b);
+      double* after = to.second_row(b);
+      const double u_b = u[b];
+      const double moved_b = to.mean[b];
+      for (Index c = 0; c <= b; ++c) after[c] = before[c] + (u_b * from.mean[c]) + (u[c] * moved_b);
+    }
+    if (order_ == Order::second) return;
+    shift_norms(from, from.full, u, to.full);
+    shift_norms(from, from.nested, u, to.nested);
+    shift_third(from, u, to);
+  }
+
+  // With T = S + u:  T_a T_b T_c = S_a S_b S_c + u_a T_b T_c + u_b S_a S_c + u_c S_a T_b.
+  void shift_third(const Moments& from, const double* u, const Moments& to) const {
+    const double* before = from.third;
+    double* after = to.third;
+    for (Index a = slab_.begin; a < slab_.end; ++a) {
+      const double* s_a_s = from.second_row(a);
+      for (Index b = 0; b <= a; ++b) {
+        const double* t_b_t = to.second_row(b);
+        const double s_a_t_b = s_a_s[b] + (u[b] * from.mean[a]);
+        for (Index c = 0; c <= b; ++c) {
+          after[c] = before[c] + (u[a] * t_b_t[c]) + (u[b] * s_a_s[c]) + (u[c] * s_a_t_b);
+        }
+        before += b + 1;
+        after += b + 1;
+      }
+    }
+  }
+
+  // |S + u|²(S + u) and |S + u|⁴, by expanding |S + u|² = |S|² + 2 S·u + |u|².
+  void shift_norms(const Moments& from, const Moments::Norms& before, const double* u,
+                   const Moments::Norms& after) {
+    double s_s = 0;
+    double s_u = 0;
+    double u_u = 0;
+    for (Index b = 0; b < before.size; ++b) {  // product_ = E[SSᵀ] u
+      const double* row = from.second_row(b);
+      double dot = row[b] * u[b];
+      for (Index c = 0; c < b; ++c) {
+        dot += row[c] * u[c];
+        product_[c] += row[c] * u[b];
+      }
+      product_[b] = dot;
+      s_s += row[b];
+      s_u += from.mean[b] * u[b];
+      u_u += u[b] * u[b];
+    }
+    const double moved_norm = s_s + (2 * s_u) + (*from.chance * u_u);
+    double mixed = 0;  // |S|² S·u + (S·u)²
+    for (Index b = 0; b < before.size; ++b) {
+      after.skew[b] =
+          before.skew[b] + (2 * product_[b]) + (u_u * from.mean[b]) + (moved_norm * u[b]);
+      mixed += (before.skew[b] + product_[b]) * u[b];
+    }
+    *after.fourth = *before.fourth + (4 * mixed) + (u_u * (moved_norm + s_s + (2 * s_u)));
+  }
+
+  Order order_;
+  Index p_;
+  Index nested_;
+  Slab slab_;
+  VectorXd moved_;
+  VectorXd product_;
+};
+
+}  // namespace bartlett::detail

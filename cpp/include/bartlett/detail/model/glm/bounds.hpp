@@ -1,0 +1,56 @@
+// Row terms that keep each mean inside its range, and so η between two bounds.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "bartlett/detail/model/glm/specification.hpp"
+#include "bartlett/detail/passes/requests.hpp"
+
+namespace bartlett::detail {
+
+inline bool is_live(const RowTerms& lanes, Index i) {
+  return lanes.weight[i] * lanes.trials[i] > 0;
+}
+
+// Adds τ log(s/(s + c)) for each slack s. Unlike τ log s it is bounded above, so it cannot itself
+// push η to infinity on a side that has no bound.
+inline void add_barrier(RowTerms& lanes, Index rows, const GlmSpecification& specification,
+                        const LikelihoodRequest& request, Lane& curvature,
+                        LikelihoodRequest::Sums& sums) {
+  const double c = request.barrier_reach;
+  for (Index i = 0; i < rows; ++i) {
+    if (!is_live(lanes, i)) continue;
+    for (const double side : {1.0, -1.0}) {
+      const double s =
+          side > 0 ? lanes.eta[i] - specification.lower : specification.upper - lanes.eta[i];
+      if (s <= 0) {
+        sums.rows_outside += 1;
+      } else if (request.barrier_weight > 0 && s < kInfinity) {
+        const double slope = request.barrier_weight * c / (s * (s + c));
+        sums.barrier -= request.barrier_weight * std::log1p(c / s);
+        lanes.score[i] += side * slope;
+        curvature[i] += slope * ((1 / s) + (1 / (s + c)));
+      }
+    }
+  }
+}
+
+// ½ (distance from η to the bounds moved inward by `clearance`)², in units of `clearance`.
+inline void interior_terms(RowTerms& lanes, Index rows, const GlmSpecification& specification,
+                           double clearance, InteriorRequest::Sums& sums) {
+  for (Index i = 0; i < padded(rows); ++i) {
+    lanes.score[i] = lanes.expected[i] = 0;
+    if (!is_live(lanes, i)) continue;
+    const double eta = lanes.eta[i];
+    const double gap =
+        (std::clamp(eta, specification.lower + clearance, specification.upper - clearance) - eta) /
+        clearance;
+    sums.rows_outside += std::abs(gap) > 0.99 ? 1 : 0;
+    sums.penalty += 0.5 * gap * gap;
+    lanes.score[i] = gap / clearance;
+    lanes.expected[i] = (gap == 0 ? 1e-8 : 1) / (clearance * clearance);
+  }
+}
+
+}  // namespace bartlett::detail

@@ -1,0 +1,112 @@
+// A family and a link, looked up by name and checked.
+#pragma once
+
+#include <cmath>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "bartlett/detail/kernels/dispatch.hpp"
+#include "bartlett/errors.hpp"
+#include "bartlett/family.hpp"
+
+namespace bartlett::detail {
+
+// The quasi-families are fitted as their namesakes, and then given a dispersion.
+inline bool is_quasi(const Family& family) {
+  return family.name == "quasibinomial" || family.name == "quasipoisson";
+}
+
+inline const Distribution& find_distribution(const Kernels& kernels, const Family& family) {
+  const std::string name = is_quasi(family) ? family.name.substr(5) : family.name;
+  std::string families;
+  std::string links;
+  for (std::size_t i = 0; i < kernels.distribution_count; ++i) {
+    const Distribution& d = kernels.distributions[i];
+    if (name == d.family) {
+      if (family.link.empty() || family.link == d.link) return d;
+      links += (links.empty() ? "" : ", ") + std::string(d.link);
+    }
+    if (i == 0 || std::string(d.family) != kernels.distributions[i - 1].family) {
+      families += (i == 0 ? "" : ", ") + std::string(d.family);
+    }
+  }
+  throw std::invalid_argument(links.empty()
+                                  ? message("unknown family '", family.name, "'; choose from ",
+                                            families, ", quasibinomial, quasipoisson")
+                                  : message("the ", family.name, " family has no link '",
+                                            family.link, "'; choose from ", links));
+}
+
+// Binomial rows add their trials, and log-linear Poisson rows their exposures. In the other
+// families, the sum of two responses is not a response of the same model.
+inline bool adds_exposures(const Distribution& d) {
+  return std::string_view(d.family) == "poisson" && d.canonical;
+}
+inline bool responses_add(const Distribution& d) { return d.uses_trials || adds_exposures(d); }
+
+// A family resolved against this processor's kernels.
+struct GlmSpecification {
+  GlmSpecification(const Family& family, Options run)
+      : options(std::move(run)),
+        kernels(&select_kernels(options.tuning.instructions)),
+        distribution(&find_distribution(*kernels, family)),
+        theta(family.theta.value_or(0)),
+        dispersion(family.dispersion),
+        quasi(is_quasi(family)),
+        lower(distribution->lower),
+        upper(distribution->upper) {
+    if (quasi && dispersion)
+      throw std::invalid_argument("a quasi-family's dispersion is estimated, and cannot be given");
+    if (distribution->uses_theta != family.theta.has_value()) {
+      throw std::invalid_argument(family.theta
+                                      ? "theta belongs to the negative_binomial family only"
+                                      : "the negative_binomial family needs theta");
+    }
+    for (const auto& [name, value] :
+         {std::pair{"theta", family.theta}, std::pair{"dispersion", dispersion}}) {
+      if (value && (!std::isfinite(*value) || *value <= 0)) {
+        throw std::invalid_argument(message(name, " must be positive and finite, not ", *value));
+      }
+    }
+    if (distribution->precision == Precision::fixed) {
+      if (dispersion.value_or(1) != 1) {
+        throw std::invalid_argument(message("the ", family.name, " family's dispersion is 1, not ",
+                                            dispersion.value_or(1)));
+      }
+      dispersion = 1;
+    }
+    keep_inside(distribution->margin);
+  }
+
+  // A margin of 0 leaves it as it is.
+  [[nodiscard]] GlmSpecification with_margin(double margin) const {
+    GlmSpecification changed = *this;
+    changed.keep_inside(margin);
+    return changed;
+  }
+
+  // Whether the link lets a mean leave its range, so that a fit must keep η between two bounds.
+  [[nodiscard]] bool bounds_eta() const { return lower > -kInfinity || upper < kInfinity; }
+
+  Options options;
+  const Kernels* kernels;
+  const Distribution* distribution;
+  double theta;
+  std::optional<double> dispersion;  // absent when it is estimated
+  bool quasi;
+  double lower;  // the bounds on η in a fit, margin included
+  double upper;
+
+ private:
+  // The margin is on μ for a family that has one of its own, and otherwise on η.
+  void keep_inside(double margin) {
+    if (margin == 0) return;
+    if (lower > -kInfinity)
+      lower = distribution->margin > 0 ? distribution->link_function(margin) : margin;
+    if (upper < kInfinity) upper = distribution->link_function(1 - margin);
+  }
+};
+
+}  // namespace bartlett::detail

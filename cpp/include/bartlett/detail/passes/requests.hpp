@@ -1,0 +1,270 @@
+// The passes over the rows. Each request says what to add up, and has its own type of Sums. Both
+// are small and self-contained, so threads, files and clusters run the same fold and merge with +=.
+// `fields` lists the members, for sending them to another process.
+#pragma once
+
+#include <algorithm>
+#include <tuple>
+
+#include "bartlett/detail/passes/cells.hpp"
+#include "bartlett/detail/passes/lattice.hpp"
+#include "bartlett/detail/passes/patterns.hpp"
+#include "bartlett/detail/passes/ranked.hpp"
+#include "bartlett/detail/passes/view.hpp"
+
+namespace bartlett::detail {
+
+// Checks the response, the trials, the weights and the offset, and summarises them.
+struct SummaryRequest {
+  struct Sums {
+    double rows = 0;            // of any weight
+    double weight = 0;          // Σ weight
+    double units = 0;           // Σ weight · trials
+    double response = 0;        // Σ weight · y
+    double constant = 0;        // of the log-likelihood
+    double strata = 0;          // Σ weight over the sets whose totals the likelihood conditions on
+    double lowest = kInfinity;  // of y / trials
+    double highest = -kInfinity;
+    bool has_offset = false;
+    bool fractional_weights = false;
+
+    Sums& operator+=(const Sums& other) {
+      rows += other.rows;
+      weight += other.weight;
+      units += other.units;
+      response += other.response;
+      constant += other.constant;
+      strata += other.strata;
+      lowest = std::min(lowest, other.lowest);
+      highest = std::max(highest, other.highest);
+      has_offset = has_offset || other.has_offset;
+      fractional_weights = fractional_weights || other.fractional_weights;
+      return *this;
+    }
+    auto fields() {
+      return std::tie(rows, weight, units, response, constant, strata, lowest, highest, has_offset,
+                      fractional_weights);
+    }
+  };
+
+  static auto fields() { return std::tie(); }
+};
+using ResponseSummary = SummaryRequest::Sums;
+
+// XᵀΨX and XᵀΨ(target − offset), with the prior weights Ψ.
+struct GramRequest {
+  using Sums = CrossProducts;
+
+  RowView view;
+  double target_eta = 0;
+  Index block_stride = 1;   // visit one block in this many
+  bool unweighted = false;  // every row of positive weight counts as one
+
+  auto fields() { return std::tie(view, target_eta, block_stride, unweighted); }
+};
+
+// The expected information. It needs no response.
+struct InformationRequest {
+  using Sums = CrossProducts;
+
+  RowView view;
+
+  auto fields() { return std::tie(view); }
+};
+
+enum class Curvature { none, observed, expected };
+
+// The log-likelihood at unit dispersion and, unless `curvature` is none, its score and information.
+struct LikelihoodRequest {
+  struct Sums {
+    double loglik = 0;  // without the summary's constant
+    double pearson = 0;
+    double barrier = 0;
+    double rows_outside = 0;  // whose mean is out of range
+    CrossProducts derivatives;
+
+    Sums& operator+=(const Sums& other) {
+      loglik += other.loglik;
+      pearson += other.pearson;
+      barrier += other.barrier;
+      rows_outside += other.rows_outside;
+      derivatives += other.derivatives;
+      return *this;
+    }
+    auto fields() { return std::tie(loglik, pearson, barrier, rows_outside, derivatives); }
+  };
+
+  RowView view;
+  Curvature curvature = Curvature::observed;
+  Index block_stride = 1;
+  double barrier_weight = 0;
+  double barrier_reach = 0;  // the distance from a bound on η beyond which the barrier fades
+
+  auto fields() { return std::tie(view, curvature, block_stride, barrier_weight, barrier_reach); }
+};
+
+// A penalty on each η that is within `clearance` of a bound, to find a feasible start.
+struct InteriorRequest {
+  struct Sums {
+    double penalty = 0;
+    double rows_outside = 0;
+    CrossProducts derivatives;  // of minus the penalty
+
+    Sums& operator+=(const Sums& other) {
+      penalty += other.penalty;
+      rows_outside += other.rows_outside;
+      derivatives += other.derivatives;
+      return *this;
+    }
+    auto fields() { return std::tie(penalty, rows_outside, derivatives); }
+  };
+
+  RowView view;
+  double clearance = 0;
+
+  auto fields() { return std::tie(view, clearance); }
+};
+
+// The entries a ≥ b ≥ c of a symmetric tensor whose largest index is in [begin, end), among the
+// columns that are not levels. Slice a is packed as a symmetric matrix of the levels and 0 … a.
+struct Slab {
+  Index begin = 0;
+  Index end = 0;
+
+  [[nodiscard]] Index entries(Index levels = 0) const {
+    return tetrahedron(end) - tetrahedron(begin) +
+           (levels * (triangle(end + 1) - triangle(begin + 1)));
+  }
+  auto fields() { return std::tie(begin, end); }
+};
+
+// The sums of ε_p − ε_q, for whitened rows u with d = |u|². The first q columns are `nested`,
+// and they include the levels unless q is 0.
+struct MomentsRequest {
+  struct Sums {
+    double quartic = 0;    // Σ h (d_p² − d_q²), and for matched sets what they add
+    double cancelled = 0;  // the size of the terms that were subtracted to get `quartic`
+    double cubic = 0;      // the tensor terms of ε, where they come from pairs of rows
+    VectorXd skew;         // Σ f d_p u
+    VectorXd nested_skew;  // Σ f d_q u, over the nested columns
+    VectorXd kurtosis;     // Σ (w u²)² ÷ the count's variance, for each counted column but levels
+    VectorXd tensor_f;     // the slab of Σ f u⊗u⊗u; empty where f = 0
+    VectorXd tensor_g;     // the same for g
+    VectorXd level_f;      // Σ f u³ for each level, if q is 0
+    VectorXd level_g;
+    CellCounts cells;
+
+    Sums& operator+=(const Sums& other) {
+      quartic += other.quartic;
+      cancelled += other.cancelled;
+      cubic += other.cubic;
+      merge(skew, other.skew);
+      merge(nested_skew, other.nested_skew);
+      merge(kurtosis, other.kurtosis);
+      merge(tensor_f, other.tensor_f);
+      merge(tensor_g, other.tensor_g);
+      merge(level_f, other.level_f);
+      merge(level_g, other.level_g);
+      cells += other.cells;
+      return *this;
+    }
+    auto fields() {
+      return std::tie(quartic, cancelled, cubic, skew, nested_skew, kurtosis, tensor_f, tensor_g,
+                      level_f, level_g, cells);
+    }
+  };
+
+  RowView view;
+  Index nested = 0;
+  Slab slab{};
+  bool by_pairs = false;
+  Index counted = 0;  // the trailing columns whose cells are wanted
+
+  // A block holds only the columns that are neither levels nor raw.
+  [[nodiscard]] Index raw() const { return view.inverse.others(); }
+  [[nodiscard]] Index dense_nested() const {
+    return nested == 0 ? 0 : nested - view.basis.levels.count - raw();
+  }
+  [[nodiscard]] Slab dense_slab() const { return {slab.begin - raw(), slab.end - raw()}; }
+  [[nodiscard]] Sums dense_zero(bool linear, bool canonical) const {
+    const Index cols = view.basis.others() - raw();
+    Sums sums;
+    sums.skew.setZero(cols);
+    sums.nested_skew.setZero(dense_nested());
+    if (!linear) sums.tensor_f.setZero(dense_slab().entries());
+    if (!canonical) sums.tensor_g.setZero(dense_slab().entries());
+    if (counted > 0 && !view.basis.tests_levels()) sums.kurtosis.setZero(counted);
+    sums.cells = CellCounts(counted);
+    return sums;
+  }
+  [[nodiscard]] Columns counted_columns() const {
+    return {view.basis.columns.end() - counted, view.basis.columns.end()};
+  }
+  auto fields() { return std::tie(view, nested, slab, by_pairs, counted); }
+};
+
+// For Firth's penalty, from whitened rows u with d = |u|², which is the variance of a row's η.
+struct PenaltyRequest {
+  struct Sums {
+    VectorXd slope;  // Σ w′ d u, twice the penalty's gradient
+    double widest_variance = 0;
+
+    Sums& operator+=(const Sums& other) {
+      merge(slope, other.slope);
+      widest_variance = std::max(widest_variance, other.widest_variance);
+      return *this;
+    }
+    auto fields() { return std::tie(slope, widest_variance); }
+  };
+
+  RowView view;
+
+  auto fields() { return std::tie(view); }
+};
+
+// The rows that could hold a second maximum. Each comes as its whitened values u among the first
+// `free`, and then the change in η that would fit it closely. Levels take two places after the
+// other columns: the row's level, and its value.
+struct InfluenceRequest {
+  struct Sums {
+    LowestRows least_certain;   // by d = |u|²
+    LowestRows strongest_pull;  // by score² · d
+    LowestRows most_anchoring;  // by the leverage w d
+
+    Sums& operator+=(const Sums& other) {
+      least_certain += other.least_certain;
+      strongest_pull += other.strongest_pull;
+      most_anchoring += other.most_anchoring;
+      return *this;
+    }
+    auto fields() { return std::tie(least_certain, strongest_pull, most_anchoring); }
+  };
+
+  RowView view;
+  Index free = 0;
+  Index rows = 1;  // in each list
+
+  [[nodiscard]] Sums zero() const { return {{rows}, {rows}, {rows}}; }
+  auto fields() { return std::tie(view, free, rows); }
+};
+
+// The grid of one column's values. In matched sets, they are measured from another row of the set.
+struct LatticeRequest {
+  using Sums = Lattice;
+
+  Index column = 0;
+
+  auto fields() { return std::tie(column); }
+};
+
+// The distinct rows of a GLM, as model/glm/pooling.hpp keys them.
+struct PatternRequest {
+  using Sums = CovariatePatterns;
+
+  Columns columns;
+  Index limit = 0;
+
+  auto fields() { return std::tie(columns, limit); }
+};
+
+}  // namespace bartlett::detail

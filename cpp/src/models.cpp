@@ -1,6 +1,0 @@
-#include "bartlett/detail/fold/parallel.ipp"
-#include "bartlett/detail/fold/sparse.ipp"
-#include "bartlett/detail/models/glm.ipp"
-#include "bartlett/detail/models/matched.ipp"
-#include "bartlett/detail/models/resident.ipp"
-#include "bartlett/detail/models/streamed.ipp"

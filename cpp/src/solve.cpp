@@ -1,5 +1,0 @@
-#include "bartlett/detail/optimise/fit_point.ipp"
-#include "bartlett/detail/optimise/maximise.ipp"
-#include "bartlett/detail/optimise/whiten.ipp"
-#include "bartlett/detail/solve/starts.ipp"
-#include "bartlett/detail/solve/supremum.ipp"
