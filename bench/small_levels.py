@@ -110,8 +110,8 @@ class Simulation:
         y = self.draw()
         blocks = InMemory(replace(self.design.blocks.chunk, y=y))
         fitted = fit_design(replace(self.design, blocks=blocks), self.family, "ml")
-        asked = Hypothesis(fitted, "", tuple(self.tested))
-        test, auto = run_test(asked), run_auto(asked, **BRIEF)
+        hypothesis = Hypothesis(fitted, "", tuple(self.tested))
+        test, auto = run_test(hypothesis), run_auto(hypothesis, **BRIEF)
         assert auto is not None
         pvalues = {"LR": test.lr.pvalue, "corrected": test.pvalue, "auto": auto.pvalue}
         pvalues["score"] = test.score.pvalue

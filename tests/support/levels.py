@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import bartlett as bt
 from bartlett._api.inference.auto import run_auto
-from bartlett._api.models.fit import checked
+from bartlett._api.models.fit import unwrap_fit
 from bartlett._api.models.hypothesis import Hypothesis
 from support.designs import Array
 from support.level_designs import Design, Simulation
@@ -38,7 +38,7 @@ class Study:
 
     def automatic(self, fit: bt.Fit) -> tuple[float, str]:
         effort = {} if self.two_groups else BRIEF
-        test = run_auto(Hypothesis(checked(fit), "", tuple(self.run.tested)), **effort)
+        test = run_auto(Hypothesis(unwrap_fit(fit), "", tuple(self.run.tested)), **effort)
         assert test is not None
         return test.pvalue, test.method
 

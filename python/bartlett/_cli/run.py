@@ -9,11 +9,11 @@ from typing import Any
 import bartlett as bt
 from bartlett._api.inference.auto import run_auto
 from bartlett._api.inference.contrast import Contrast
-from bartlett._api.inference.hypotheses import ask, label_of
+from bartlett._api.inference.hypotheses import hypothesis_of, label_of
 from bartlett._api.inference.intervals import estimates
 from bartlett._api.inference.lrtest import empty_test, lr_test_of
-from bartlett._api.inference.term_tables import droppable
-from bartlett._api.models.fit import checked
+from bartlett._api.inference.term_tables import droppable_terms
+from bartlett._api.models.fit import unwrap_fit
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES, failed_row
 from bartlett._cli.arguments import FILE_OPTIONS, GLM_OPTIONS
@@ -95,7 +95,7 @@ def _auto_test(
         return None
     try:
         test = run_auto(
-            ask(fitted, term),
+            hypothesis_of(fitted, term),
             arguments.level,
             max_operations=math.inf if arguments.auto else _MAX_OPERATIONS,
         )
@@ -108,9 +108,9 @@ def _auto_test(
 
 def run(arguments: Namespace, reword: Callable[[str], str]) -> str:
     fit = fit_model(arguments)
-    fitted = checked(fit)
+    fitted = unwrap_fit(fit)
     terms: list[_Tested] = [*dict.fromkeys(arguments.term), *map(Contrast, arguments.contrast)]
-    terms = terms or [term.name for term in droppable(fitted.design)]
+    terms = terms or [term.name for term in droppable_terms(fitted.design)]
     if not terms:
         raise ValueError(
             "the formula has no term to test; to test the intercept, give --term Intercept"

@@ -9,7 +9,7 @@ from contextlib import nullcontext
 from fnmatch import fnmatchcase
 
 import bartlett as bt
-from bartlett._api.models.fit import checked
+from bartlett._api.models.fit import unwrap_fit
 from bartlett._cli.run import fit_model
 from bartlett._errors import listing, require
 from bartlett._io.table import normalise_name
@@ -18,7 +18,7 @@ from bartlett._report.output import atomic_write, write_csv
 
 def _exposures(arguments: Namespace, fit: bt.Fit) -> list[str] | bt.DataFile:
     """The columns that match --exposures and are not in the model, or the file that it names."""
-    design = checked(fit).design
+    design = unwrap_fit(fit).design
     origin = design.builder.origin(design)
     assert origin.table is not None
     names, variables = origin.table.names, origin.table.variables()

@@ -11,9 +11,9 @@ import pandas as pd
 from bartlett import _core
 from bartlett._api.inference.bootstrap import BootstrapTest
 from bartlett._api.inference.contrast import Contrast
-from bartlett._api.inference.hypotheses import Coefficients, ask, one_by_one
+from bartlett._api.inference.hypotheses import Coefficients, coefficient_rows, hypothesis_of
 from bartlett._api.inference.intervals import confint
-from bartlett._api.models.fit import Fit, checked
+from bartlett._api.models.fit import Fit, unwrap_fit
 from bartlett._errors import counted, listing, require
 from bartlett._io.numeric import Floats
 
@@ -103,7 +103,7 @@ def plot_forest(
     'odds ratio, with 95% limits'
     """
     require("matplotlib", "plot")
-    fitted = checked(fit)
+    fitted = unwrap_fit(fit)
     design = fitted.design
     if terms is None:
         terms = [j for term in design.terms if term.factors for j in term.columns]
@@ -112,7 +112,7 @@ def plot_forest(
         methods = list(dict.fromkeys(["wald", "profile", fitted.estimates.default_interval]))
     methods = [methods] if isinstance(methods, str) else list(methods)
     limits = np.array([confint(fit, terms, method=m, level=level).to_numpy() for m in methods])
-    columns = [build(fitted) for _, build in one_by_one(fitted, terms)]
+    columns = [build(fitted) for _, build in coefficient_rows(fitted, terms)]
     estimates = np.array([hypothesis.estimate for hypothesis in columns])
     left, right = _axis_limits(np.r_[limits.ravel(), estimates])
     name, ratio = fitted.effect()
@@ -194,7 +194,7 @@ def plot_profile(
     ['plain cut-off: 0.0159 to 0.825', 'corrected cut-off: 0.013 to 0.828']
     """
     require("matplotlib", "plot")
-    hypothesis = ask(checked(fit), term)
+    hypothesis = hypothesis_of(unwrap_fit(fit), term)
     fitted, label, column = hypothesis.fitted, hypothesis.label, hypothesis.column("plot_profile")
     if math.isnan(hypothesis.estimate):
         raise ValueError(f"{label!r} has no estimate, so its profile is flat")

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from bartlett._api.inference.hypotheses import Coefficients, ask
-from bartlett._api.models.fit import Fit, checked, normal_quantile
+from bartlett._api.inference.hypotheses import Coefficients, hypothesis_of
+from bartlett._api.models.fit import Fit, normal_quantile, unwrap_fit
 from bartlett._api.models.hypothesis import Hypothesis
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, wrapped
@@ -48,17 +48,17 @@ class AutoTest(Result):
     method: str
     reason: str
     diagnostics: tuple[Diagnostic, ...]
-    _asked: Hypothesis
+    _hypothesis: Hypothesis
     _level: float
 
     @cached_property
     def _estimates(self) -> tuple[float, float, float] | None:
-        asked, fitted = self._asked, self._asked.fitted
-        if len(asked.tested) != 1:
+        hypothesis, fitted = self._hypothesis, self._hypothesis.fitted
+        if len(hypothesis.tested) != 1:
             return None
         fitted.check_unchanged()
-        found = fitted.analysis().auto_estimate(asked.tested[0], self._level)
-        new = [n for n in fitted.worded(found.findings, self.term) if n not in self.diagnostics]
+        found = fitted.analysis().auto_estimate(hypothesis.tested[0], self._level)
+        new = [n for n in fitted.describe(found.findings, self.term) if n not in self.diagnostics]
         object.__setattr__(self, "diagnostics", (*self.diagnostics, *new))
         warn(new)
         return found.estimate, found.lower, found.upper
@@ -104,9 +104,9 @@ class AutoTest(Result):
         return pd.DataFrame(row, pd.Index([self.term], name="term"))
 
     def _heading(self) -> list[str]:
-        fitted = self._asked.fitted
+        fitted = self._hypothesis.fitted
         lines = [f"Automatic test of {self.term}", *fitted.context(), wrapped(self.reason)]
-        if len(self._asked.tested) == 1 and not math.isnan(self.pvalue):
+        if len(self._hypothesis.tested) == 1 and not math.isnan(self.pvalue):
             name, ratio = fitted.effect()
             scale = f"{'log ' * ratio}{name or 'coefficient'}"
             lines.append(f"The estimate is of the {scale}, with {100 * self._level:g}% limits.")
@@ -156,19 +156,17 @@ def auto_test(fit: Fit, terms: Coefficients | Fit, *, level: float = 0.95) -> Au
     ('saddlepoint', 0.309)
     """
     normal_quantile(level)
-    test = run_auto(ask(checked(fit), terms), level)
+    test = run_auto(hypothesis_of(unwrap_fit(fit), terms), level)
     assert test is not None
     warn(test.diagnostics)
     return test
 
 
-def run_auto(asked: Hypothesis, level: float = 0.95, **limits: float) -> AutoTest | None:
-    """Gives None if the test would take more multiply-adds than the limit `max_operations`."""
-    asked = replace(asked, fitted=asked.fitted.by_maximum_likelihood())
-    found = asked.fitted.analysis().auto_test(asked.tested, **limits)
+def run_auto(hypothesis: Hypothesis, level: float = 0.95, **limits: float) -> AutoTest | None:
+    """Returns None if the test would take more multiply-adds than the limit `max_operations`."""
+    fitted, label = hypothesis.fitted.by_maximum_likelihood(), hypothesis.label
+    found = fitted.analysis().auto_test(hypothesis.tested, **limits)
     if found is None:
         return None
-    notes = asked.fitted.worded(found.findings, asked.label)
-    return AutoTest(
-        asked.label, found.df, found.pvalue, found.method, found.reason, notes, asked, level
-    )
+    notes, by_ml = fitted.describe(found.findings, label), replace(hypothesis, fitted=fitted)
+    return AutoTest(label, found.df, found.pvalue, found.method, found.reason, notes, by_ml, level)

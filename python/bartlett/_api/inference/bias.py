@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bartlett._api.models.fit import Fit, checked
+from bartlett._api.models.fit import Fit, unwrap_fit
 from bartlett._diagnostics import warn
 
 
@@ -39,7 +39,7 @@ def bias_corrected(fit: Fit) -> pd.Series:
     >>> bt.bias_corrected(fit).round(2).to_dict()
     {'Intercept': -7.68, 'volume': 3.13, 'rate': 2.13}
     """
-    fitted = checked(fit)
+    fitted = unwrap_fit(fit)
     coef = fitted.analysis().bias_corrected()
     warn(fit.diagnostics)
     return pd.Series(coef, fitted.design.columns, name="coef")

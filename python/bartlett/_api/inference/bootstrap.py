@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bartlett._api.inference.hypotheses import Coefficients, ask
-from bartlett._api.models.fit import Fit, checked
+from bartlett._api.inference.hypotheses import Coefficients, hypothesis_of
+from bartlett._api.models.fit import Fit, unwrap_fit
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result, number
 from bartlett._progress import progress
@@ -155,12 +155,12 @@ def bootstrap_test(
     (4.15, True)
     """
     count = positive_integer("n_resamples", n_resamples, 10_000_000)
-    asked = ask(checked(fit), terms)
-    fitted, label = asked.fitted.in_memory("bootstrap_test"), asked.label
+    hypothesis = hypothesis_of(unwrap_fit(fit), terms)
+    fitted, label = hypothesis.fitted.in_memory("bootstrap_test"), hypothesis.label
     seed = int(np.random.default_rng(rng).integers(2**63))
     with progress("bootstrap", "resamples", count) as advance:
-        found = fitted.analysis().bootstrap_test(asked.tested, count, seed, advance)
-    notes = fitted.worded(found.findings, label)
+        found = fitted.analysis().bootstrap_test(hypothesis.tested, count, seed, advance)
+    notes = fitted.describe(found.findings, label)
     warn(notes)
     resamples = {"df": found.dfs.astype(int), **found.statistics, "separated": found.separated > 0}
     return BootstrapTest(

@@ -1,4 +1,4 @@
-"""The rows of `add1` for candidates of one column, which the scan's engine tests."""
+"""Uses a scan to compute the rows of `add1` for candidates that have one column."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -34,7 +34,7 @@ def scanned_rows(
     automatic: bool,
     advance: Callable[[int], object],
 ) -> Iterator[tuple[int, TermRow]]:
-    """Each with its candidate's place. The other candidates need a fit of their own."""
+    """Yields each scanned candidate's index and row. The others need a fit of their own."""
     blocks = fitted.design.blocks
     if not fitted.supports("scan") or not isinstance(blocks, InMemory):
         return

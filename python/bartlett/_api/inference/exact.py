@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from bartlett._api.inference.hypotheses import Coefficients, ask
-from bartlett._api.models.fit import Fit, checked, normal_quantile
+from bartlett._api.inference.hypotheses import Coefficients, hypothesis_of
+from bartlett._api.models.fit import Fit, normal_quantile, unwrap_fit
 from bartlett._api.models.fitted import Fitted
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result
@@ -119,17 +119,17 @@ def exact_test(fit: Fit, terms: Coefficients | Fit, *, level: float = 0.95) -> E
     >>> round(test.pvalue, 4), round(test.mid_pvalue, 4)
     (0.049, 0.0438)
     """
-    test = run_exact(checked(fit), terms, level)
+    test = run_exact(unwrap_fit(fit), terms, level)
     warn(test.diagnostics)
     return test
 
 
 def run_exact(fitted: Fitted, terms: Coefficients | Fit, level: float) -> ExactTest:
     normal_quantile(level)
-    asked = ask(fitted, terms)
+    hypothesis = hypothesis_of(fitted, terms)
+    fitted, label, tested = hypothesis.fitted, hypothesis.label, hypothesis.tested
     # The test uses the observed data, so a note on their modification does not apply to it.
-    fitted = replace(asked.fitted.in_memory("exact_test"), notes=asked.fitted.design.notes)
-    label, tested = asked.label, asked.tested
+    fitted = replace(fitted.in_memory("exact_test"), notes=fitted.design.notes)
     try:
         found = fitted.analysis().exact_test(tested, level)
     except OffGridError as error:
@@ -152,6 +152,6 @@ def run_exact(fitted: Fitted, terms: Coefficients | Fit, level: float) -> ExactT
         found.mid_pvalue,
         found.estimate if one else None,
         (found.lower, found.upper) if one else None,
-        fitted.worded(found.findings, label),
+        fitted.describe(found.findings, label),
         context,
     )

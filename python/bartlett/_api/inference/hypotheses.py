@@ -1,4 +1,4 @@
-"""From what a user gives as `terms` to a Hypothesis: names, contrasts, or another fit."""
+"""Turns the `terms` argument (names, contrasts or another fit) into a Hypothesis."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ from bartlett._api.inference.contrast import (
 )
 from bartlett._api.inference.nesting import nested
 from bartlett._api.models.coefficients import Row, column_rows
-from bartlett._api.models.fit import Fit, checked
+from bartlett._api.models.fit import Fit, unwrap_fit
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.hypothesis import Hypothesis
 from bartlett._design.design import Design
@@ -40,8 +40,8 @@ def _equations(terms: Sequence[str | int | Contrast], design: Design) -> list[Eq
     ]
 
 
-def is_plain(terms: Coefficients | Fit) -> bool:
-    """Whether they only name columns."""
+def names_only(terms: Coefficients | Fit) -> bool:
+    """Whether `terms` only names columns, and holds no contrast or fit."""
     return not any(isinstance(term, Contrast | Fit) for term in _listed(terms))
 
 
@@ -80,10 +80,10 @@ def _reparameterised(rows: Sequence[Equation], fitted: Fitted) -> Hypothesis:
     return Hypothesis(changed, _label(rows), tuple(found.tested))
 
 
-def ask(fitted: Fitted, terms: Coefficients | Fit, value: NullValue = 0.0) -> Hypothesis:
-    """`value` is the right side of contrasts."""
+def hypothesis_of(fitted: Fitted, terms: Coefficients | Fit, value: NullValue = 0.0) -> Hypothesis:
+    """The hypothesis that `terms` describes. `value` is the right side of any contrasts."""
     if isinstance(terms, Fit):
-        return nested(fitted, checked(terms))
+        return nested(fitted, unwrap_fit(terms))
     terms = _listed(terms)
     if any(isinstance(term, Contrast) for term in terms):
         return _reparameterised(with_values(_equations(terms, fitted.design), value), fitted)
@@ -91,14 +91,14 @@ def ask(fitted: Fitted, terms: Coefficients | Fit, value: NullValue = 0.0) -> Hy
     return Hypothesis(fitted, label, tuple(tested))
 
 
-def one_by_one(fitted: Fitted, terms: Coefficients | None) -> list[Row]:
-    """Each column, and each row of a contrast without its right side."""
+def coefficient_rows(fitted: Fitted, terms: Coefficients | None) -> list[Row]:
+    """A table row for each named column, and for the left side of each row of a contrast."""
     design = fitted.design
     if terms is None:
         return column_rows(fitted, range(len(design.columns)))
     if isinstance(terms, Fit):
         raise TypeError("limits are for terms or contrasts, not for another fit")
-    if is_plain(terms := _listed(terms)):
+    if names_only(terms := _listed(terms)):
         return column_rows(fitted, design.select(terms)[1])
     return [
         row
@@ -109,6 +109,6 @@ def one_by_one(fitted: Fitted, terms: Coefficients | None) -> list[Row]:
                 for e in equations(term, design)
             ]
             if isinstance(term, Contrast)
-            else one_by_one(fitted, term)
+            else coefficient_rows(fitted, term)
         )
     ]

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from bartlett._api.inference.hypotheses import Coefficients, one_by_one
+from bartlett._api.inference.hypotheses import Coefficients, coefficient_rows
 from bartlett._api.models.coefficients import coefficient_table
-from bartlett._api.models.fit import Fit, checked, normal_quantile
+from bartlett._api.models.fit import Fit, normal_quantile, unwrap_fit
 from bartlett._api.models.fitted import Fitted
 
 
@@ -53,12 +53,12 @@ def confint(
     spontaneous  0.791  1.631
     induced      0.013  0.828
     """
-    return estimates(checked(fit), terms, method, level).drop(columns="estimate")
+    return estimates(unwrap_fit(fit), terms, method, level).drop(columns="estimate")
 
 
 def estimates(
     fitted: Fitted, terms: Coefficients | None, method: str | None, level: float
 ) -> pd.DataFrame:
-    """`estimate`, `lower` and `upper`."""
+    """Tabulates the `estimate`, `lower` and `upper` of each coefficient or contrast."""
     normal_quantile(level)
-    return coefficient_table(fitted, one_by_one(fitted, terms), method, level)
+    return coefficient_table(fitted, coefficient_rows(fitted, terms), method, level)

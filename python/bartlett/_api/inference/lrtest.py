@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bartlett._api.inference.contrast import NullValue
-from bartlett._api.inference.hypotheses import Coefficients, ask, is_plain
-from bartlett._api.models.fit import Fit, checked
+from bartlett._api.inference.hypotheses import Coefficients, hypothesis_of, names_only
+from bartlett._api.models.fit import Fit, unwrap_fit
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import failed_row
 from bartlett._api.models.hypothesis import Hypothesis
@@ -21,7 +21,7 @@ from bartlett._io.numeric import check_finite, floats
 
 @dataclass(frozen=True)
 class Statistic:
-    """The p-value is NaN where the test is invalid."""
+    """A test statistic and its p-value, which is NaN if the test is invalid."""
 
     statistic: float
     pvalue: float
@@ -154,7 +154,7 @@ def lrtest(fit: Fit, terms: Coefficients | Fit, *, value: NullValue = 0.0) -> LR
     >>> round(bt.lrtest(fit, bt.glm("case ~ spontaneous", infert)).pvalue, 4)
     0.0431
     """
-    test = lr_test_of(checked(fit), terms, value)
+    test = lr_test_of(unwrap_fit(fit), terms, value)
     warn(test.diagnostics)
     return test
 
@@ -163,10 +163,10 @@ def lr_test_of(fitted: Fitted, terms: Coefficients | Fit, value: NullValue) -> L
     terms = list(terms) if isinstance(terms, Iterator) else terms
     if isinstance(terms, Fit) and np.any(value):
         raise ValueError("value= does not apply to a comparison of two fits")
-    asked = ask(fitted, terms, value)
-    if not is_plain(terms):
-        return run_test(asked)
-    count = len(asked.tested)
+    hypothesis = hypothesis_of(fitted, terms, value)
+    if not names_only(terms):
+        return run_test(hypothesis)
+    count = len(hypothesis.tested)
     values = (
         np.full(count, float(value))
         if isinstance(value, Real)
@@ -175,18 +175,18 @@ def lr_test_of(fitted: Fitted, terms: Coefficients | Fit, value: NullValue) -> L
     if len(values) != count:
         raise ValueError(f"value must be one number or one for each of the {count} tested columns")
     check_finite("value", values)
-    label = f"{asked.label} = {value}" if values.any() else asked.label
-    return run_test(replace(asked, label=label), values.tolist())
+    label = f"{hypothesis.label} = {value}" if values.any() else hypothesis.label
+    return run_test(replace(hypothesis, label=label), values.tolist())
 
 
 def run_test(
-    asked: Hypothesis, values: Sequence[float] | None = None, null: Fitted | None = None
+    hypothesis: Hypothesis, values: Sequence[float] | None = None, null: Fitted | None = None
 ) -> LRTest:
-    """`null` is the fit without the tested columns, where that is at hand."""
-    fitted, label, tested = asked.fitted, asked.label, asked.tested
-    held = [0.0] * len(tested) if values is None else values
+    """Runs the tests. `null` is the fit without the tested columns, if it is already known."""
+    fitted, label, tested = hypothesis.fitted, hypothesis.label, hypothesis.tested
+    null_values = [0.0] * len(tested) if values is None else values
     start = null.estimates.state if null else None
-    found = fitted.analysis().lr_test(tested, held, True, start)
+    found = fitted.analysis().lr_test(tested, null_values, True, start)
     return LRTest(
         label,
         found.df,
@@ -195,14 +195,14 @@ def run_test(
         Statistic(*found.lr),
         Statistic(*found.score),
         Statistic(*found.wald),
-        fitted.worded(found.findings, label),
+        fitted.describe(found.findings, label),
         fitted.context(),
         math.isfinite(fitted.estimates.dispersion_df),
     )
 
 
 def empty_test(fitted: Fitted, label: str, error: ValueError) -> LRTest:
-    """Stands for a test that failed, in a table that must not be lost."""
+    """A result of NaNs for a test that failed, so that the rest of its table can be returned."""
     none = Statistic(math.nan, math.nan)
-    notes = (*fitted.worded(fitted.estimates.data_findings), failed_row(label, error))
+    notes = (*fitted.describe(fitted.estimates.data_findings), failed_row(label, error))
     return LRTest(label, 0, math.nan, math.nan, None, none, none, none, notes, fitted.context())

@@ -18,7 +18,7 @@ from bartlett._errors import WorkLimitError, listing
 from bartlett._io.numeric import Floats
 from bartlett._io.stream import InMemory
 
-_MOST_LOADED = 2.5e8  # the most values of a streamed fit to load into memory
+_MAX_LOADED = 2.5e8  # the most values of a streamed fit to load into memory
 
 
 def _check_same_model(larger: Fitted, smaller: Fitted) -> None:
@@ -53,7 +53,7 @@ def _different_rows_error(larger: Fitted, smaller: Fitted, how: str) -> ValueErr
 
 def _load_rows(fitted: Fitted) -> Block:
     design = fitted.design
-    if not isinstance(design.blocks, InMemory) and fitted.nobs * len(design.columns) > _MOST_LOADED:
+    if not isinstance(design.blocks, InMemory) and fitted.nobs * len(design.columns) > _MAX_LOADED:
         raise WorkLimitError(
             "the smaller fit is not the larger one less some columns, on the same rows, and they"
             " are too large to be compared in memory; test terms or a Contrast of the larger fit"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bartlett._api.inference.contrast import Contrast
-from bartlett._api.inference.hypotheses import ask
-from bartlett._api.models.fit import Fit, checked
+from bartlett._api.inference.hypotheses import hypothesis_of
+from bartlett._api.models.fit import Fit, unwrap_fit
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._display import Result
 
@@ -114,11 +114,11 @@ def saddlepoint_test(fit: Fit, term: str | int | Contrast | Fit) -> SaddlepointT
     >>> round(test.statistic, 3), round(test.pvalue, 4)
     (2.029, 0.0425)
     """
-    asked = ask(checked(fit), term)
-    fitted, label = asked.fitted, asked.label
-    column = asked.column("saddlepoint_test", "; use auto_test")
+    hypothesis = hypothesis_of(unwrap_fit(fit), term)
+    fitted, label = hypothesis.fitted, hypothesis.label
+    column = hypothesis.column("saddlepoint_test", "; use auto_test")
     found = fitted.analysis().saddlepoint_test(column)
-    notes = fitted.worded(found.findings, label)
+    notes = fitted.describe(found.findings, label)
     warn(notes)
     return SaddlepointTest(
         label,

@@ -1,4 +1,4 @@
-"""Many exposures against one fitted model."""
+"""Tests many exposures, one at a time, against one fitted model."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bartlett import _core
 from bartlett._api.inference.scanner import Numbers, Scanner
-from bartlett._api.models.fit import Fit, checked
+from bartlett._api.models.fit import Fit, unwrap_fit
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import with_diagnostics
 from bartlett._design.design import Origin
@@ -42,7 +42,7 @@ _NUMBERS = (
     "auto_pvalue",
     "auto_log10",
 )
-_KEPT = (*_NUMBERS, "auto_method", "codes")
+_FIELDS = (*_NUMBERS, "auto_method", "codes")
 
 
 def scan(
@@ -97,13 +97,13 @@ def scan(
     assisted     1120    -0.531        0.309  0.309
     smoker       3392     0.419        0.117  0.234
     """
-    fitted = checked(fit)
+    fitted = unwrap_fit(fit)
     fitted.analysis().require("scan")
     origin = fitted.design.builder.origin(fitted.design)
     source = open_exposures(exposures, names, origin.table, len(origin.kept))
-    run = _here if source.on_dask is None else _on_dask
+    run = _scan_locally if source.on_dask is None else _scan_on_dask
     columns = {
-        name: np.empty(len(source.names), object if name == "codes" else float) for name in _KEPT
+        name: np.empty(len(source.names), object if name == "codes" else float) for name in _FIELDS
     }
     first = 0
     try:
@@ -119,8 +119,8 @@ def scan(
     return _table(fitted, source.names, columns, source.notes())
 
 
-def _lined_up(origin: Origin, rows: int, labels: pd.Index | None) -> NDArray[np.bool_]:
-    """Which of the exposures' rows the fit has. They may come without those that it dropped."""
+def _align_rows(origin: Origin, rows: int, labels: pd.Index | None) -> NDArray[np.bool_]:
+    """Marks the exposures' rows that the fit uses. Rows that it dropped may be left out."""
     kept: NDArray[np.bool_] = origin.kept
     own = origin.labels
     if rows != len(kept) and rows == kept.sum():
@@ -154,24 +154,24 @@ def _batch(
     except RowError as error:
         reason, row, column = error.args
         raise RowError(reason, row, first + column) from None
-    return {name: found[name] for name in _KEPT}
+    return {name: found[name] for name in _FIELDS}
 
 
-def _here(fitted: Fitted, origin: Origin, source: Exposures) -> Iterator[Numbers]:
+def _scan_locally(fitted: Fitted, origin: Origin, source: Exposures) -> Iterator[Numbers]:
     scanner, first = None, 0
     with progress("scanning", "exposures", len(source.names)) as advance:
         for rows, parts in source.batches():
             if scanner is None:
-                kept = _lined_up(origin, rows, source.labels)
+                kept = _align_rows(origin, rows, source.labels)
                 scanner = Scanner.of(fitted, kept, len(source.names))
             found = _batch(scanner, first, parts, rows, advance)
             first += len(found["nobs"])
             yield found
 
 
-def _on_dask(fitted: Fitted, origin: Origin, source: Exposures) -> Iterable[Numbers]:
+def _scan_on_dask(fitted: Fitted, origin: Origin, source: Exposures) -> Iterable[Numbers]:
     x = source.on_dask
-    kept = _lined_up(origin, x.shape[0], None)
+    kept = _align_rows(origin, x.shape[0], None)
     scanner = Scanner.of(fitted, kept, x.shape[1], threads=1)  # Dask already runs one task a core
     widest = batch_width(x.shape[0], x.dtype.itemsize)
     try:
@@ -188,7 +188,7 @@ def _dask_batch(chunk: tuple[Scanner, int, Any]) -> list[Numbers]:
 
 
 def _benjamini_hochberg(pvalues: Floats) -> Floats:
-    """Exposures without a p-value do not count as tests."""
+    """Adjusts for the false discovery rate. Exposures without a p-value do not count as tests."""
     tests = int(np.isfinite(pvalues).sum())
     order = np.argsort(pvalues)[:tests][::-1]
     adjusted = np.full(len(pvalues), np.nan)

@@ -1,4 +1,4 @@
-"""A null model, ready to have exposures tested against it. `scan` and `add1` share it."""
+"""Tests batches of exposures against one null model, for `scan` and `add1`."""
 
 import threading
 from collections.abc import Callable
@@ -16,21 +16,21 @@ from bartlett._io.numeric import Array, Integers
 
 _PREPARING = threading.RLock()
 
-# For each exposure, its numbers by name, and under "codes" those of its diagnostics as one text.
+# Result columns by name, with a value for each exposure. "codes" has its diagnostic codes as text.
 Numbers = dict[str, Array]
 
 
 @dataclass(eq=False)
 class Scanner:
-    """It can be pickled. A process prepares its copy once, at the first batch."""
+    """A null model that can be pickled. Each process prepares it once, at its first batch."""
 
     model: Model
     state: _core.State
-    places: Integers  # of the exposures' rows among the design's, or −1; empty if they are the same
+    places: Integers  # each exposure row's index in the design, or −1; empty if the rows match
     exposures: int
     automatic: bool
     threads: int
-    abandoned: bool = False  # Ctrl-C does not reach Dask's threads, so they look at this
+    abandoned: bool = False  # Ctrl-C does not reach Dask's threads, so they check this flag
     _prepared: _core.Scanner | None = field(default=None, repr=False)
 
     @classmethod
@@ -42,7 +42,7 @@ class Scanner:
         automatic: bool = True,
         threads: int = 0,
     ) -> "Scanner":
-        """`kept` marks the design's rows among the exposures'."""
+        """`kept` marks the rows of the exposures that the fit uses."""
         model = fitted.model.in_memory("scan", loadable=["file", "cluster"])
         places = np.empty(0, np.int64) if kept.all() else np.where(kept, np.cumsum(kept) - 1, -1)
         return cls(model, fitted.estimates.state, places, exposures, automatic, threads)

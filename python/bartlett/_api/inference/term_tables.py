@@ -10,7 +10,7 @@ import pandas as pd
 from bartlett._api.inference.auto import run_auto
 from bartlett._api.inference.candidates import TermRow, scanned_rows
 from bartlett._api.inference.lrtest import LRTest, empty_test, run_test
-from bartlett._api.models.fit import Fit, checked
+from bartlett._api.models.fit import Fit, unwrap_fit
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES, failed_row, with_diagnostics
 from bartlett._api.models.glm import fit_like
@@ -32,12 +32,11 @@ _COLUMNS = [
     "wald",
     "wald_pvalue",
 ]
+_Comparison = tuple[Hypothesis, Fitted | None]  # a hypothesis, and its null fit if that is known
+_Prepare = Callable[[], _Comparison]
 
 
-_Asked = tuple[Hypothesis, Fitted | None]  # with the fit without the term, where that is at hand
-
-
-def _about(fitted: Fitted, term: Term, null: Fitted | None = None) -> _Asked:
+def _comparison(fitted: Fitted, term: Term, null: Fitted | None = None) -> _Comparison:
     return Hypothesis(fitted, term.name, term.columns), null
 
 
@@ -59,53 +58,53 @@ def tabulate(tests: Sequence[LRTest]) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.Index([test.term for test in tests], name="term"), _COLUMNS)
 
 
-def _answer(fitted: Fitted, plain: Fitted | None, label: str, ask: Callable[[], _Asked]) -> TermRow:
-    """A row that fails is left empty, and the others stand."""
+def _test_row(fitted: Fitted, ml_fit: Fitted | None, label: str, prepare: _Prepare) -> TermRow:
+    """Tests one term. A failure gives an empty row, so that the rest of the table is kept."""
     found = None
     try:
-        asked, null = ask()
-        found = run_test(asked, null=null)
-        if plain is None:
+        hypothesis, null = prepare()
+        found = run_test(hypothesis, null=null)
+        if ml_fit is None:
             return TermRow(found)
-        auto = run_auto(replace(asked, fitted=plain) if asked.fitted is fitted else asked)
+        same_fit = hypothesis.fitted is fitted
+        auto = run_auto(replace(hypothesis, fitted=ml_fit) if same_fit else hypothesis)
         assert auto is not None
         return TermRow(found, auto.pvalue, auto.method, auto.diagnostics)
     except ROW_FAILURES as error:
-        return TermRow(
-            found or empty_test(fitted, label, error), auto_notes=(failed_row(label, error),)
-        )
+        found = found or empty_test(fitted, label, error)
+        return TermRow(found, auto_notes=(failed_row(label, error),))
 
 
 def _collect(
     fitted: Fitted,
-    questions: Sequence[tuple[str, Callable[[], _Asked]]],
+    comparisons: Sequence[tuple[str, _Prepare]],
     test: str | None,
     candidates: Sequence[Candidate] = (),
 ) -> pd.DataFrame:
-    """`candidates` are the questions of `add1`, some of which can be answered together."""
+    """Builds the table. `candidates` come from `add1`; one scan tests those with one column."""
     if test not in (None, "auto"):
         raise unknown("test", test, ["auto"])
-    plain = fitted.by_maximum_likelihood() if test else None
-    with progress("testing", "terms", len(questions)) as advance:
+    ml_fit = fitted.by_maximum_likelihood() if test else None
+    with progress("testing", "terms", len(comparisons)) as advance:
         known = dict(scanned_rows(fitted, candidates, bool(test), advance)) if candidates else {}
-        for place, (label, ask) in enumerate(questions):
+        for place, (label, prepare) in enumerate(comparisons):
             if place not in known:
-                known[place] = _answer(fitted, plain, label, ask)
+                known[place] = _test_row(fitted, ml_fit, label, prepare)
                 advance(1)
-    rows = [known[place] for place in range(len(questions))]
+    rows = [known[place] for place in range(len(comparisons))]
     table = tabulate([row.test for row in rows])
     if test:
         table["auto_pvalue"] = np.array([row.auto_pvalue for row in rows])
         table["auto_method"] = [row.auto_method for row in rows]
     by_row = [(*row.test.diagnostics, *row.auto_notes) for row in rows]
     table["diagnostics"] = [", ".join(dict.fromkeys(n.code for n in row)) for row in by_row]
-    # With the remedy in the table, only what it could not mend needs a warning.
+    # If the table has auto_test's p-values, warn only of the problems that remain in those.
     unsafe = [note for row in rows for note in row.auto_notes] if test else None
     return with_diagnostics(table, (note for row in by_row for note in row), unsafe)
 
 
-def droppable(design: Design) -> list[Term]:
-    """The terms, less the intercept and those that an interaction contains."""
+def droppable_terms(design: Design) -> list[Term]:
+    """Every term but the intercept and those that an interaction contains."""
     terms = design.terms
     return [t for t in terms if t.factors and not any(t.factors < other.factors for other in terms)]
 
@@ -142,9 +141,9 @@ def drop1(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
     spontaneous   1     36.037   0.000   1.012
     induced       1      4.092   0.043   1.014
     """
-    fitted = checked(fit)
-    terms = droppable(fitted.design)
-    return _collect(fitted, [(term.name, partial(_about, fitted, term)) for term in terms], test)
+    fitted = unwrap_fit(fit)
+    terms = droppable_terms(fitted.design)
+    return _collect(fitted, [(t.name, partial(_comparison, fitted, t)) for t in terms], test)
 
 
 def anova(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
@@ -176,13 +175,13 @@ def anova(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
     spontaneous   1     32.099   0.000   1.010
     induced       1      4.092   0.043   1.014
     """
-    fitted = checked(fit)
+    fitted = unwrap_fit(fit)
 
-    def ask(term: Term) -> _Asked:
-        return _about(fitted.restricted(range(term.columns[-1] + 1)), term)
+    def prepare(term: Term) -> _Comparison:
+        return _comparison(fitted.restricted(range(term.columns[-1] + 1)), term)
 
     terms = [term for term in fitted.design.terms if term.factors and term.columns]
-    return _collect(fitted, [(term.name, partial(ask, term)) for term in terms], test)
+    return _collect(fitted, [(term.name, partial(prepare, term)) for term in terms], test)
 
 
 def add1(
@@ -226,14 +225,14 @@ def add1(
     age      1      0.565   0.452
     parity   1     15.154   0.000
     """
-    fitted = checked(fit)
+    fitted = unwrap_fit(fit)
     old = fitted.design.columns
 
-    def ask(build: Callable[[], Design]) -> _Asked:
+    def prepare(build: Callable[[], Design]) -> _Comparison:
         design = build()
         null = fitted if design.columns[: len(old)] == old else None
-        return _about(fit_like(fitted, design, null), design.terms[-1], null)
+        return _comparison(fit_like(fitted, design, null), design.terms[-1], null)
 
     candidates = fitted.design.builder.extensions(fitted.design, terms)
-    questions = [(candidate.name, partial(ask, candidate.build)) for candidate in candidates]
-    return _collect(fitted, questions, test, candidates)
+    comparisons = [(candidate.name, partial(prepare, candidate.build)) for candidate in candidates]
+    return _collect(fitted, comparisons, test, candidates)

@@ -1,4 +1,4 @@
-"""Every method on one 2 × 2 table."""
+"""Compares the tests of association on one 2 × 2 table."""
 
 import math
 from functools import cache, partial

@@ -13,16 +13,16 @@ from bartlett._api.models.hypothesis import Hypothesis
 from bartlett._errors import unknown
 from bartlett._progress import progress
 
-Row = tuple[str, Callable[[Fitted], Hypothesis]]  # with its label
-_Answer = tuple[dict[str, float | str], list["_core.Finding"]]
+Row = tuple[str, Callable[[Fitted], Hypothesis]]  # a row's label, and how to build its hypothesis
+_Cells = tuple[dict[str, float | str], list["_core.Finding"]]
 
 
 def column_rows(fitted: Fitted, columns: Sequence[int]) -> list[Row]:
     return [(fitted.design.columns[j], partial(Hypothesis.of_column, j)) for j in columns]
 
 
-def _limits(asked: Hypothesis, method: str | None, level: float) -> _Answer:
-    analysis, [column] = asked.fitted.analysis(), asked.tested
+def _limits(hypothesis: Hypothesis, method: str | None, level: float) -> _Cells:
+    analysis, [column] = hypothesis.fitted.analysis(), hypothesis.tested
     if method == "auto":
         found = analysis.auto_estimate(column, level)
     else:
@@ -31,27 +31,29 @@ def _limits(asked: Hypothesis, method: str | None, level: float) -> _Answer:
     return {"estimate": found.estimate, "lower": found.lower, "upper": found.upper}, found.findings
 
 
-def _answers(asked: Hypothesis, method: str | None, level: float, tests: bool) -> Iterator[_Answer]:
+def _cells(
+    hypothesis: Hypothesis, method: str | None, level: float, tests: bool
+) -> Iterator[_Cells]:
     """Yields the test that the limits invert, if it is wanted, and then the limits."""
     if tests:
-        analysis = asked.fitted.analysis()
+        analysis = hypothesis.fitted.analysis()
         found: _core.AutoTest | _core.Test | None
         if method == "auto":
-            found = analysis.auto_test(asked.tested)
+            found = analysis.auto_test(hypothesis.tested)
             assert found is not None
             yield {"method": found.method, "pvalue": found.pvalue}, found.findings
         else:
-            found = analysis.lr_test(asked.tested, [0.0], method != "profile", None)
+            found = analysis.lr_test(hypothesis.tested, [0.0], method != "profile", None)
             yield dict(zip(("statistic", "pvalue"), found.corrected, strict=True)), found.findings
         if found.df == 0:
-            return  # The limits would be those of a model without the column that repeats this one.
-    yield _limits(asked, method, level)
+            return  # The column is aliased with another, so it has no limits of its own.
+    yield _limits(hypothesis, method, level)
 
 
 def coefficient_table(
     fitted: Fitted, rows: Sequence[Row], method: str | None, level: float, tests: bool = False
 ) -> pd.DataFrame:
-    """`estimate`, `lower` and `upper`. With `tests`, also `pvalue`, and `statistic` or `method`."""
+    """Tabulates estimates and limits. `tests` adds `pvalue`, and `statistic` or `method`."""
     if method not in (*_core.INTERVAL_METHODS, "auto", None):
         raise unknown("method", method, (*_core.INTERVAL_METHODS, "auto"))
     fitted = fitted.by_maximum_likelihood() if method == "auto" else fitted
@@ -60,15 +62,16 @@ def coefficient_table(
     fields += ["method" if method == "auto" else "statistic", "pvalue"] * tests
     records: list[dict[str, float | str]] = []
     with progress("intervals", "coefficients", len(rows)) as advance:
-        for label, ask in rows:
+        for label, build in rows:
             records.append(dict.fromkeys(fields, math.nan))
             try:
-                asked = ask(fitted)
-                records[-1]["estimate"] = math.nan if method == "auto" else asked.estimate
-                for numbers, findings in _answers(asked, method, level, tests):
+                hypothesis = build(fitted)
+                records[-1]["estimate"] = math.nan if method == "auto" else hypothesis.estimate
+                for numbers, findings in _cells(hypothesis, method, level, tests):
                     records[-1] |= numbers
-                    notes += asked.fitted.worded(findings, label)
+                    notes += hypothesis.fitted.describe(findings, label)
             except ROW_FAILURES as error:
-                notes += [*fitted.worded(fitted.estimates.data_findings), failed_row(label, error)]
+                notes += fitted.describe(fitted.estimates.data_findings)
+                notes.append(failed_row(label, error))
             advance(1)
     return with_diagnostics(pd.DataFrame(records, [label for label, _ in rows], fields), notes)

@@ -287,7 +287,7 @@ class Fit(Result):
         return lines
 
 
-def presented(fitted: Fitted) -> Fit:
+def wrap_fit(fitted: Fitted) -> Fit:
     """Warns of the fit's diagnostics, and wraps it for the user."""
     warn(fitted.diagnostics)
     found = fitted.estimates
@@ -296,7 +296,7 @@ def presented(fitted: Fitted) -> Fit:
     )
 
 
-def checked(fit: object) -> Fitted:
+def unwrap_fit(fit: object) -> Fitted:
     """Unwraps the user's fit, after checking that its data have not changed."""
     if not isinstance(fit, Fit):
         raise TypeError(

@@ -83,7 +83,7 @@ class Fitted:
         estimates = self.analysis().by_maximum_likelihood()
         return Fitted(self.design, self.model.observed or self.model, estimates, self.design.notes)
 
-    def worded(
+    def describe(
         self, findings: Iterable["_core.Finding"], label: str = ""
     ) -> tuple[Diagnostic, ...]:
         """The diagnostics of a result, from the core's findings. `label` is the tested term."""
@@ -92,7 +92,7 @@ class Fitted:
 
     @cached_property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
-        return self.worded(self.estimates.findings)
+        return self.describe(self.estimates.findings)
 
     def check_unchanged(self) -> None:
         """Large inputs are not copied, so a test first makes sure that they are as they were."""

@@ -10,13 +10,13 @@ from bartlett._errors import ConvergenceError, UnfittableError, WorkLimitError
 
 
 class _Notes(tuple[Diagnostic, ...]):
-    """pandas copies `attrs` deeply at every step, which a thousand messages would make slow."""
+    """A tuple that is never copied. pandas deep-copies `attrs` at every step, which is slow."""
 
     def __deepcopy__(self, memo: object) -> "_Notes":
         return self
 
 
-# What can go wrong with one row of a table while the others stay sound.
+# The errors that spoil one row of a table and leave the others valid.
 ROW_FAILURES = (ConvergenceError, UnfittableError, WorkLimitError)
 
 
@@ -30,7 +30,7 @@ def with_diagnostics(
     diagnostics: Iterable[Diagnostic],
     unsafe: Iterable[Diagnostic] | None = None,
 ) -> pd.DataFrame:
-    """Keeps every message in the table's `attrs`. It warns of those in `unsafe`, or of all."""
+    """Stores the diagnostics in `attrs`, and warns of those in `unsafe` (by default, of all)."""
     table.attrs["diagnostics"] = _Notes(dict.fromkeys(diagnostics))
     warn(table.attrs["diagnostics"] if unsafe is None else unsafe)
     return table

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from bartlett import _core
-from bartlett._api.models.fit import Fit, presented
+from bartlett._api.models.fit import Fit, wrap_fit
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.model import Model
 from bartlett._api.models.modification import fit_modified
@@ -195,12 +195,12 @@ def _fit(
 ) -> Fit:
     if method not in ("ml", "firth", "dm"):
         raise unknown("method", method, ("ml", "firth", "dm"))
-    if method != "ml":  # A refusal should not wait for a large file to be read.
+    if method != "ml":  # Reject an unsupported method before a large file is read.
         _core.glm(family, Block.empty(0), 0).require(method)
     binary = family.takes_trials and extras["trials"] is None
     if event is not None and not binary:
         raise ValueError("event= applies to a binomial response without trials")
-    return presented(fit_design(build(extras, binary, event), family, method))
+    return wrap_fit(fit_design(build(extras, binary, event), family, method))
 
 
 def fit_design(design: Design, family: _core.Family, method: str) -> Fitted:

@@ -25,7 +25,7 @@ _METHOD = "method='dm'"
 
 @dataclass(frozen=True, eq=False)
 class ModifiedModel(Model):
-    cells: pd.DataFrame = field(kw_only=True)  # those that were changed
+    cells: pd.DataFrame = field(kw_only=True)  # the covariate patterns whose counts were changed
 
 
 def _check_categorical(design: Design, x: Floats, block: Block) -> None:
@@ -44,7 +44,7 @@ def _check_categorical(design: Design, x: Floats, block: Block) -> None:
 def _table(
     x: Floats, names: tuple[str, ...], events: Floats, non_events: Floats
 ) -> InMemory[Block]:
-    """Each pattern is two weighted rows, so that its counts need not be whole numbers."""
+    """Writes each pattern as two weighted rows, so that its counts need not be whole numbers."""
     y, weights = np.repeat([1.0, 0.0], len(x)), np.r_[events, non_events]
     return InMemory(Block((np.vstack([x, x]),), names, y, range(len(y)), weights=weights))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bartlett import _core
-from bartlett._api.models.fit import Fit, presented
+from bartlett._api.models.fit import Fit, wrap_fit
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.model import Model
 from bartlett._design.block import Block, in_memory
@@ -36,7 +36,7 @@ class SetModel(Model):
         if method not in ("ml", "firth"):
             raise unknown("method", method, ("ml", "firth"))
         model = cls(resolve_family(cls.family_name, None), design.blocks, len(design.columns))
-        return presented(Fitted.of(design, model, method))
+        return wrap_fit(Fitted.of(design, model, method))
 
     def __post_init__(self) -> None:
         block = in_memory(self.blocks, self.function, loadable=["file"])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bartlett._api.models.fit import Fit, presented
+from bartlett._api.models.fit import Fit, wrap_fit
 from bartlett._api.models.glm import fit_design
 from bartlett._design.arrays import ArrayBuilder, array_design
 from bartlett._design.design import Design, Term
@@ -218,4 +218,4 @@ def from_statsmodels(result: object) -> Fit:
     x.index = x.index if labels is None else labels
     design = array_design(x, y, extras, family.name == "binomial" and trials is None, None)
     design = replace(_with_terms(design, model), borrowed=False, response=str(model.endog_names))
-    return presented(fit_design(design, family, "ml"))
+    return wrap_fit(fit_design(design, family, "ml"))

@@ -1,4 +1,4 @@
-"""The table of a fit's coefficients, with the link's own effect measure."""
+"""The table of a fit's coefficients, with the link's effect measure, such as the odds ratio."""
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ def _by_likelihood(fitted: Fitted, level: float, method: str) -> pd.DataFrame:
     chosen = None if method == "bartlett" else method
     table = coefficient_table(fitted, rows, chosen, level, tests=True)
     table = table.rename(columns={"estimate": "coef"})
-    if method == "auto":  # its estimates are not the fit's, so neither would their errors be
+    if method == "auto":  # The fit's standard errors do not apply to these estimates.
         return table[["coef", "method", "pvalue", "lower", "upper"]]
     table["se"] = np.sqrt(fitted.estimates.variances)
     return table[["coef", "se", "statistic", "pvalue", "lower", "upper"]]

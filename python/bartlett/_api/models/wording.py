@@ -1,4 +1,4 @@
-"""The core's findings in words, with the user's names and the remedies that suit the model."""
+"""Writes the core's findings as messages, with the user's names and the model's remedies."""
 
 import re
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ def no_result(label: str, obstacle: object) -> str:
 
 
 def _levels(first: str, last: str) -> str:
-    """A factor, from the names of its first and last columns."""
+    """Names a factor's levels, given the names of its first and last columns."""
     stems = {re.sub(r"\[[^][]*\](?=:|$)", "", name) for name in (first, last)}
     return f"levels of {stems.pop()!r}" if len(stems) == 1 else f"levels from {first!r} to {last!r}"
 
@@ -28,7 +28,7 @@ def _levels(first: str, last: str) -> str:
 class Wording:
     model: Model
     names: tuple[str, ...]
-    label: str = ""  # of the term in question
+    label: str = ""  # the name of the tested term
 
     def of(self, findings: Iterable["_core.Finding"]) -> tuple[Diagnostic, ...]:
         return tuple(Diagnostic(finding.code, self._message(finding)) for finding in findings)
