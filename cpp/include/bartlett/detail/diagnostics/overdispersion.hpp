@@ -16,8 +16,8 @@ inline bool is_overdispersed(const DispersionRequest::Sums& sums, double residua
   if (residual_df < 1 || sums.variance <= 0) return false;
   // Fitting takes its share of the residuals' mean square, and of its cumulants.
   const double left = residual_df / sums.weight;
-  const double excess = sums.excess + ((1 - left) * sums.baseline);
-  if (excess <= kMaterial * left * sums.baseline) return false;
+  const double excess = sums.excess + ((1 - left) * sums.sensitivity);
+  if (excess <= kMaterial * left * sums.sensitivity) return false;
   // The reference is a χ² with the same skewness.
   const double variance = left * sums.variance;
   const double skewness = left * sums.third_moment / std::pow(variance, 1.5);

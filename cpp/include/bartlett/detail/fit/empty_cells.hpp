@@ -40,7 +40,7 @@ class EmptyCells {
     }
     for (const Positions& factor : factors) {
       const CountRequest::Count reference = outside(factor, counts);
-      if (factor.empty() || constant.columns.empty() || !reference.is_empty()) continue;
+      if (factor.empty() || constant.columns.empty() || !reference.has_one_outcome()) continue;
       Combination way{joined(constant.columns, factor), {}};
       way.coefficients.setConstant(count(way.columns), -1);
       way.coefficients.head(count(constant.columns)) = constant.coefficients;
@@ -116,14 +116,14 @@ class EmptyCells {
 
   // Unequal, so that they do not cancel in a new row that falls in cells of both kinds.
   static double weight(const CountRequest::Count& count) {
-    return count.pull < 0 ? -1 : 1.0 / 1024;
+    return count.sign_sum < 0 ? -1 : 1.0 / 1024;
   }
 
   static CountRequest::Count outside(const Positions& factor, const CountRequest::Sums& counts) {
     CountRequest::Count rest = counts.all;
     for (const Index j : factor) {
       rest.rows -= counts.columns[j].rows;
-      rest.pull -= counts.columns[j].pull;
+      rest.sign_sum -= counts.columns[j].sign_sum;
     }
     return rest;
   }

@@ -98,7 +98,7 @@ BARTLETT_FUNCTION VectorXd bias_corrected(const Fitted& fitted) {
     const WhitenedView white = whitened(model, maximum.view(), whitener);
     const Index r = whitener.others();
     const VectorXd skew =
-        white.finished(model.as<Cumulants>().moments({white.view, 0, {r, r}}).skew);
+        white.whiten_sums(model.as<Cumulants>().moments({white.view, 0, {r, r}}).skew);
     bias = -0.5 * fitted.fit.dispersion * maximum.frame.basis.coefficients(whitener.times(skew));
   }
   VectorXd coef = fitted.fit.coef;

@@ -35,7 +35,7 @@ class FirthObjective {
     view_.coordinates = x;
     WhitenedView white = whitened(*model_, view_, factor.whitener());
     const PenaltyRequest::Sums sums = model_->as<Jeffreys>().penalty(PenaltyRequest{white.view});
-    const VectorXd gradient = 0.5 * factor.root().transpose_times(white.finished(sums.slope));
+    const VectorXd gradient = 0.5 * factor.root().transpose_times(white.whiten_sums(sums.slope));
     at.widest_variance = sums.widest_variance;
     at.value += factor.half_log_determinant() - log_jacobian_;
     at.score += gradient;

@@ -18,7 +18,7 @@
 namespace bartlett::detail {
 
 struct Move {
-  enum Rows { least_certain, strongest_pull, most_anchoring };
+  enum Rows { highest_variance, most_influential, highest_leverage };
   // The row's distance from its own response, or its η's standard error.
   enum Unit { gaps, errors };
   // The other rows move least as the information measures it, or as XᵀΨX does.
@@ -38,24 +38,24 @@ struct Move {
 // Chosen, from many more, on generated designs, as those that reach the most maxima for the fewest
 // passes.
 inline constexpr std::array<Move, 18> kMoves{{
-    {Move::least_certain, 1, Move::gaps, Move::evenly, Move::always, 6},
-    {Move::least_certain, -4, Move::errors, Move::evenly, Move::always},
-    {Move::least_certain, -5, Move::gaps, Move::refitted, Move::always},
-    {Move::least_certain, 4, Move::errors, Move::refitted},
-    {Move::least_certain, 5, Move::gaps, Move::evenly},
-    {Move::least_certain, -200, Move::errors, Move::evenly, Move::if_small_and_slow},
-    {Move::most_anchoring, -20, Move::errors, Move::refitted, Move::always},
-    {Move::most_anchoring, 20, Move::errors, Move::refitted, Move::always},
-    {Move::most_anchoring, 1, Move::gaps, Move::evenly},
-    {Move::most_anchoring, -200, Move::errors, Move::refitted, Move::if_small_and_slow},
-    {Move::most_anchoring, -20, Move::errors, Move::evenly},
-    {Move::most_anchoring, 200, Move::errors, Move::refitted, Move::if_small_and_slow},
-    {Move::most_anchoring, -1e4, Move::errors, Move::evenly, Move::if_self_fixed_and_slow},
-    {Move::most_anchoring, 1e4, Move::errors, Move::evenly, Move::if_self_fixed_and_slow},
-    {Move::least_certain, 1, Move::gaps, Move::refitted},
-    {Move::strongest_pull, 1, Move::gaps, Move::evenly},
-    {Move::strongest_pull, -20, Move::errors, Move::refitted, Move::always},
-    {Move::strongest_pull, -5, Move::gaps, Move::evenly},
+    {Move::highest_variance, 1, Move::gaps, Move::evenly, Move::always, 6},
+    {Move::highest_variance, -4, Move::errors, Move::evenly, Move::always},
+    {Move::highest_variance, -5, Move::gaps, Move::refitted, Move::always},
+    {Move::highest_variance, 4, Move::errors, Move::refitted},
+    {Move::highest_variance, 5, Move::gaps, Move::evenly},
+    {Move::highest_variance, -200, Move::errors, Move::evenly, Move::if_small_and_slow},
+    {Move::highest_leverage, -20, Move::errors, Move::refitted, Move::always},
+    {Move::highest_leverage, 20, Move::errors, Move::refitted, Move::always},
+    {Move::highest_leverage, 1, Move::gaps, Move::evenly},
+    {Move::highest_leverage, -200, Move::errors, Move::refitted, Move::if_small_and_slow},
+    {Move::highest_leverage, -20, Move::errors, Move::evenly},
+    {Move::highest_leverage, 200, Move::errors, Move::refitted, Move::if_small_and_slow},
+    {Move::highest_leverage, -1e4, Move::errors, Move::evenly, Move::if_self_fixed_and_slow},
+    {Move::highest_leverage, 1e4, Move::errors, Move::evenly, Move::if_self_fixed_and_slow},
+    {Move::highest_variance, 1, Move::gaps, Move::refitted},
+    {Move::most_influential, 1, Move::gaps, Move::evenly},
+    {Move::most_influential, -20, Move::errors, Move::refitted, Move::always},
+    {Move::most_influential, -5, Move::gaps, Move::evenly},
 }};
 
 class MultiStart {
@@ -124,7 +124,8 @@ class MultiStart {
     request.view.whitener = Triangular(base_.frame.basis.levels, base_.size(), 1);
     request.view.whitener.set_leading(information.whitener());
     const InfluenceRequest::Sums found = problem_->model->as<Influence>().influence(request);
-    const std::array lists{&found.least_certain, &found.strongest_pull, &found.most_anchoring};
+    const std::array lists{&found.highest_variance, &found.most_influential,
+                           &found.highest_leverage};
     const Triangular root = information.root();
     const double phi = precision(*problem_, base_);
     for (const Move& move : kMoves) {

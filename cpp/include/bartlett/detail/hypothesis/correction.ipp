@@ -16,7 +16,7 @@ inline Symmetric slice(const WhitenedView& white, const VectorXd& tensor, Slab s
   const Index m = white.view.basis.levels.count;
   Symmetric out;
   if (tensor.size() > 0) unpack(tensor.data() + Slab{slab.begin, a}.entries(m), {0, m}, a + 1, out);
-  return out.size() > 0 && white.view.inverse.others() > 0 ? white.finished(out) : out;
+  return out.size() > 0 && white.view.inverse.others() > 0 ? white.whiten_sums(out) : out;
 }
 
 // Only a ≥ b ≥ c is stored, so each entry counts 1, 3 or 6 times.
@@ -103,8 +103,8 @@ inline Correction added_by_columns(const Likelihood& model, RowView view, Whiten
   MomentsRequest request{white.view, q, {r, r}, route.by_pairs, counted};
   if (!route.by_pairs) request.slab = affordable_slab(model, nested, white.view.basis);
   MomentsRequest::Sums sums = model.as<Cumulants>().moments(request);
-  const double skew = white.finished(sums.skew).squaredNorm();
-  const double nested_skew = white.finished(sums.nested_skew).squaredNorm();
+  const double skew = white.whiten_sums(sums.skew).squaredNorm();
+  const double nested_skew = white.whiten_sums(sums.nested_skew).squaredNorm();
   Correction out;
   out.epsilon = ((sums.quartic + (skew - nested_skew)) / 4) + sums.cubic;
   out.magnitude = ((std::abs(sums.quartic) + skew + nested_skew) / 4) + sums.cancelled +

@@ -110,7 +110,7 @@ BARTLETT_FUNCTION InfluenceRequest::Sums SetLikelihood::influence(
 
 BARTLETT_FUNCTION PenaltyRequest::Sums SetLikelihood::penalty(const PenaltyRequest& request) const {
   const InfluenceRequest::Sums found = influence({request.view, request.view.size()});
-  const std::vector<RankedRow>& widest = found.least_certain.rows;
+  const std::vector<RankedRow>& widest = found.highest_variance.rows;
   return {moments({request.view}).skew, widest.empty() ? 0 : -widest.front().key};
 }
 

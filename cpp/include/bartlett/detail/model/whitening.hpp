@@ -112,8 +112,8 @@ class WhitenedView {
   WhitenedView(RowView unwhitened, Triangular whitener, Index raw);
 
   // These whiten sums over the view's rows, or over its levels and leading columns.
-  [[nodiscard]] VectorXd finished(const VectorXd& projection) const;
-  [[nodiscard]] Symmetric finished(const Symmetric& products) const;
+  [[nodiscard]] VectorXd whiten_sums(const VectorXd& projection) const;
+  [[nodiscard]] Symmetric whiten_sums(const Symmetric& products) const;
 
   RowView view;
 

@@ -166,7 +166,7 @@ BARTLETT_FUNCTION WhitenedView::WhitenedView(RowView unwhitened, Triangular whit
   view.whitener = std::move(whitener);
 }
 
-BARTLETT_FUNCTION VectorXd WhitenedView::finished(const VectorXd& projection) const {
+BARTLETT_FUNCTION VectorXd WhitenedView::whiten_sums(const VectorXd& projection) const {
   if (rest_.size() == 0 || projection.size() == 0) return projection;
   const Levels& levels = view.basis.levels;
   VectorXd others = levels.others(projection);
@@ -177,7 +177,7 @@ BARTLETT_FUNCTION VectorXd WhitenedView::finished(const VectorXd& projection) co
   return levels.join(part.head(levels.count), others);
 }
 
-BARTLETT_FUNCTION Symmetric WhitenedView::finished(const Symmetric& products) const {
+BARTLETT_FUNCTION Symmetric WhitenedView::whiten_sums(const Symmetric& products) const {
   Triangular rest(products.levels, products.size(), 1);
   rest.set_leading(rest_);
   return products.congruence(rest);

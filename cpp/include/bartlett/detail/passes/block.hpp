@@ -156,9 +156,9 @@ struct Block {
       if (std::isfinite(row.values.back())) list.add(row);
     };
     for (Index i = 0; i < rows; ++i) {
-      offer(sums.least_certain, i, 1);
-      offer(sums.strongest_pull, i, lanes.score[i] * lanes.score[i]);
-      offer(sums.most_anchoring, i, lanes.expected[i]);
+      offer(sums.highest_variance, i, 1);
+      offer(sums.most_influential, i, lanes.score[i] * lanes.score[i]);
+      offer(sums.highest_leverage, i, lanes.expected[i]);
     }
   }
 

@@ -17,8 +17,8 @@ struct DispersionRequest {
     double weight = 0;  // the residual degrees of freedom before any column is fitted
     double pearson = 0;
     double excess = 0;
-    double baseline = 0;  // what doubling the variance would add to the excess
-    double variance = 0;  // of the excess
+    double sensitivity = 0;  // what doubling the variance would add to the excess
+    double variance = 0;     // of the excess
     double third_moment = 0;
 
     // Adds `copies` rows that have this mean and residual. `ratio` is V/μ.
@@ -31,7 +31,7 @@ struct DispersionRequest {
       pearson += residual == 0 ? 0 : copies * residual * residual / v;
       if (own_variance == 0) return;
       excess += copies * ((residual * (residual - slope)) - v) / (v + 1);
-      baseline += copies * share;
+      sensitivity += copies * share;
       variance += copies * own_variance;
       third_moment +=
           copies * 2 * own_variance * ((slope * slope) + (2 * (1 + (2 * b)) * v)) / (v + 1);
@@ -40,12 +40,12 @@ struct DispersionRequest {
       weight += other.weight;
       pearson += other.pearson;
       excess += other.excess;
-      baseline += other.baseline;
+      sensitivity += other.sensitivity;
       variance += other.variance;
       third_moment += other.third_moment;
       return *this;
     }
-    auto fields() { return std::tie(weight, pearson, excess, baseline, variance, third_moment); }
+    auto fields() { return std::tie(weight, pearson, excess, sensitivity, variance, third_moment); }
   };
 
   RowView view;

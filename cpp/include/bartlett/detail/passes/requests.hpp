@@ -227,17 +227,17 @@ struct PenaltyRequest {
 // other columns: the row's level, and its value.
 struct InfluenceRequest {
   struct Sums {
-    LowestRows least_certain;   // by d = |u|²
-    LowestRows strongest_pull;  // by score² · d
-    LowestRows most_anchoring;  // by the leverage w d
+    LowestRows highest_variance;  // by d = |u|²
+    LowestRows most_influential;  // by score² · d
+    LowestRows highest_leverage;  // by the leverage w d
 
     Sums& operator+=(const Sums& other) {
-      least_certain += other.least_certain;
-      strongest_pull += other.strongest_pull;
-      most_anchoring += other.most_anchoring;
+      highest_variance += other.highest_variance;
+      most_influential += other.most_influential;
+      highest_leverage += other.highest_leverage;
       return *this;
     }
-    auto fields() { return std::tie(least_certain, strongest_pull, most_anchoring); }
+    auto fields() { return std::tie(highest_variance, most_influential, highest_leverage); }
   };
 
   RowView view;

@@ -65,22 +65,24 @@ struct MarginRequest {
 struct CountRequest {
   struct Count {
     double rows = 0;
-    double pull = 0;  // Σ side
+    double sign_sum = 0;  // Σ side
     double lowest = kInfinity;
     double highest = -kInfinity;
 
     void add(double value, double side) { *this += {1, side, value, value}; }
     // Whether the rows all have one outcome, and whether the column can then move them all its way.
-    [[nodiscard]] bool is_empty() const { return rows > 0 && std::abs(pull) == rows; }
-    [[nodiscard]] bool separates() const { return is_empty() && (lowest > 0 || highest < 0); }
+    [[nodiscard]] bool has_one_outcome() const { return rows > 0 && std::abs(sign_sum) == rows; }
+    [[nodiscard]] bool separates() const {
+      return has_one_outcome() && (lowest > 0 || highest < 0);
+    }
     Count& operator+=(const Count& other) {
       rows += other.rows;
-      pull += other.pull;
+      sign_sum += other.sign_sum;
       lowest = std::min(lowest, other.lowest);
       highest = std::max(highest, other.highest);
       return *this;
     }
-    auto fields() { return std::tie(rows, pull, lowest, highest); }
+    auto fields() { return std::tie(rows, sign_sum, lowest, highest); }
   };
 
   struct Sums {

@@ -58,7 +58,7 @@ class QuickRows {
       if (weight == 0 || std::isnan(value)) continue;
       sides.squares += weight * value * value;
       // Once the outcomes differ, no more rows need be counted.
-      if (std::abs(sides.count.pull) == sides.count.rows)
+      if (std::abs(sides.count.sign_sum) == sides.count.rows)
         sides.count.add(value, divergence_sign(data, terms, exposure.rows[e]));
     }
     return sides;
@@ -114,7 +114,7 @@ class QuickRows {
     Hypothesis& hypothesis = fits.hypothesis;
     Fitted full = larger(exposure, hypothesis.problem);
     if (hypothesis.separated) {
-      full.fit.coef[column] = std::copysign(kInfinity, separating.pull * separating.lowest);
+      full.fit.coef[column] = std::copysign(kInfinity, separating.sign_sum * separating.lowest);
       note_separation(exposure, separating.rows, full.fit);
     } else {
       full.fit.coef[column] = hypothesis.full.coordinates[prepared_->q];

@@ -42,7 +42,7 @@ class MatchedSet {
             weight * (moments.second_row(b)[c] - (moments.mean[b] * moments.mean[c]));
       }
     }
-    double loglik = -std::log(*moments.chance);
+    double loglik = -std::log(*moments.probability);
     for (Index i = 0; i < set_->size; ++i) loglik -= log_add(0, is_case(i) ? -eta[i] : eta[i]);
     return weight * loglik;
   }

@@ -52,7 +52,7 @@ struct Moments {
     double* fourth;
   };
 
-  double* chance;  // of A
+  double* probability;  // of A
   double* mean;
   double* second;  // SSᵀ, packed by rows
   Norms full;
@@ -84,7 +84,7 @@ class SetMoments {
     MatrixXd states = MatrixXd::Zero(moved_.size(), cases + 1);
     const auto state = [&](Index j) { return parts(states.col(j).data()); };
     moved_.setZero();
-    *parts(moved_.data()).chance = 1;
+    *parts(moved_.data()).probability = 1;
     shift(parts(moved_.data()), origin.data(), state(0));
     VectorXd opposite(p_);
     Index low = 0;
@@ -107,13 +107,14 @@ class SetMoments {
         }
         states.col(low) *= passed;
       }
-      while (low < high && (*state(low).chance < kNegligible || low + (n - 1 - i) < cases)) ++low;
-      while (high > low && *state(high).chance < kNegligible) states.col(high--).setZero();
+      while (low < high && (*state(low).probability < kNegligible || low + (n - 1 - i) < cases))
+        ++low;
+      while (high > low && *state(high).probability < kNegligible) states.col(high--).setZero();
       if (i % 64 == 63) poll(options);
     }
-    moved_ = states.col(cases) / *state(cases).chance;
+    moved_ = states.col(cases) / *state(cases).probability;
     const Moments result = parts(moved_.data());
-    *result.chance = *state(cases).chance;
+    *result.probability = *state(cases).probability;
     return result;
   }
 
@@ -122,7 +123,7 @@ class SetMoments {
   [[nodiscard]] Moments parts(double* array) const {
     const auto next = [&](Index size) { return std::exchange(array, array + size); };
     Moments m{};
-    m.chance = next(1);
+    m.probability = next(1);
     m.mean = next(p_);
     if (order_ == Order::first) return m;
     m.second = next(triangle(p_));
@@ -135,8 +136,8 @@ class SetMoments {
 
   // The moments of S + u, from those of S. Each order reuses the new moments of the order below.
   void shift(const Moments& from, const double* u, const Moments& to) {
-    const double chance = *to.chance = *from.chance;
-    for (Index b = 0; b < p_; ++b) to.mean[b] = from.mean[b] + (chance * u[b]);
+    const double probability = *to.probability = *from.probability;
+    for (Index b = 0; b < p_; ++b) to.mean[b] = from.mean[b] + (probability * u[b]);
     if (order_ == Order::first) return;
     // (S + u)_b (S + u)_c = S_b S_c + u_b S_c + u_c (S + u)_b
     for (Index b = 0; b < p_; ++b) {
@@ -188,7 +189,7 @@ class SetMoments {
       s_u += from.mean[b] * u[b];
       u_u += u[b] * u[b];
     }
-    const double moved_norm = s_s + (2 * s_u) + (*from.chance * u_u);
+    const double moved_norm = s_s + (2 * s_u) + (*from.probability * u_u);
     double mixed = 0;  // |S|² S·u + (S·u)²
     for (Index b = 0; b < before.size; ++b) {
       after.skew[b] =
