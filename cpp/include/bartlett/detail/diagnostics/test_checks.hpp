@@ -14,8 +14,8 @@ namespace bartlett::detail {
 inline constexpr double kSparseCell = 5;  // expected events or non-events
 inline constexpr double kSparseTwoGroups =
     13;  // the same with no other term, where LR takes few values
-inline constexpr double kSparseEffective = 2;  // events, which see the cells of an interaction
-inline constexpr double kHidden = 4;           // the smallest cell over the effective events
+inline constexpr double kSparseEffective = 2;    // events, which see the cells of an interaction
+inline constexpr double kImplicitCellRatio = 4;  // the smallest cell over the effective events
 inline constexpr double kLargeCorrection = 0.25;
 // √df · (factor − 1)² measures what the expansion leaves out. Over many degrees of freedom that
 // adds up to a shift of about four times as many standard deviations.
@@ -25,9 +25,10 @@ inline constexpr double kWaldRatio = 4;  // between p-values, the larger being a
 inline constexpr double kWaldMatters = 0.001;
 
 // The events in a thin cell that the tested columns do not mark, such as one stratum's unexposed.
-inline double hidden_cell(const Correction& correction) {
+inline double implicit_cell_events(const Correction& correction) {
   const double events = correction.effective_events;
-  return kHidden * events < correction.smallest_cell.expected.fewest() ? events : kInfinity;
+  return kImplicitCellRatio * events < correction.smallest_cell.expected.fewest() ? events
+                                                                                  : kInfinity;
 }
 
 inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
@@ -39,7 +40,7 @@ inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
   // A fitted count is often a whole number, and rounding must not decide its side.
   if ((1 + 1e-9) * cell.expected.fewest() >= (two_groups ? kSparseTwoGroups : kSparseCell)) {
     const bool few = correction.effective_events < kSparseEffective;
-    if (!few && hidden_cell(correction) >= kSparseCell) return std::nullopt;
+    if (!few && implicit_cell_events(correction) >= kSparseCell) return std::nullopt;
     return diagnostic(Cause::few_effective_events, hypothesis.tested,
                       {{"events", correction.effective_events}});
   }
@@ -59,12 +60,12 @@ inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
   }
 }
 
-inline double neglected(const Comparison& result) {
+inline double expansion_remainder(const Comparison& result) {
   return std::sqrt(static_cast<double>(result.df)) * std::pow(result.factor - 1, 2);
 }
 
-inline bool neglect_adds_up(const Comparison& result) {
-  return result.df > kManyDegrees && neglected(result) > kNeglectedOfMany;
+inline bool has_large_remainder(const Comparison& result) {
+  return result.df > kManyDegrees && expansion_remainder(result) > kNeglectedOfMany;
 }
 
 inline std::optional<Diagnostic> check_factor(const Columns& tested, const Comparison& result) {
@@ -76,7 +77,7 @@ inline std::optional<Diagnostic> check_factor(const Columns& tested, const Compa
   if (!std::isfinite(result.factor) || result.factor <= 0) {
     return diagnostic(Cause::factor_invalid, tested, {{"factor", result.factor}});
   }
-  if (std::abs(result.factor - 1) <= kLargeCorrection && !neglect_adds_up(result))
+  if (std::abs(result.factor - 1) <= kLargeCorrection && !has_large_remainder(result))
     return std::nullopt;
   return diagnostic(Cause::factor_large, tested, {{"factor", result.factor}});
 }

@@ -157,7 +157,7 @@ class RareFits {
     const double pull = (out.skew.head(q) - out.nested_skew).norm();
     // The other rows' kurtosis is not known, so it must not be able to change a diagnostic.
     const double most = sums.kurtosis + expansion().most_kurtosis(c);
-    const double hidden = smallest_cell(out.cells).expected.fewest() / kHidden;
+    const double hidden = smallest_cell(out.cells).expected.fewest() / kImplicitCellRatio;
     for (const double events :
          {kSparseEffective, std::min(hidden, kSparseCell), std::min(hidden, kThinCell)}) {
       if (sums.kurtosis * events <= 1 && most * events > 1) throw NeedsAllRows();

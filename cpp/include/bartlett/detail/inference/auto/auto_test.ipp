@@ -85,7 +85,7 @@ class AutomaticTest {
     const Cell& cell = compared_.correction.smallest_cell;
     if (why.empty()) {
       if (is_thin(cell) && by_saddlepoint(kFewSteps, expected_outcomes(cell))) return;
-      if (hidden_cell(compared_.correction) < kThinCell &&
+      if (implicit_cell_events(compared_.correction) < kThinCell &&
           by_saddlepoint(kFewSteps, effective_outcomes(compared_.correction)))
         return;
       by_correction("the factor, " + rounded(compared_.factor, 3) + ", was near enough to 1" +

@@ -51,7 +51,7 @@ inline std::string doubt(const Hypothesis& hypothesis, const FitPoint& null,
   if (null.boundary) return "the null fit had a mean on the edge of its range";
   if (std::isnan(result.corrected()) && !std::isnan(result.lr))
     return "there was no usable Bartlett factor";
-  if (neglected(result) > kNeglected || neglect_adds_up(result))
+  if (expansion_remainder(result) > kNeglected || has_large_remainder(result))
     return "the Bartlett factor, " + rounded(result.factor, 3) + ", was too far from 1";
   return {};
 }
