@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstddef>
 #include <iterator>
 #include <string>
 #include <utility>
@@ -71,6 +72,7 @@ namespace bartlett::detail {
 enum class Cause { BARTLETT_CAUSES(BARTLETT_ENUMERATOR) };
 #undef BARTLETT_ENUMERATOR
 
+// One row of the table of causes.
 struct CauseEntry {
   Cause cause;
   const char* name;
@@ -100,14 +102,15 @@ inline bool describes_data(const Diagnostic& note) {
          cause == Cause::exposure_missing;
 }
 
-// Of a maximum likelihood fit's diagnostics, those that hold whichever test is chosen.
+// The diagnostics of a maximum likelihood fit that still apply whichever test is chosen.
 inline Diagnostics persistent_diagnostics(const Diagnostics& of_fit) {
   return filtered(of_fit, [](const Diagnostic& note) {
     return describes_data(note) || note.code == "several-maxima" || note.code == "small-levels";
   });
 }
 
-// `clause` is any text that the cause needs, such as the error that left a row of a table empty.
+// Builds a diagnostic and its message. `clause` is any extra text that the cause needs, such as the
+// error that left a row of a table empty.
 inline Diagnostic diagnostic(Cause cause, std::vector<Index> columns = {},
                              std::vector<std::pair<std::string, double>> facts = {},
                              std::string clause = {}) {
@@ -124,7 +127,7 @@ inline Diagnostic diagnostic(Cause cause, std::vector<Index> columns = {},
           {cause, std::move(facts), std::move(clause)}};
 }
 
-// The result, with some earlier diagnostics before its own.
+// Puts `earlier` diagnostics before the result's own, and drops any of its own that repeat them.
 template <class Result>
 Result with_earlier(Diagnostics earlier, Result result) {
   for (Diagnostic& note : result.diagnostics) {

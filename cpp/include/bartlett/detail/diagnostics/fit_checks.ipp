@@ -27,7 +27,7 @@ BARTLETT_FUNCTION Diagnostic separation_diagnostic(const Columns& columns, const
   return note;
 }
 
-// An estimator that allows for the dispersion itself needs no such check.
+// Checks for overdispersion, unless the estimator has already estimated the dispersion.
 inline std::optional<Diagnostic> check_dispersion(const Fitted& fitted) {
   const Problem& problem = fitted.informative;
   if (fitted.scale.estimated() || !problem.model->can<Overdispersible>()) return std::nullopt;
@@ -51,6 +51,7 @@ inline bool has_flat_maximum(const Problem& problem, const FitPoint& maximum) {
   return !BlockCholesky(observed).succeeded();
 }
 
+// Runs every check, and stores the diagnostics in the fit.
 inline void diagnose_fit(Fitted& fitted) {
   const FitPoint& maximum = fitted.maximum;
   const ResponseSummary& summary = fitted.summary;

@@ -1,5 +1,5 @@
-// Many small levels. Each spends a parameter on a few rows, so the other estimates keep a bias of
-// about one part in the levels' size, however many levels there are (Neyman and Scott 1948).
+// Checks for incidental-parameter bias (Neyman and Scott 1948). If each level of a factor has about
+// m rows, the other estimates have a relative bias of order 1/m, however many levels there are.
 // docs/small-levels.md has the study behind the threshold.
 #pragma once
 
@@ -27,11 +27,12 @@ inline std::vector<Columns> large_factors(const Likelihood& model, const Columns
   return factors;
 }
 
-// In rows or trials, on average.
+// The mean number of rows, or of trials, in a level.
 inline double level_size(const Problem& problem, const Columns& factor) {
   return problem.summary.units / static_cast<double>(count(factor) + 1);
 }
 
+// Reports the first factor that has many small levels.
 inline std::optional<Diagnostic> check_levels(const Problem& problem, const Columns& columns) {
   constexpr double kSmallLevel = 8;
   if (problem.properties().level_bias == LevelBias::none) return std::nullopt;
@@ -42,11 +43,12 @@ inline std::optional<Diagnostic> check_levels(const Problem& problem, const Colu
   return std::nullopt;
 }
 
-// Larger levels leave tests of zero sound, but in a large cohort even a small bias can exceed a
-// standard error. Its size in those is at most about z ÷ the levels' size, which spares most fits
-// the pass that finds it.
+// Reports the coefficient whose first-order bias is the most standard errors, if that is large.
+// With larger levels, tests of zero are valid, but in a large cohort a small bias can still exceed
+// a standard error. The bias is at most about |z|/m standard errors, so most fits can skip the pass
+// that computes it.
 inline std::optional<Diagnostic> check_level_bias(const Fitted& fitted) {
-  constexpr double kMaterial = 0.5;  // a 95% interval then covers 92% of the time
+  constexpr double kMaxBias = 0.5;  // in standard errors; a 95% interval then covers 92%
   const Problem& problem = fitted.problem;
   if (problem.properties().level_bias != LevelBias::strong || fitted.fit.boundary ||
       !problem.supports(Method::bias_correction))
@@ -55,10 +57,10 @@ inline std::optional<Diagnostic> check_level_bias(const Fitted& fitted) {
   const VectorXd se = fitted.variances.cwiseSqrt();
   const Columns& columns = fitted.unaliased();
   for (const Columns& factor : large_factors(*problem.model, columns)) {
-    const double least = kMaterial * level_size(problem, factor);
+    const double least = kMaxBias * level_size(problem, factor);
     VectorXd bias;
     Index worst = -1;
-    double errors = kMaterial;
+    double errors = kMaxBias;
     for (const Index j : without(columns, factor)) {
       if (std::isnan(se[j]) || std::abs(coef[j]) <= least * se[j]) continue;
       if (bias.size() == 0) bias = coef - bias_corrected(fitted);

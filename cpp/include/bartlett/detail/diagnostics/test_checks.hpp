@@ -1,9 +1,11 @@
-// When a test cannot be trusted. docs/choosing.md has the study behind the thresholds.
+// The checks that say when a test cannot be trusted. docs/choosing.md has the study behind the
+// thresholds.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <utility>
 
 #include "bartlett/detail/diagnostics/causes.hpp"
 #include "bartlett/detail/fit/precision.hpp"
@@ -11,33 +13,40 @@
 
 namespace bartlett::detail {
 
-inline constexpr double kSparseCell = 5;  // expected events or non-events
-inline constexpr double kSparseTwoGroups =
-    13;  // the same with no other term, where LR takes few values
-inline constexpr double kSparseEffective = 2;    // events, which see the cells of an interaction
-inline constexpr double kImplicitCellRatio = 4;  // the smallest cell over the effective events
+// A cell is sparse if it expects fewer events, or fewer non-events, than this.
+inline constexpr double kSparseCell = 5;
+// The same for two groups with no other term, where LR takes few distinct values.
+inline constexpr double kSparseTwoGroups = 13;
+// The same for the effective number of events, which also detects sparse cells of an interaction.
+inline constexpr double kSparseEffective = 2;
+// An implicit cell exists if the smallest cell has over this multiple of the effective events.
+inline constexpr double kImplicitCellRatio = 4;
+// A factor further than this from 1 is not trusted.
 inline constexpr double kLargeCorrection = 0.25;
-// √df · (factor − 1)² measures what the expansion leaves out. Over many degrees of freedom that
-// adds up to a shift of about four times as many standard deviations.
+// Above kManyDegrees degrees of freedom, the expansion's remainder must be under kMaxRemainder.
 inline constexpr Index kManyDegrees = 30;
-inline constexpr double kNeglectedOfMany = 0.02;
-inline constexpr double kWaldRatio = 4;  // between p-values, the larger being above kWaldMatters
-inline constexpr double kWaldMatters = 0.001;
+inline constexpr double kMaxRemainder = 0.02;
+// Wald's test disagrees if one p-value is kWaldRatio times the other, and the larger is at least
+// kMinWaldPvalue.
+inline constexpr double kWaldRatio = 4;
+inline constexpr double kMinWaldPvalue = 0.001;
 
-// The events in a thin cell that the tested columns do not mark, such as one stratum's unexposed.
+// The events in a sparse cell that no tested column indicates, such as the unexposed rows of one
+// stratum. It is infinite if there is no such cell.
 inline double implicit_cell_events(const Correction& correction) {
   const double events = correction.effective_events;
   return kImplicitCellRatio * events < correction.smallest_cell.expected.fewest() ? events
                                                                                   : kInfinity;
 }
 
+// Reports a test that rests on too few expected outcomes under the null.
 inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
                                               const Correction& correction) {
   const Cell& cell = correction.smallest_cell;
   const Index intercept_column = hypothesis.problem.summary.strata > 0 ? 0 : 1;
   const bool two_groups = cell.kind == Cell::Kind::value && hypothesis.df() == 1 &&
                           hypothesis.frame().basis.size() == 1 + intercept_column;
-  // A fitted count is often a whole number, and rounding must not decide its side.
+  // A fitted count is often a whole number, so rounding must not put it under the threshold.
   if ((1 + 1e-9) * cell.expected.fewest() >= (two_groups ? kSparseTwoGroups : kSparseCell)) {
     const bool few = correction.effective_events < kSparseEffective;
     if (!few && implicit_cell_events(correction) >= kSparseCell) return std::nullopt;
@@ -60,14 +69,17 @@ inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
   }
 }
 
+// √df · (factor − 1)² measures the terms that the Bartlett expansion omits. With many degrees of
+// freedom, they shift the statistic by about four times this many standard deviations.
 inline double expansion_remainder(const Comparison& result) {
   return std::sqrt(static_cast<double>(result.df)) * std::pow(result.factor - 1, 2);
 }
 
 inline bool has_large_remainder(const Comparison& result) {
-  return result.df > kManyDegrees && expansion_remainder(result) > kNeglectedOfMany;
+  return result.df > kManyDegrees && expansion_remainder(result) > kMaxRemainder;
 }
 
+// Reports a Bartlett factor that is withheld, invalid or too far from 1.
 inline std::optional<Diagnostic> check_factor(const Columns& tested, const Comparison& result) {
   if (result.no_factor == NoFactor::over_limit) return diagnostic(Cause::factor_over_limit, tested);
   if (result.no_factor == NoFactor::set_by_margin)
@@ -82,21 +94,22 @@ inline std::optional<Diagnostic> check_factor(const Columns& tested, const Compa
   return diagnostic(Cause::factor_large, tested, {{"factor", result.factor}});
 }
 
+// Reports a Wald p-value that is far from the reported one.
 inline std::optional<Diagnostic> check_wald(const Columns& tested, double wald, double reported) {
   const double high = std::max(wald, reported);
-  if (std::isnan(wald + reported) || high < kWaldMatters ||
+  if (std::isnan(wald + reported) || high < kMinWaldPvalue ||
       high < kWaldRatio * std::min(wald, reported)) {
     return std::nullopt;
   }
   return diagnostic(Cause::wald_disagrees, tested, {{"wald", wald}, {"reported", reported}});
 }
 
-// For a hypothesis with no degrees of freedom.
+// The diagnostic for a hypothesis with no degrees of freedom.
 inline Diagnostic nothing_to_test(const Hypothesis& hypothesis) {
   return diagnostic(hypothesis.null_separated ? Cause::no_information_left : Cause::aliased_term);
 }
 
-// What casts doubt on LR itself, whichever distribution it is referred to.
+// The diagnostics that affect LR itself, whichever distribution it is referred to.
 inline Diagnostics diagnose_fits(const Hypothesis& hypothesis, const FitPoint& null,
                                  const Comparison& result) {
   const Columns& tested = hypothesis.tested;
@@ -113,6 +126,7 @@ inline Diagnostics diagnose_fits(const Hypothesis& hypothesis, const FitPoint& n
   return found;
 }
 
+// All the diagnostics of a likelihood ratio test.
 inline Diagnostics diagnose(const Hypothesis& hypothesis, const FitPoint& null,
                             const Comparison& result, const Test& test, bool corrected) {
   const Columns& tested = hypothesis.tested;

@@ -1,4 +1,7 @@
-// Maximum likelihood with every mean inside its range, by a log barrier. It needs only row sums.
+// Maximum likelihood with every mean inside its range, by the log-barrier method. It maximises
+//   ℓ(β) + τ B(β)
+// for a falling sequence of weights τ, where B tends to −∞ as any η nears a bound. The free
+// coordinates of a FitPoint are updated in place. See "Fitting" in docs/methods.md.
 #pragma once
 
 #include <algorithm>
@@ -10,7 +13,9 @@
 
 namespace bartlett::detail {
 
-// Moves x strictly inside the bounds, by least squares on bounds that are tightened less and less.
+// Moves x strictly inside the bounds, and returns whether it could. It minimises the squared
+// violations of tightened bounds, and tightens them less in each round. `room` is the distance from
+// the starting η to the nearer bound.
 inline bool find_interior(const Problem& problem, const FitPoint& point, double room, VectorXd& x) {
   InteriorRequest request{point.view()};
   VectorXd inside;
@@ -24,7 +29,7 @@ inline bool find_interior(const Problem& problem, const FitPoint& point, double 
     if (sums.rows_outside == 0) {
       inside = coordinates;
       found = true;
-      at.value = 0;  // a flat top, where Newton stops
+      at.value = 0;  // With a zero score, Newton's method stops here.
       at.score.setZero();
     }
   };
@@ -41,18 +46,20 @@ inline bool find_interior(const Problem& problem, const FitPoint& point, double 
   return found;
 }
 
-// Follows the maximum of ℓ + τ·barrier as τ falls, until ℓ stops rising.
-inline bool follow_barrier(LikelihoodObjective& likelihood, Index free, double rows, VectorXd& x,
-                           Evaluation& at) {
+// Follows the central path, the maximum of ℓ + τB as τ falls. Returns whether ℓ converged.
+inline bool follow_central_path(LikelihoodObjective& likelihood, Index free, double rows,
+                                VectorXd& x, Evaluation& at) {
   Control control;
   control.free = free;
-  control.may_be_flat = true;  // the maximum can be a whole edge of the range
+  // The maximum can be a whole edge of the range.
+  control.may_be_flat = true;
   likelihood(x, at);
   double weight = 0.1 * (std::abs(at.loglik) + at.unit) / rows;
   double gain = kInfinity;
   for (int stage = 0; stage < 20; ++stage) {
     const double before = at.loglik;
-    // The last stage's curvature makes the first step follow the path, and not cross the bound.
+    // The first step uses the previous stage's curvature, so that it follows the path and does not
+    // cross the bound.
     Symmetric predictor = stage > 0 ? at.information : Symmetric();
     const auto objective = [&](const VectorXd& coordinates, Evaluation& out) {
       likelihood(coordinates, out);
@@ -71,8 +78,8 @@ inline bool follow_barrier(LikelihoodObjective& likelihood, Index free, double r
   return false;
 }
 
-// `fallback` is a central start, should the point's own coordinates not lead to an interior
-// maximum.
+// Tries Newton's method alone, and uses the barrier if its steps keep leaving the range. `fallback`
+// is a second start, in case the point's own coordinates do not lead to an interior maximum.
 inline Outcome maximise_in_range(const Problem& problem, LikelihoodObjective& likelihood,
                                  Control control, VectorXd fallback, FitPoint& point,
                                  Evaluation& at) {
@@ -87,7 +94,7 @@ inline Outcome maximise_in_range(const Problem& problem, LikelihoodObjective& li
     return outcome;
   };
   const Bounded::Bounds bounds = problem.model->as<Bounded>().bounds();
-  // Without a margin the likelihood itself falls away at the bound, so Newton gets longer to turn.
+  // Without a margin, ℓ itself falls to −∞ at the bound, so more blocked steps are allowed.
   const bool self_limiting = bounds.margin == 0;
   Outcome outcome = unconstrained(point.coordinates, self_limiting ? 30 : 3);
   if (outcome != Outcome::blocked) return outcome;
@@ -98,7 +105,8 @@ inline Outcome maximise_in_range(const Problem& problem, LikelihoodObjective& li
   if (self_limiting) outcome = unconstrained(fallback, 30);
   if (outcome != Outcome::blocked) return outcome;
   likelihood.request.barrier_reach = room;
-  const bool followed = follow_barrier(likelihood, point.free, problem.summary.rows, fallback, at);
+  const bool followed =
+      follow_central_path(likelihood, point.free, problem.summary.rows, fallback, at);
   outcome = unconstrained(fallback, 1);
   if (outcome != Outcome::blocked && outcome != Outcome::infeasible) return outcome;
   point.coordinates = fallback;

@@ -1,7 +1,8 @@
-// Separation that counting can see: a cell whose rows all have the same outcome.
+// Separation that can be found by counting. A cell is empty if all its rows have the same outcome,
+// as with a zero in a contingency table.
 //
-// A cell is the rows where a column of one sign is not zero, or those at a factor's reference
-// level. Either way, one direction moves the η of those rows alone, and all the same way.
+// A cell is the rows where a column of one sign is not zero, or the rows at a factor's reference
+// level. In both cases there is a direction that moves η in those rows alone, and with one sign.
 #pragma once
 
 #include <cmath>
@@ -14,6 +15,7 @@
 
 namespace bartlett::detail {
 
+// The empty cells among some columns of a model, each with the direction that separates it.
 class EmptyCells {
  public:
   EmptyCells() = default;
@@ -35,28 +37,28 @@ class EmptyCells {
         factors[panel].push_back(j);
     }
     for (const Positions& factor : factors) {
-      if (constant.columns.empty() && !factor.empty() && outside(factor, counts).rows == 0)
+      if (constant.columns.empty() && !factor.empty() && reference_count(factor, counts).rows == 0)
         constant = {factor, VectorXd::Ones(count(factor))};
     }
     for (const Positions& factor : factors) {
-      const CountRequest::Count reference = outside(factor, counts);
+      const CountRequest::Count reference = reference_count(factor, counts);
       if (factor.empty() || constant.columns.empty() || !reference.has_one_outcome()) continue;
-      Combination way{joined(constant.columns, factor), {}};
-      way.coefficients.setConstant(count(way.columns), -1);
-      way.coefficients.head(count(constant.columns)) = constant.coefficients;
-      way.coefficients *= weight(reference);
-      cells_.push_back({factor, true, std::move(way)});
+      Combination along{joined(constant.columns, factor), {}};
+      along.coefficients.setConstant(count(along.columns), -1);
+      along.coefficients.head(count(constant.columns)) = constant.coefficients;
+      along.coefficients *= weight(reference);
+      cells_.push_back({factor, true, std::move(along)});
     }
   }
 
   [[nodiscard]] Index size() const { return static_cast<Index>(cells_.size()); }
 
-  // It separates all their rows.
+  // One direction that separates the rows of all the cells.
   [[nodiscard]] Direction direction() const {
     VectorXd total = VectorXd::Zero(count(columns_));
     for (const Cell& cell : cells_) {
-      for (Index i = 0; i < count(cell.way.columns); ++i)
-        total[cell.way.columns[i]] += cell.way.coefficients[i];
+      for (Index i = 0; i < count(cell.along.columns); ++i)
+        total[cell.along.columns[i]] += cell.along.coefficients[i];
     }
     Positions moved;
     for (Index j = 0; j < total.size(); ++j) {
@@ -65,8 +67,9 @@ class EmptyCells {
     return {{take(columns_, moved), take(total, moved)}, 1e-7};
   }
 
-  // For where the cells' directions are all that the informative rows leave open. A cell with a row
-  // of its own can only go its own way. One whose rows are all in other cells can go either.
+  // The limits of the coefficients (±∞ or NaN), or nothing if counting cannot decide them. The
+  // cells must account for all of the separation. If a cell has a row that is in no other cell, its
+  // direction has a fixed sign. Otherwise it can have either sign.
   [[nodiscard]] std::optional<Combination> limits(const Likelihood& model) const {
     CountRequest alone{columns_, std::vector<Index>(columns_.size()), 1};
     for (const Cell& cell : cells_) {
@@ -76,50 +79,54 @@ class EmptyCells {
     const CountRequest::Sums counts =
         size() > 1 ? model.as<Tabulable>().counts(alone) : CountRequest::Sums{};
     struct Moves {
-      Signs ways;
+      Signs signs;
       Index cells = 0;
-      bool either_way = false;
+      bool either_sign = false;
     };
     std::vector<Moves> moves(columns_.size());
     for (const Cell& cell : cells_) {
       const bool has_own_row =
-          size() == 1 ||
-          (cell.is_reference ? outside(cell.marked, counts) : counts.columns[cell.marked[0]]).rows >
-              0;
-      for (Index i = 0; i < count(cell.way.columns); ++i) {
-        Moves& own = moves[cell.way.columns[i]];
-        own.ways.note(cell.way.coefficients[i]);
+          size() == 1 || (cell.is_reference ? reference_count(cell.marked, counts)
+                                            : counts.columns[cell.marked[0]])
+                                 .rows > 0;
+      for (Index i = 0; i < count(cell.along.columns); ++i) {
+        Moves& own = moves[cell.along.columns[i]];
+        own.signs.note(cell.along.coefficients[i]);
         own.cells += 1;
-        own.either_way = own.either_way || !has_own_row;
+        own.either_sign = own.either_sign || !has_own_row;
       }
     }
     Positions open;
     VectorXd limits(count(columns_));
     for (Index j = 0; j < limits.size(); ++j) {
       const Moves& own = moves[j];
-      // The cells that make room for one another may then cancel in this coefficient, or not.
-      if (own.either_way && own.cells > 1 && !std::isnan(own.ways.limit())) return std::nullopt;
-      limits[j] = own.either_way ? kNaN : own.ways.limit();
+      // The directions of overlapping cells may or may not cancel in this coefficient.
+      if (own.either_sign && own.cells > 1 && !std::isnan(own.signs.limit())) return std::nullopt;
+      limits[j] = own.either_sign ? kNaN : own.signs.limit();
       if (own.cells > 0) open.push_back(j);
     }
     return Combination{take(columns_, open), take(limits, open)};
   }
 
+  // The number of rows that have not been set aside.
   double live_rows = 0;
 
  private:
   struct Cell {
     Positions marked;  // its column, or the factor's columns
     bool is_reference;
-    Combination way;  // by positions among the columns
+    Combination along;  // Its direction, indexed by position in `columns_`.
   };
 
-  // Unequal, so that they do not cancel in a new row that falls in cells of both kinds.
+  // The signed length of a cell's direction. The two signs have different lengths, so that they do
+  // not cancel in a new row that falls in cells of both kinds.
   static double weight(const CountRequest::Count& count) {
     return count.sign_sum < 0 ? -1 : 1.0 / 1024;
   }
 
-  static CountRequest::Count outside(const Positions& factor, const CountRequest::Sums& counts) {
+  // The counts for the rows at a factor's reference level.
+  static CountRequest::Count reference_count(const Positions& factor,
+                                             const CountRequest::Sums& counts) {
     CountRequest::Count rest = counts.all;
     for (const Index j : factor) {
       rest.rows -= counts.columns[j].rows;
@@ -132,7 +139,8 @@ class EmptyCells {
   std::vector<Cell> cells_;
 };
 
-// On a few dense rows a drift costs less than the pass that would foresee it.
+// Whether to look for empty cells. On a small dense design, it is cheaper to let Newton's method
+// diverge than to make the pass that counts.
 inline bool is_worth_counting(const Problem& problem) {
   constexpr double kManyRows = 5000;
   const Likelihood& model = *problem.model;

@@ -1,4 +1,4 @@
-// What a solution says about each column of X: its coefficient, variance and bias.
+// The coefficient, variance and bias of each column of X, from a solution.
 #pragma once
 
 #include "bartlett/detail/fit/solve.hpp"

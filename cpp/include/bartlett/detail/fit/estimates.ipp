@@ -9,6 +9,7 @@
 
 namespace bartlett::detail {
 
+// The point's covariance, scaled by the dispersion and placed among all p columns of X.
 inline MatrixXd covariance_at(const FitPoint& point, const Fit& fit) {
   const MatrixXd own = point.covariance();
   const Columns& columns = point.columns();
@@ -30,11 +31,12 @@ inline void add_deviance(const Dispersion& dispersion, const ResponseSummary& su
   fit.deviance = std::max(-2 * loglik, 0.0);
   fit.df_resid = summary.weight - summary.strata - rank;
   const double phi = dispersion.known ? 1 / *dispersion.known : summary.weight / fit.deviance;
-  const double whole = (phi * loglik) + summary.constant +
-                       (summary.weight * precision_term(dispersion.form, phi, 0));
-  fit.aic = 2 * (rank + (dispersion.known ? 0 : 1) - whole);
+  const double total_loglik = (phi * loglik) + summary.constant +
+                              (summary.weight * precision_term(dispersion.form, phi, 0));
+  fit.aic = 2 * (rank + (dispersion.known ? 0 : 1) - total_loglik);
 }
 
+// Fills in the coefficients, variances and summary statistics from the maximum.
 inline void add_estimates(Fitted& fitted) {
   const FitPoint& maximum = fitted.maximum;
   Fit& fit = fitted.fit;
@@ -53,7 +55,7 @@ inline void add_estimates(Fitted& fitted) {
     fit.loglik = fit.aic = kNaN;
   }
   Combination{maximum.columns(), fit.dispersion * maximum.variances()}.assign_to(fitted.variances);
-  const Combination limits = open_limits(fitted);
+  const Combination limits = coefficient_limits(fitted);
   limits.assign_to(fit.coef);
   fitted.undetermined = limits.columns;
   std::sort(fitted.undetermined.begin(), fitted.undetermined.end());

@@ -23,7 +23,7 @@ using Objective = std::function<void(const VectorXd&, Evaluation&)>;
 
 // What can be asked of a model and an estimator together. methods.hpp says what each needs.
 enum class Method {
-  ml,  // these four are ways to estimate
+  ml,  // The first four are ways to estimate.
   quasi,
   firth,
   dm,
@@ -49,7 +49,7 @@ struct Scale {
   auto fields() { return std::tie(dispersion, df); }
 };
 
-// The defaults are those of maximum likelihood.
+// The base of every estimator. The defaults are those of maximum likelihood.
 class Estimator {
  public:
   Estimator() = default;
@@ -64,19 +64,22 @@ class Estimator {
   [[nodiscard]] virtual std::string label(const Likelihood& model) const;
   [[nodiscard]] virtual IntervalMethod default_interval() const { return IntervalMethod::bartlett; }
 
-  // Whether the objective has a penalty. That keeps the estimates finite, but is not concave.
+  // Whether the objective has a penalty. A penalty keeps the estimates finite, but the objective
+  // may then not be concave.
   [[nodiscard]] virtual bool penalised() const { return false; }
-  // `plain` is the log-likelihood, in the coordinates of `start`.
+  // The function to maximise. `plain` is the unpenalised log-likelihood, in the coordinates of
+  // `start`.
   [[nodiscard]] virtual Objective objective(const Problem& problem, const FitPoint& start,
                                             LikelihoodObjective& plain) const;
-  // The problem's rows exclude any that are `separated`.
+  // The dispersion that scales the tests. If `separated` is true, the problem's rows exclude those
+  // that are predicted perfectly.
   [[nodiscard]] virtual Scale scale(const Problem& /*problem*/, const FitPoint& /*maximum*/,
                                     bool /*separated*/) const {
     return {};
   }
 };
 
-// `kind` is one of the four ways to estimate.
+// The shared instance of an estimator. `kind` must be one of the four ways to estimate.
 const Estimator& estimator_of(Method kind);
 
 }  // namespace bartlett::detail

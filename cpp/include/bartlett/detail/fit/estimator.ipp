@@ -1,7 +1,9 @@
 #pragma once
 
 #include <functional>
+#include <stdexcept>
 #include <string>
+#include <tuple>
 
 #include "bartlett/detail/fit/estimator.hpp"
 #include "bartlett/detail/fit/firth.hpp"

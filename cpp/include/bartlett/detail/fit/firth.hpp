@@ -1,8 +1,11 @@
-// Firth's penalised likelihood, ℓ + ½ log|XᵀWX|. The penalty's gradient is ½ Σ w′ d x,
-// where w′ = f + g.
+// Firth's (1993) penalised log-likelihood and its gradient,
+//   ℓ*(β) = ℓ(β) + ½ log|XᵀWX|,    ∇ℓ* = ∇ℓ + ½ Σ w′ d x,
+// where the sum is over the rows, w′ = dw/dη = f + g and d = xᵀ(XᵀWX)⁻¹x. It maps p coordinates to
+// a value, a score of length p and a p × p curvature. docs/methods.md defines w, f and g.
 #pragma once
 
 #include <cmath>
+#include <cstddef>
 #include <utility>
 #include <vector>
 
@@ -11,9 +14,9 @@
 
 namespace bartlett::detail {
 
-// The penalty's Hessian needs the whole third-moment tensor. BFGS learns it from the gradients
-// instead, on top of the exact information, so a step stays O(np²) and converges superlinearly.
-// With absorbed levels there is no room for that matrix, and the latest steps stand for it.
+// The penalty's exact Hessian needs the whole third-moment tensor. Instead, BFGS updates build a
+// correction to the exact information, so a step stays O(np²) and converges superlinearly. With
+// absorbed levels that matrix would be too large, so limited-memory BFGS is used.
 class FirthObjective {
  public:
   FirthObjective(const Problem& problem, const FitPoint& point)
@@ -22,7 +25,7 @@ class FirthObjective {
         view_(point.view()),
         free_(point.free),
         log_jacobian_(point.frame.basis.log_jacobian(point.size())) {
-    if (view_.basis.levels.count == 0) learnt_.setZero(point.size(), point.size());
+    if (view_.basis.levels.count == 0) correction_.setZero(point.size(), point.size());
   }
 
   void operator()(const VectorXd& x, Evaluation& at) {
@@ -39,67 +42,75 @@ class FirthObjective {
     at.widest_variance = sums.widest_variance;
     at.value += factor.half_log_determinant() - log_jacobian_;
     at.score += gradient;
-    // Off the canonical link, the likelihood's own Hessian is not the information, and is learnt
-    // too.
-    const VectorXd& watched = canonical() ? gradient : at.score;
-    if (last_x_.size() > 0) secants_.push_back({x - last_x_, last_gradient_ - watched});
+    // With a non-canonical link, the Hessian of ℓ differs from the expected information, so BFGS
+    // approximates that difference too.
+    const VectorXd& tracked = canonical() ? gradient : at.score;
+    if (last_x_.size() > 0) secants_.push_back({x - last_x_, last_gradient_ - tracked});
     last_x_ = x;
-    last_gradient_ = watched;
+    last_gradient_ = tracked;
     if (view_.basis.levels.count > 0) {
-      recall(at);
+      attach_secants(at);
       return;
     }
-    if (!secants_.empty()) learn(secants_.back(), at.information.dense);
+    if (!secants_.empty()) update_bfgs(secants_.back(), at.information.dense);
     secants_.clear();
-    at.information.dense += learnt_;
+    at.information.dense += correction_;
   }
 
  private:
   [[nodiscard]] bool canonical() const { return model_->properties.canonical; }
 
-  // How far the score fell over a step, or nothing if that is not credible. `plain` is what the
-  // information alone would have made it, and `believed` what was expected.
-  [[nodiscard]] VectorXd seen(const Secant& secant, const VectorXd& plain,
-                              const VectorXd& believed) const {
-    constexpr double kCredible = 1e3;  // how far the curvature may exceed the information's
-    constexpr double kFlattest = 0.2;  // Powell's damping: a step may lower it only so far
-    VectorXd fall = secant.fall;
-    if (canonical()) fall += plain;
-    const double ratio = secant.step.dot(fall) / secant.step.dot(believed);
-    if (!std::isfinite(ratio) || secant.step.dot(fall) > kCredible * secant.step.dot(plain))
+  // The decrease in the score over a step s, after Powell's damping. It is empty if it implies an
+  // implausible curvature. `plain` is the information times s, and `predicted` is the current BFGS
+  // matrix times s.
+  [[nodiscard]] VectorXd damped_decrease(const Secant& secant, const VectorXd& plain,
+                                         const VectorXd& predicted) const {
+    // The curvature along s may be at most this multiple of the information.
+    constexpr double kMaxCurvatureRatio = 1e3;
+    // An update may lower the curvature along s to no less than this share of what it was.
+    constexpr double kPowellDamping = 0.2;
+    VectorXd decrease = secant.decrease;
+    if (canonical()) decrease += plain;
+    const double ratio = secant.step.dot(decrease) / secant.step.dot(predicted);
+    if (!std::isfinite(ratio) ||
+        secant.step.dot(decrease) > kMaxCurvatureRatio * secant.step.dot(plain))
       return {};
-    if (ratio < kFlattest) fall = believed + ((1 - kFlattest) / (1 - ratio) * (fall - believed));
-    return fall;
+    if (ratio < kPowellDamping)
+      decrease = predicted + ((1 - kPowellDamping) / (1 - ratio) * (decrease - predicted));
+    return decrease;
   }
 
-  void learn(const Secant& secant, const MatrixXd& information) {
-    for (const double kept : {0.7, 0.5, 0.0}) {
-      if (Cholesky(MatrixXd(information + learnt_)).succeeded()) break;
-      learnt_ *= kept;
+  // The BFGS update. It first shrinks the correction until the total curvature is positive
+  // definite.
+  void update_bfgs(const Secant& secant, const MatrixXd& information) {
+    for (const double shrinkage : {0.7, 0.5, 0.0}) {
+      if (Cholesky(MatrixXd(information + correction_)).succeeded()) break;
+      correction_ *= shrinkage;
     }
     const VectorXd plain = times(information, secant.step);
-    const VectorXd believed = plain + times(learnt_, secant.step);
-    const VectorXd fall = seen(secant, plain, believed);
-    if (fall.size() == 0) {
-      learnt_.setZero();
+    const VectorXd predicted = plain + times(correction_, secant.step);
+    const VectorXd decrease = damped_decrease(secant, plain, predicted);
+    if (decrease.size() == 0) {
+      correction_.setZero();
       return;
     }
-    const double along_seen = secant.step.dot(fall);
-    const double along_believed = secant.step.dot(believed);
-    for (Index j = 0; j < fall.size(); ++j) {
-      learnt_.col(j) +=
-          (fall * (fall[j] / along_seen)) - (believed * (believed[j] / along_believed));
+    const double observed_curvature = secant.step.dot(decrease);
+    const double predicted_curvature = secant.step.dot(predicted);
+    for (Index j = 0; j < decrease.size(); ++j) {
+      correction_.col(j) += (decrease * (decrease[j] / observed_curvature)) -
+                            (predicted * (predicted[j] / predicted_curvature));
     }
   }
 
-  void recall(Evaluation& at) {
-    constexpr std::size_t kRemembered = 10;
-    if (secants_.size() > kRemembered) secants_.erase(secants_.begin());
+  // Passes the latest secant pairs to Newton's method, for limited-memory BFGS.
+  void attach_secants(Evaluation& at) {
+    constexpr std::size_t kHistory = 10;
+    if (secants_.size() > kHistory) secants_.erase(secants_.begin());
     at.secants.clear();
     for (const Secant& secant : secants_) {
       const VectorXd plain = at.information.times(secant.step);
-      if (const VectorXd fall = seen(secant, plain, plain); fall.size() > 0)
-        at.secants.push_back({secant.step.head(free_), fall.head(free_)});
+      if (const VectorXd decrease = damped_decrease(secant, plain, plain); decrease.size() > 0)
+        at.secants.push_back({secant.step.head(free_), decrease.head(free_)});
     }
   }
 
@@ -107,8 +118,8 @@ class FirthObjective {
   LikelihoodObjective plain_;
   RowView view_;
   Index free_;
-  MatrixXd learnt_;
-  std::vector<Secant> secants_;  // of the watched gradient
+  MatrixXd correction_;          // BFGS adds this to the information.
+  std::vector<Secant> secants_;  // of the gradient that BFGS tracks
   double log_jacobian_;          // puts the penalty in the units of X
   VectorXd last_x_;
   VectorXd last_gradient_;

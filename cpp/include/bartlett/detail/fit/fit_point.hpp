@@ -1,4 +1,4 @@
-// The coordinates in which a problem is solved, and a point in them: a start, or where a fit ended.
+// The coordinates in which a problem is solved, and a point in them, such as a start or a maximum.
 #pragma once
 
 #include <optional>
@@ -9,22 +9,23 @@
 
 namespace bartlett::detail {
 
-// Columns of full rank, well enough conditioned to work in.
+// A coordinate system: columns of full rank, transformed if they are ill conditioned.
 struct Frame {
   Basis basis;
-  Symmetric metric;  // XᵀΨX
+  Symmetric metric;  // XᵀΨX, where Ψ holds the prior weights
   VectorXd centre;   // the coordinates nearest to a constant η
 
   auto fields() { return std::tie(basis, metric, centre); }
 };
 
+// How a maximisation ended.
 enum class Outcome {
   not_fitted,
   converged,
-  diverging,   // the value has stopped rising but η has not stopped moving: separation, perhaps
-  blocked,     // the steps keep leaving the domain
-  infeasible,  // no coordinates keep every mean in range
-  abandoned,   // on the way to a maximum that is known already
+  diverging,   // The value has stopped rising but η still moves, as under separation.
+  blocked,     // The steps keep leaving the domain.
+  infeasible,  // No coordinates keep every mean in range.
+  abandoned,   // It was approaching a maximum that is already known.
   failed,
 };
 
@@ -32,21 +33,22 @@ inline bool reached_supremum(Outcome outcome) {
   return outcome == Outcome::converged || outcome == Outcome::diverging;
 }
 
-// Vectors and matrices are in the frame's basis, at unit dispersion.
+// A point, with the log-likelihood and its derivatives there. Vectors and matrices are in the
+// frame's basis, at unit dispersion.
 struct FitPoint {
   Frame frame;
   VectorXd coordinates;
   VectorXd score;
   Symmetric information;  // expected
-  Index free = 0;         // the coordinates after these are held
+  Index free = 0;         // The coordinates after this many are held fixed.
   double loglik = kNaN;   // without constants; with Firth's penalty, if any
   double plain_loglik = kNaN;
   double pearson = 0;
-  double widest_variance = 0;  // of a row's η; known with Firth's penalty only
+  double widest_variance = 0;  // the largest variance of a row's η; for Firth's method only
   Outcome outcome = Outcome::not_fitted;
   bool boundary = false;
   bool several_maxima = false;
-  bool rises_further = false;  // elsewhere, towards no maximum that could be reached
+  bool rises_further = false;  // ℓ is higher somewhere that is not near any maximum found.
 
   [[nodiscard]] Index size() const { return frame.basis.size(); }
   [[nodiscard]] const Columns& columns() const { return frame.basis.columns; }
@@ -56,18 +58,19 @@ struct FitPoint {
   [[nodiscard]] VectorXd coefficients() const { return frame.basis.coefficients(coordinates); }
   [[nodiscard]] Combination combination() const { return {columns(), coefficients()}; }
 
-  // Of the coefficients, at unit dispersion. NaN where the information is singular.
+  // These are of the coefficients, at unit dispersion. They are NaN if the information is singular.
   [[nodiscard]] MatrixXd covariance() const;
   [[nodiscard]] VectorXd variances() const;
-  // Whether some free direction has under this share of XᵀΨX as its information.
+  // Whether the information in some free direction is less than `share` times XᵀΨX.
   [[nodiscard]] bool nearly_singular(double share) const;
   // The coordinates nearest to a constant η, with the held ones as they are.
   [[nodiscard]] VectorXd central() const;
-  // The same point, in a frame where this information is nearer the identity. False if there is
-  // none.
+  // Changes to a frame in which `curvature` is close to the identity, without moving the point.
+  // Returns false if `curvature` cannot be factorised.
   bool recondition(Symmetric curvature);
   [[nodiscard]] bool shares_frame(const FitPoint& other) const;
-  // Columns that `start` lacks get zero, and those that the frame lacks are ignored.
+  // Sets the coefficients to `start`. Columns that it lacks get zero, and columns that the frame
+  // lacks are ignored.
   void move_to(const Combination& start);
   // Throws ConvergenceError unless the fit reached a maximum or a supremum.
   void require_supremum() const;
@@ -78,14 +81,14 @@ struct FitPoint {
   }
 };
 
-// A local maximum, as much of it as is needed to know it again.
+// Enough of a local maximum to recognise it when another start leads to it.
 struct LocalMaximum {
   VectorXd coordinates;
   Symmetric information;
   double precision;
 
-  // By its own information and by that at x, since one maximum can lie inside another's wide
-  // errors.
+  // The distance must be small by the information at both points, since one maximum can lie within
+  // the wide standard errors of another.
   [[nodiscard]] bool is_near(const VectorXd& x, const Symmetric& information_at_x) const {
     const VectorXd gap = x - coordinates;
     return precision * information.quadratic_form(gap) < tolerance::kSameMaximum &&
@@ -93,8 +96,9 @@ struct LocalMaximum {
   }
 };
 
-// Drops aliased columns, conditions the rest, and stands at their centre with all of them free. A
-// column is aliased by those before it in X, and a held one by all the free ones too.
+// Builds a frame, and returns the point nearest to a constant η with every coordinate free. It
+// drops aliased columns: a column is compared with those before it in X, and a held column with all
+// the free ones too.
 FitPoint central_point(const Problem& problem, const Basis& arranged, Index block_stride = 1);
 
 // The same point with its columns in another order, if that takes no pass over the rows.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <initializer_list>
+#include <stdexcept>
 #include <utility>
 
 #include "bartlett/detail/fit/fit_point.hpp"
@@ -32,7 +34,7 @@ BARTLETT_FUNCTION VectorXd FitPoint::central() const {
 }
 
 BARTLETT_FUNCTION bool FitPoint::recondition(Symmetric curvature) {
-  curvature.scale_diagonal(1 + 1e-12);  // it may be singular to working precision
+  curvature.scale_diagonal(1 + 1e-12);  // It may be singular to working precision.
   if (frame.basis.tests_levels()) curvature.border.setZero();
   const BlockCholesky factor(curvature);
   if (!curvature.finite() || !factor.succeeded()) return false;
@@ -71,7 +73,8 @@ BARTLETT_FUNCTION void FitPoint::require_supremum() const {
   }
 }
 
-// The positions to keep. Whitening went in the basis's order, which may not be that of X.
+// The positions of the columns that are not aliased. Whitening follows the order of the basis, but
+// the columns to drop are chosen in the order of X.
 inline Positions unaliased_positions(const Whitening& white, const Basis& basis, bool rearranged) {
   if (!rearranged) return white.kept();
   Positions zero;
@@ -139,7 +142,7 @@ BARTLETT_FUNCTION FitPoint central_point(const Problem& problem, const Basis& ar
   return out;
 }
 
-// Turns two neighbouring coordinates that are not levels.
+// Applies a Givens rotation to two adjacent coordinates that are not levels.
 inline void rotate(FitPoint& point, const GivensRotation& rotation, Index kept, Index removed) {
   const Index m = point.frame.basis.levels.count;
   for (VectorXd* v : {&point.frame.centre, &point.coordinates, &point.score})
@@ -178,8 +181,8 @@ BARTLETT_FUNCTION std::optional<FitPoint> reordered(const FitPoint& from, const 
     permute(positions);
     return to;
   }
-  // Levels that are now tested join the other coordinates. Rotations of neighbours among those then
-  // make the transform, whose rows have been permuted, triangular again.
+  // Levels that become tested join the dense coordinates. That permutes the rows of the transform,
+  // and Givens rotations make it triangular again.
   const Positions released = without(first_columns(old.levels.count), own_levels);
   const Positions order = joined(own_levels, without(first_columns(to.size()), own_levels));
   permute(order);

@@ -19,7 +19,7 @@ struct Solution {
   FitPoint maximum;  // on the informative rows, which are those that are not predicted perfectly
   // The directions that separate. Each acts on the rows that the earlier ones leave.
   std::vector<Direction> directions;
-  FitPoint diverged;  // if separated, a point on all the rows: as a rule, where Newton stopped
+  FitPoint diverged;  // if separated, a point on all the rows; usually where Newton stopped
   double separated_rows = 0;
   double informative_rows = 0;  // counted only if separated
 
@@ -28,7 +28,7 @@ struct Solution {
   VectorXd variances;         // of the coefficients
   VectorXd fitted_variances;  // on the fitted rows; empty unless `variances` are of other rows
   Scale scale;
-  Columns undetermined;  // whose coefficients separation makes infinite, or leaves open
+  Columns undetermined;  // Separation makes their coefficients infinite or undetermined.
 
   // What diagnostics/fit_checks.hpp adds, besides the fit's diagnostics.
   bool overdispersed = false;

@@ -1,17 +1,20 @@
-// Where the coefficients go as a separated likelihood nears its supremum.
+// The limits of the coefficients as a separated likelihood approaches its supremum.
 //
-// A coefficient that the informative rows leave open is ±∞ where every separating direction moves
-// it one way. Otherwise the supremum is reached with it at any value, and its limit is NaN.
+// The separating directions form a cone C = {d : a·d ≥ 0 for every row's a} (Geyer 2009). If the
+// informative rows do not determine βⱼ, its limit is +∞ when dⱼ ≥ 0 throughout C, and −∞ when dⱼ ≤
+// 0. Otherwise the supremum is reached with βⱼ at any value, and its limit is NaN.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "bartlett/detail/fit/separation.hpp"
 
 namespace bartlett::detail {
 
+// The signs that one coefficient takes among the separating directions found so far.
 struct Signs {
   bool up = false;
   bool down = false;
@@ -20,22 +23,23 @@ struct Signs {
     up = up || change > least;
     down = down || change < -least;
   }
-  [[nodiscard]] bool goes(double side) const { return side > 0 ? up : down; }
+  [[nodiscard]] bool includes(double side) const { return side > 0 ? up : down; }
   [[nodiscard]] double limit() const {
-    const double one_way = up ? kInfinity : -kInfinity;
-    return up == down ? kNaN : one_way;
+    const double infinite = up ? kInfinity : -kInfinity;
+    return up == down ? kNaN : infinite;
   }
 };
 
 // The directions that change no informative row's η, orthonormal on all the rows.
-struct OpenSpace {
-  MatrixXd axes;      // with a row for each level too
-  MatrixXd whitened;  // the others' rows, in the coordinates of `white`
+struct NullSpace {
+  MatrixXd axes;      // one column for each direction, with a row for each level too
+  MatrixXd whitened;  // the rows that are not levels, in whitened coordinates
 };
 
-inline OpenSpace open_space(MatrixXd relations, const Whitening& white, double rows) {
+// Orthonormalises the null vectors of the informative rows by Gram–Schmidt.
+inline NullSpace orthonormal_null_space(MatrixXd relations, const Whitening& white, double rows) {
   const Index r = white.transform.others();
-  OpenSpace out{std::move(relations), {}};
+  NullSpace out{std::move(relations), {}};
   out.whitened.resize(r, out.axes.cols());
   for (Index k = 0; k < out.axes.cols(); ++k) {
     VectorXd axis = solve_upper(white.transform.dense, out.axes.col(k).tail(r)) / std::sqrt(rows);
@@ -46,37 +50,42 @@ inline OpenSpace open_space(MatrixXd relations, const Whitening& white, double r
   return out;
 }
 
-// `known` is one separating direction.
-inline Combination open_limits(const Likelihood& all, const Likelihood& informative,
-                               const Basis& basis, const Combination& known, double rows) {
+// The limit of each coefficient that the informative rows do not determine. For each coefficient
+// and sign, it searches the cone for a direction with that sign. `known` is one separating
+// direction.
+inline Combination coefficient_limits(const Likelihood& all, const Likelihood& informative,
+                                      const Basis& basis, const Combination& known, double rows) {
   const Index m = basis.levels.count;
   const Whitening white = whiten_unweighted(all, basis);
   const Whitening rest = whiten_unweighted(informative, basis);
   const auto first_other = std::lower_bound(rest.aliased.begin(), rest.aliased.end(), m);
   const Positions lost_levels(rest.aliased.begin(), first_other);
   const NullVectors relations(rest, {first_other, rest.aliased.end()});
-  const OpenSpace open = open_space(relations.vectors, white, rows);
-  const Index dimensions = open.axes.cols();
+  const NullSpace null_space = orthonormal_null_space(relations.vectors, white, rows);
+  const Index dimensions = null_space.axes.cols();
   DirectionSpace space = unit_space(white, basis, rows);
-  space.tie *= 10;  // the informative rows may be off a tie by as much as aliasing allows
-  space.axes = open.axes.bottomRows(basis.others());
+  // The informative rows are tied only to within the tolerance for aliasing.
+  space.tie *= 10;
+  space.axes = null_space.axes.bottomRows(basis.others());
 
-  std::vector<Signs> ways(basis.columns.size());
-  const VectorXd reach = open.axes.rowwise().norm();
+  std::vector<Signs> signs(basis.columns.size());
+  const VectorXd row_norms = null_space.axes.rowwise().norm();
   VectorXd inside = VectorXd::Zero(dimensions);
   const auto note = [&](const Separation& found) {
-    const VectorXd change = times(open.axes, found.in_space);
-    for (Index j = 0; j < change.size(); ++j) ways[j].note(change[j], space.strict() * reach[j]);
+    const VectorXd change = times(null_space.axes, found.in_space);
+    for (Index j = 0; j < change.size(); ++j)
+      signs[j].note(change[j], space.strict() * row_norms[j]);
     for (const Index l : lost_levels) {
       for (const double side : {1.0, -1.0})
-        ways[l].note(side * std::max(found.bound(side).slack[l], 0.0), space.strict());
+        signs[l].note(side * std::max(found.bound(side).slack[l], 0.0), space.strict());
     }
     inside += found.in_space;
   };
   if (m == 0) {
     const VectorXd along = known.in(basis.columns);
     Separation given;
-    given.in_space = transpose_times(open.whitened, white.transform.solve(along)).normalized();
+    given.in_space =
+        transpose_times(null_space.whitened, white.transform.solve(along)).normalized();
     note(given);
   }
   ConeSearch search(all, space);
@@ -85,8 +94,9 @@ inline Combination open_limits(const Likelihood& all, const Likelihood& informat
     if (!relations.any_needs(j)) continue;
     involved.push_back(j);
     for (const double side : {1.0, -1.0}) {
-      if ((dimensions == 1 && m == 0) || ways[j].goes(side)) continue;
-      if (const auto found = search.nearest(side * open.axes.row(j).transpose())) note(*found);
+      if ((dimensions == 1 && m == 0) || signs[j].includes(side)) continue;
+      if (const auto found = search.nearest(side * null_space.axes.row(j).transpose()))
+        note(*found);
     }
   }
   if (!lost_levels.empty()) {
@@ -94,13 +104,13 @@ inline Combination open_limits(const Likelihood& all, const Likelihood& informat
     note(central);
     for (const Index l : lost_levels) {
       for (const double side : {1.0, -1.0}) {
-        if (ways[l].goes(side)) continue;
-        if (const auto found = search.moving_level(l, side, central)) note(*found);
+        if (signs[l].includes(side)) continue;
+        if (const auto found = search.direction_for_level(l, side, central)) note(*found);
       }
     }
   }
   Combination limits{take(basis.columns, involved), VectorXd(count(involved))};
-  for (Index i = 0; i < count(involved); ++i) limits.coefficients[i] = ways[involved[i]].limit();
+  for (Index i = 0; i < count(involved); ++i) limits.coefficients[i] = signs[involved[i]].limit();
   return limits;
 }
 

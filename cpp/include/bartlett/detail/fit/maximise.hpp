@@ -1,22 +1,27 @@
-// One climb from one start, by whichever of Newton, the barrier and Firth's penalty the problem
-// needs.
+// Local maximisation from one start. It combines Newton's method with the log barrier or Firth's
+// penalty, as the problem requires.
 #pragma once
+
+#include <vector>
 
 #include "bartlett/detail/fit/fit_point.hpp"
 
 namespace bartlett::detail {
 
-// Over the point's free coordinates, from where it stands.
+// Maximises over the point's free coordinates, starting from their current values.
 void maximise(const Problem& problem, FitPoint& point);
 
-// The same, but it gives up on a start outside the domain, and on nearing a `known` maximum.
-void explore(const Problem& problem, FitPoint& point, const std::vector<LocalMaximum>& known);
+// The same for a trial start. It gives up if the start is outside the domain, or if the iterates
+// approach a `known` maximum.
+void maximise_trial(const Problem& problem, FitPoint& point,
+                    const std::vector<LocalMaximum>& known);
 
-// ℓ + tilt · (the change in the last coefficient), over all the coordinates, for a canonical link
-// without bounds. The point drifts if that levels off, or passes `ceiling`. Its loglik is ℓ alone.
+// Maximises ℓ + tilt · (the change in the last coefficient) over all the coordinates. The link must
+// be canonical and unbounded. The outcome is `diverging` if that sum levels off or exceeds
+// `ceiling`. The point's loglik is ℓ alone.
 void maximise_tilted(const Problem& problem, FitPoint& point, double tilt, double ceiling);
 
-// Roughly, without any penalty, on one block of rows in `block_stride`.
+// Maximises ℓ roughly, without any penalty, on one block of rows in every `block_stride`.
 void maximise_sample(const Problem& problem, FitPoint& point, Index block_stride);
 
 }  // namespace bartlett::detail

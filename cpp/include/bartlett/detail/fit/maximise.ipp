@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 #include <utility>
+#include <vector>
 
 #include "bartlett/detail/fit/barrier.hpp"
 #include "bartlett/detail/fit/maximise.hpp"
@@ -10,26 +11,28 @@
 
 namespace bartlett::detail {
 
+// The settings of Newton's method that suit this problem.
 inline Control control_for(const Problem& problem, const FitPoint& point) {
   Control control;
   control.free = point.free;
   control.tolerance *= problem.slack;
-  control.unmoved *= problem.slack;
+  control.negligible_step *= problem.slack;
   const bool separable = problem.model->can<Separable>();
   if (separable) control.metric = &point.frame.metric;
-  control.mass = problem.summary.units;
+  control.total_weight = problem.summary.units;
   control.take_last_step = separable && !problem.model->can<Bounded>();
   control.can_diverge = problem.can_diverge();
   if (control.take_last_step && control.can_diverge && problem.summary.rows >= tolerance::kManyRows)
-    control.barely_moved = tolerance::kBarelyMoved * problem.summary.rows;
+    control.early_stop_length = tolerance::kEarlyStopStep * problem.summary.rows;
   control.stop_if_diverging = control.can_diverge && !problem.separation_ruled_out;
   return control;
 }
 
-// Under a log or inverse link a Gaussian mean can sink to zero for ever, and an inverse Gaussian
-// one can grow for ever. The information on that direction then vanishes beside the rest. A far
-// start can land on such a plateau, so what it reaches is held to a stricter test.
-inline bool has_collapsed(const FitPoint& point, bool exploring) {
+// Whether the point is on a plateau and not at a maximum. Under a log or inverse link, a Gaussian
+// mean can tend to zero and an inverse Gaussian mean to infinity. The information in that direction
+// then becomes negligible. A distant trial start can land on such a plateau, so it gets a stricter
+// test.
+inline bool is_on_plateau(const FitPoint& point, bool is_trial) {
   double least = kInfinity;
   double most = 0;
   for (Index j = 0; j < point.free; ++j) {
@@ -37,20 +40,21 @@ inline bool has_collapsed(const FitPoint& point, bool exploring) {
     least = std::min(least, weight);
     most = std::max(most, weight);
   }
-  if (!exploring) return least <= tolerance::kCollapsed * most;
-  return point.nearly_singular(tolerance::kPlateau * most);
+  if (!is_trial) return least <= tolerance::kPlateauShare * most;
+  return point.nearly_singular(tolerance::kTrialPlateauShare * most);
 }
 
-// Unless it is exploring, a climb that goes wrong starts again from the centre.
-inline void climb_and_describe(const Problem& problem, FitPoint& point, const Control& control) {
-  const bool exploring = control.known != nullptr;
+// Maximises, then stores the log-likelihood, score and expected information in the point. After a
+// failure it restarts from the centre, unless this is a trial start.
+inline void maximise_and_record(const Problem& problem, FitPoint& point, const Control& control) {
+  const bool is_trial = control.known != nullptr;
   const Properties& properties = problem.properties();
   const bool penalised = problem.estimator->penalised();
   Evaluation at;
   point.outcome = problem.has_narrow_maxima() ? maximise_preconditioned(problem, point, control, at)
                                               : Outcome::not_fitted;
   LikelihoodObjective likelihood(problem, point);
-  const auto climb = [&] {
+  const auto run_newton = [&] {
     return Newton(control, problem.estimator->objective(problem, point, likelihood))
         .maximise(point.coordinates, at);
   };
@@ -59,16 +63,16 @@ inline void climb_and_describe(const Problem& problem, FitPoint& point, const Co
   if (problem.model->can<Bounded>()) {
     if (!point.converged())
       point.outcome = maximise_in_range(problem, likelihood, control,
-                                        exploring ? point.coordinates : point.central(), point, at);
+                                        is_trial ? point.coordinates : point.central(), point, at);
   } else {
-    point.outcome = climb();
-    if (!reached_supremum(point.outcome) && !exploring) {
+    point.outcome = run_newton();
+    if (!reached_supremum(point.outcome) && !is_trial) {
       point.coordinates = point.central();
-      point.outcome = climb();
+      point.outcome = run_newton();
       if (!reached_supremum(point.outcome)) point.outcome = Outcome::failed;
     }
   }
-  if (exploring && (point.outcome == Outcome::abandoned || point.outcome == Outcome::infeasible))
+  if (is_trial && (point.outcome == Outcome::abandoned || point.outcome == Outcome::infeasible))
     return;
   point.widest_variance = at.widest_variance;
   const double objective = at.value;
@@ -82,21 +86,21 @@ inline void climb_and_describe(const Problem& problem, FitPoint& point, const Co
   point.score = std::move(at.score);
   point.information = std::move(at.information);
   if (point.converged() && control.metric == nullptr && !properties.linear &&
-      has_collapsed(point, exploring)) {
+      is_on_plateau(point, is_trial)) {
     point.outcome = Outcome::failed;
   }
 }
 
 BARTLETT_FUNCTION void maximise(const Problem& problem, FitPoint& point) {
-  climb_and_describe(problem, point, control_for(problem, point));
+  maximise_and_record(problem, point, control_for(problem, point));
 }
 
-BARTLETT_FUNCTION void explore(const Problem& problem, FitPoint& point,
-                               const std::vector<LocalMaximum>& known) {
+BARTLETT_FUNCTION void maximise_trial(const Problem& problem, FitPoint& point,
+                                      const std::vector<LocalMaximum>& known) {
   Control control = control_for(problem, point);
   control.known = &known;
   control.iterations = 100;
-  climb_and_describe(problem, point, control);
+  maximise_and_record(problem, point, control);
 }
 
 BARTLETT_FUNCTION void maximise_tilted(const Problem& problem, FitPoint& point, double tilt,
@@ -115,10 +119,11 @@ BARTLETT_FUNCTION void maximise_tilted(const Problem& problem, FitPoint& point, 
   Control control = control_for(problem, point);
   control.stop_if_diverging = true;
   control.ceiling = ceiling;
-  control.barely_moved = 0;  // r* near zero magnifies any error
+  control.early_stop_length = 0;  // Near zero, r* magnifies any error.
   Evaluation at;
   point.outcome = Newton(control, objective).maximise(point.coordinates, at);
-  // Here ℓ has a slope, so it feels the last step that the tilted sum does not.
+  // The last step is not evaluated. It leaves the tilted sum unchanged but not ℓ, so ℓ is recovered
+  // from that sum.
   point.loglik = point.plain_loglik = at.value - (slope * (point.coordinates[last] - origin));
   point.information = std::move(at.information);
 }

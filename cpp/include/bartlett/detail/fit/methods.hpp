@@ -1,14 +1,16 @@
-// What each method needs of a model, and the one refusal for a model or an estimator that falls
-// short.
+// What each method requires of a model, and the error for a model or an estimator that does not
+// meet the requirement.
 #pragma once
 
 #include <array>
+#include <cstddef>
 #include <string>
 
 #include "bartlett/detail/fit/estimator.hpp"
 
 namespace bartlett::detail {
 
+// One method's requirement, and the parts of its error message.
 struct Requirement {
   const char* name;  // as Python knows it
   bool (*met_by)(const Likelihood&);
@@ -25,7 +27,7 @@ bool model_can(const Likelihood& model) {
   return model.can<Ability>();
 }
 
-// In the order of Method.
+// The entries are in the order of Method.
 // clang-format off
 inline constexpr std::array<Requirement, 14> kRequirements{{
     {"ml", has_density, "maximum likelihood needs a full likelihood", ""},

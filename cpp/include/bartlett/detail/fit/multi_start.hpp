@@ -1,9 +1,11 @@
-// The search for the highest maximum of a likelihood that is not concave.
+// A multi-start search for the highest maximum of a likelihood that is not concave. See "Several
+// maxima" in docs/methods.md.
 //
-// Maxima differ in which few rows they fit closely and which they give up as outliers. So most
-// starts move one influential row's η, towards its own response or away from it, and let the others
-// follow. Every start is defined by the rows and the information alone, and so does not depend on
-// the order of the rows or on the units of the columns.
+// Local maxima differ in which few rows they fit closely and which they treat as outliers. So most
+// starts change the η of one influential row x by some δ, with the smallest step that does so:
+//   Δβ = δ A⁻¹x / (xᵀA⁻¹x),
+// where A is the information or XᵀΨX. The starts depend neither on the order of the rows nor on the
+// units of the columns.
 #pragma once
 
 #include <algorithm>
@@ -17,52 +19,60 @@
 
 namespace bartlett::detail {
 
+// A rule that makes a start by changing one row's η.
 struct Move {
+  // Rows are ranked by the variance of η, by Cook's distance, or by leverage.
   enum Rows { highest_variance, most_influential, highest_leverage };
-  // The row's distance from its own response, or its η's standard error.
-  enum Unit { gaps, errors };
-  // The other rows move least as the information measures it, or as XᵀΨX does.
-  enum Others { refitted, evenly };
-  // The last two are far moves. They serve the families whose deviance grows slowly with a row's
-  // mean; in the others they only lead down a long tail.
-  enum When { always, if_small, if_small_and_slow, if_self_fixed_and_slow };
+  // δ is a multiple of the row's distance from its own response, or of the standard error of its η.
+  enum Unit { residuals, standard_errors };
+  // A is the information or XᵀΨX.
+  enum Metric { by_information, by_design };
+  // A family is heavy-tailed if its deviance grows slowly with a row's mean. Only those families
+  // gain from the distant starts of the last two kinds. "Small" refers to the cost of a pass.
+  enum When { always, if_small, if_small_heavy_tailed, if_leveraged_heavy_tailed };
 
   Rows rows;
   double size;  // positive is towards the row's own response
   Unit unit;
-  Others others;
+  Metric metric;
   When when = if_small;
-  Index depth = 2;  // how many of those rows it is tried on, in the slow families
+  Index depth = 2;  // how many rows it is tried on, in heavy-tailed families
 };
 
-// Chosen, from many more, on generated designs, as those that reach the most maxima for the fewest
-// passes.
+// These were chosen from many candidates on synthetic designs, because they reached the most maxima
+// in the fewest passes.
 inline constexpr std::array<Move, 18> kMoves{{
-    {Move::highest_variance, 1, Move::gaps, Move::evenly, Move::always, 6},
-    {Move::highest_variance, -4, Move::errors, Move::evenly, Move::always},
-    {Move::highest_variance, -5, Move::gaps, Move::refitted, Move::always},
-    {Move::highest_variance, 4, Move::errors, Move::refitted},
-    {Move::highest_variance, 5, Move::gaps, Move::evenly},
-    {Move::highest_variance, -200, Move::errors, Move::evenly, Move::if_small_and_slow},
-    {Move::highest_leverage, -20, Move::errors, Move::refitted, Move::always},
-    {Move::highest_leverage, 20, Move::errors, Move::refitted, Move::always},
-    {Move::highest_leverage, 1, Move::gaps, Move::evenly},
-    {Move::highest_leverage, -200, Move::errors, Move::refitted, Move::if_small_and_slow},
-    {Move::highest_leverage, -20, Move::errors, Move::evenly},
-    {Move::highest_leverage, 200, Move::errors, Move::refitted, Move::if_small_and_slow},
-    {Move::highest_leverage, -1e4, Move::errors, Move::evenly, Move::if_self_fixed_and_slow},
-    {Move::highest_leverage, 1e4, Move::errors, Move::evenly, Move::if_self_fixed_and_slow},
-    {Move::highest_variance, 1, Move::gaps, Move::refitted},
-    {Move::most_influential, 1, Move::gaps, Move::evenly},
-    {Move::most_influential, -20, Move::errors, Move::refitted, Move::always},
-    {Move::most_influential, -5, Move::gaps, Move::evenly},
+    {Move::highest_variance, 1, Move::residuals, Move::by_design, Move::always, 6},
+    {Move::highest_variance, -4, Move::standard_errors, Move::by_design, Move::always},
+    {Move::highest_variance, -5, Move::residuals, Move::by_information, Move::always},
+    {Move::highest_variance, 4, Move::standard_errors, Move::by_information},
+    {Move::highest_variance, 5, Move::residuals, Move::by_design},
+    {Move::highest_variance, -200, Move::standard_errors, Move::by_design,
+     Move::if_small_heavy_tailed},
+    {Move::highest_leverage, -20, Move::standard_errors, Move::by_information, Move::always},
+    {Move::highest_leverage, 20, Move::standard_errors, Move::by_information, Move::always},
+    {Move::highest_leverage, 1, Move::residuals, Move::by_design},
+    {Move::highest_leverage, -200, Move::standard_errors, Move::by_information,
+     Move::if_small_heavy_tailed},
+    {Move::highest_leverage, -20, Move::standard_errors, Move::by_design},
+    {Move::highest_leverage, 200, Move::standard_errors, Move::by_information,
+     Move::if_small_heavy_tailed},
+    {Move::highest_leverage, -1e4, Move::standard_errors, Move::by_design,
+     Move::if_leveraged_heavy_tailed},
+    {Move::highest_leverage, 1e4, Move::standard_errors, Move::by_design,
+     Move::if_leveraged_heavy_tailed},
+    {Move::highest_variance, 1, Move::residuals, Move::by_information},
+    {Move::most_influential, 1, Move::residuals, Move::by_design},
+    {Move::most_influential, -20, Move::standard_errors, Move::by_information, Move::always},
+    {Move::most_influential, -5, Move::residuals, Move::by_design},
 }};
 
+// Tries every start around the best maximum, and begins another round if it finds a better one.
 class MultiStart {
  public:
   MultiStart(const Problem& problem, FitPoint first) : problem_(&problem), best_(std::move(first)) {
     constexpr double kSmallProblem = 4e4;  // multiply-adds a pass
-    thorough_ =
+    small_ =
         problem.summary.rows * static_cast<double>(triangle(best_.size()) + 50) <= kSmallProblem;
   }
 
@@ -73,8 +83,8 @@ class MultiStart {
       base_ = best_;
       remember(base_);
       const VectorXd inwards = base_.central() - base_.coordinates;
-      for (const double share : {1.0, 2.0, -3.0}) climb_towards(share * inwards);
-      move_rows();
+      for (const double share : {1.0, 2.0, -3.0}) try_start(share * inwards);
+      perturb_rows();
       if (best_.coordinates == base_.coordinates) break;
     }
     best_.several_maxima = several_;
@@ -87,6 +97,7 @@ class MultiStart {
     return (loglik - best_.loglik) * precision(*problem_, best_) > 1e-7;
   }
 
+  // Records a converged point, unless it is a known maximum.
   void remember(const FitPoint& point) {
     const auto same = [&](const LocalMaximum& known) {
       return known.is_near(point.coordinates, point.information);
@@ -97,17 +108,19 @@ class MultiStart {
     }
   }
 
-  // `influence` is the row's standard error in gaps, its Cook's distance or its leverage.
+  // `influence` is the row's standard error over its distance from its response, its Cook's
+  // distance, or its leverage.
   [[nodiscard]] bool is_worth_trying(const Move& move, double influence) const {
-    constexpr double kImmaterial = 0.02;
-    const bool slow = !problem_->model->can<Separable>();
-    // The cauchit's deviance is slow too, but only a row that fixes its own η needs so far a move.
-    if (move.when == Move::if_self_fixed_and_slow)
-      return (slow || !problem_->properties().concave) && influence > 0.5;
-    if (move.when == Move::if_small_and_slow) return slow && thorough_;
-    return thorough_ || (move.when == Move::always && influence >= kImmaterial);
+    constexpr double kMinInfluence = 0.02;
+    const bool heavy_tailed = !problem_->model->can<Separable>();
+    // The cauchit is heavy-tailed too. Only a row of high leverage needs so distant a start.
+    if (move.when == Move::if_leveraged_heavy_tailed)
+      return (heavy_tailed || !problem_->properties().concave) && influence > 0.5;
+    if (move.when == Move::if_small_heavy_tailed) return heavy_tailed && small_;
+    return small_ || (move.when == Move::always && influence >= kMinInfluence);
   }
 
+  // Unpacks a ranked row, which stores its absorbed level as an index and a value.
   static VectorXd whitened_row(const RankedRow& row, const BlockArrowhead& shape) {
     const Index r = shape.others();
     VectorXd levels = VectorXd::Zero(shape.levels.count);
@@ -115,12 +128,13 @@ class MultiStart {
     return shape.levels.join(levels, Eigen::Map<const VectorXd>(row.values.data(), r));
   }
 
-  void move_rows() {
+  // Tries each move on the most influential rows.
+  void perturb_rows() {
     const Index q = base_.free;
     const BlockCholesky information(base_.information.leading(q));
     const BlockCholesky metric(base_.frame.metric.leading(q));
     if (!information.succeeded() || !metric.succeeded()) return;
-    InfluenceRequest request{base_.view(), q, thorough_ ? 6 : 1};
+    InfluenceRequest request{base_.view(), q, small_ ? 6 : 1};
     request.view.whitener = Triangular(base_.frame.basis.levels, base_.size(), 1);
     request.view.whitener.set_leading(information.whitener());
     const InfluenceRequest::Sums found = problem_->model->as<Influence>().influence(request);
@@ -133,27 +147,28 @@ class MultiStart {
       for (const RankedRow& row : lists.at(move.rows)->rows) {
         if (left-- == 0) break;
         const VectorXd u = whitened_row(row, root);
-        const double gap = row.values.back();
+        const double residual = row.values.back();
         const double error = u.norm() / std::sqrt(phi);
-        const std::array influence{error / std::abs(gap), -row.key * phi, -row.key};
+        const std::array influence{error / std::abs(residual), -row.key * phi, -row.key};
         if (!is_worth_trying(move, influence.at(move.rows))) continue;
         const VectorXd x = root.transpose_times(u);
-        const VectorXd way = (move.others == Move::refitted ? information : metric).solve(x);
+        const VectorXd direction =
+            (move.metric == Move::by_information ? information : metric).solve(x);
         const double change =
-            move.size * (move.unit == Move::gaps ? gap : std::copysign(error, gap));
+            move.size * (move.unit == Move::residuals ? residual : std::copysign(error, residual));
         VectorXd step = VectorXd::Zero(base_.size());
-        step.head(q) = (change / way.dot(x)) * way;
-        climb_towards(step);
+        step.head(q) = (change / direction.dot(x)) * direction;
+        try_start(step);
       }
     }
   }
 
-  // From as much of the step as stays in the domain.
-  void climb_towards(const VectorXd& step) {
+  // Maximises from `base_` plus the step, which is shortened until it stays in the domain.
+  void try_start(const VectorXd& step) {
     for (const double share : {1.0, 1 - 1e-6, 0.9, 0.75, 0.5, 0.25, 0.1}) {
       trial_ = base_;
       trial_.coordinates += share * step;
-      explore(*problem_, trial_, maxima_);
+      maximise_trial(*problem_, trial_, maxima_);
       if (trial_.outcome == Outcome::abandoned) return;
       if (trial_.outcome != Outcome::infeasible) break;
     }
@@ -171,28 +186,29 @@ class MultiStart {
   FitPoint best_;
   FitPoint base_;  // the best when this round began
   FitPoint trial_;
-  bool thorough_;
+  bool small_;
   std::vector<LocalMaximum> maxima_;  // in the frame of base_
   bool several_ = false;
-  double highest_unfinished_ = -kInfinity;  // of the climbs that rose without reaching a top
+  double highest_unfinished_ = -kInfinity;  // the highest ℓ of the trials that did not converge
 };
 
-// Firth's penalty adds at most ½ max(d·w″/w) times the information to a concave likelihood's
-// Hessian, where d is the variance of a row's η. For a canonical link |w″/w| ≤ 1, so the sum can
-// bend upwards only where some d nears 2. For the other links w″/w is larger.
-inline bool plainly_one_maximum(const Problem& problem, const FitPoint& point) {
-  const double narrow = problem.properties().canonical ? 0.9 : 0.3;
+// Whether the search can be skipped. Firth's penalty adds at most ½ max(d·w″/w) times the
+// information to the Hessian of a concave ℓ, where d is the variance of a row's η. For a canonical
+// link |w″/w| ≤ 1, so the sum is concave unless some d approaches 2. For other links w″/w is
+// larger.
+inline bool is_unimodal(const Problem& problem, const FitPoint& point) {
+  const double max_variance = problem.properties().canonical ? 0.9 : 0.3;
   return problem.concave() || point.free == 0 ||
-         (problem.properties().concave && point.converged() && point.widest_variance < narrow);
+         (problem.properties().concave && point.converged() &&
+          point.widest_variance < max_variance);
 }
 
-// `first` is where one climb ended.
+// The highest maximum that can be found. `first` is the result of one local maximisation.
 inline FitPoint highest_maximum(const Problem& problem, FitPoint first) {
   first.several_maxima = first.rises_further = false;
   const bool separation_first =
       first.diverging() && !problem.separation_ruled_out && problem.can_diverge();
-  if (plainly_one_maximum(problem, first) || separation_first ||
-      first.outcome == Outcome::infeasible)
+  if (is_unimodal(problem, first) || separation_first || first.outcome == Outcome::infeasible)
     return first;
   return MultiStart(problem, std::move(first)).run();
 }

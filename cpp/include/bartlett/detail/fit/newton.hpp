@@ -1,8 +1,15 @@
-// The Newton loop. It sees only a function from coordinates to (value, score, information).
+// Newton's method with a trust region and a backtracking line search. Each iteration solves
+//   (H + λM) s = g,    x ← x + t s,
+// for the q free coordinates of x. The objective gives the score g (length q) and the information H
+// (q × q). M is XᵀΨX, or the diagonal of H if there is no metric. The ridge λ is zero unless H is
+// singular or s leaves the trust region, and t satisfies Armijo's rule. The decrement is gᵀs.
+//
+// tolerances.hpp has the stopping rules' constants. See "Fitting" in docs/methods.md.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
+#include <cstddef>
 #include <functional>
 #include <optional>
 #include <utility>
@@ -13,12 +20,13 @@
 
 namespace bartlett::detail {
 
-// How far the score fell over a step.
+// A secant pair for BFGS: a step, and the decrease in the score over it.
 struct Secant {
   VectorXd step;
-  VectorXd fall;
+  VectorXd decrease;
 };
 
+// The objective and its derivatives at one point.
 struct Evaluation {
   double value = -kInfinity;  // not finite outside the domain
   VectorXd score;
@@ -30,21 +38,29 @@ struct Evaluation {
   double widest_variance = 0;
 };
 
+// The settings of Newton's method.
 struct Control {
-  Index free = 0;                     // the coordinates after these are held
-  const Symmetric* metric = nullptr;  // stepᵀ·metric·step = Σ ψ Δη², where separation is possible
-  double mass = 0;                    // Σ ψ
+  Index free = 0;  // The coordinates after this many are held fixed.
+  // XᵀΨX, so that a step's squared length is Σ ψ Δη². It is null if separation is impossible.
+  const Symmetric* metric = nullptr;
+  double total_weight = 0;  // Σ ψ
   double tolerance = tolerance::kConverged;
-  double unmoved = tolerance::kUnmoved;
+  // After a last step of less than this squared length, the objective is not evaluated again.
+  double negligible_step = tolerance::kNegligibleStep;
   bool stop_if_diverging = true;
   bool can_diverge = true;   // false where a penalty keeps the maximum finite
   bool may_be_flat = false;  // without a metric, whether a singular information is acceptable
   int iterations = 300;
-  int blocked_steps = 300;      // in a row that may leave the domain
-  bool take_last_step = false;  // unchecked, which is safe only if every η is in the domain
-  double barely_moved = 0;      // a Σ ψ Δη² that may end a steep fall, with the last step unchecked
-  double ceiling = kInfinity;   // a value above this is taken to rise without end
-  const std::vector<LocalMaximum>* known = nullptr;  // a climb that nears one of these is abandoned
+  // How many consecutive steps may leave the domain.
+  int blocked_steps = 300;
+  // Whether to take the last step unchecked, which is safe only if every η is in the domain.
+  bool take_last_step = false;
+  // A step of less than this squared length is the last, if the decrement has just fallen steeply.
+  double early_stop_length = 0;
+  // A value above this counts as divergence.
+  double ceiling = kInfinity;
+  // The iteration is abandoned if it approaches one of these maxima.
+  const std::vector<LocalMaximum>* known = nullptr;
 };
 
 class Newton {
@@ -52,22 +68,23 @@ class Newton {
   Newton(const Control& control, Objective objective)
       : control_(control),
         evaluate_(std::move(objective)),
-        radius_(tolerance::kFirstRadius * control.mass) {}
+        radius_(tolerance::kFirstRadius * control.total_weight) {}
 
-  // On return `at` describes `x`, to within a last step smaller than the tolerance.
+  // Maximises from `x`. On return `at` describes `x`, to within a last step smaller than the
+  // tolerance.
   Outcome maximise(VectorXd& x, Evaluation& at) {
     evaluate_(x, at);
     if (!usable(at)) return Outcome::infeasible;
     if (control_.free == 0) return Outcome::converged;
     double previous = kInfinity;
     double lowest = kInfinity;
-    int idle = 0;
+    int stalled_steps = 0;
     int rising = 0;
     int blocked = 0;
     for (int iteration = 0; iteration < control_.iterations; ++iteration) {
       if (!choose_step(at)) return Outcome::failed;
       if (nears_known_maximum(x, at)) return Outcome::abandoned;
-      if (is_plainly_last(at, previous)) {
+      if (can_stop_early(at, previous)) {
         x.head(control_.free) += step_;
         return Outcome::converged;
       }
@@ -76,13 +93,14 @@ class Newton {
         return *end;
       }
       const bool in_tail = is_in_tail(at, previous);
-      idle = decrement_ < tolerance::kNoLongerFalling * lowest ? 0 : idle + 1;
-      if (idle == 0) lowest = decrement_;
-      // One that keeps rising is no noise: the climb is on its way back from a tail.
+      stalled_steps = decrement_ < tolerance::kProgressRatio * lowest ? 0 : stalled_steps + 1;
+      if (stalled_steps == 0) lowest = decrement_;
+      // A decrement that keeps rising is not rounding noise: the iterates are returning from a
+      // tail.
       rising = decrement_ > 1.5 * previous ? rising + 1 : 0;
-      if (idle >= tolerance::kIdleSteps && rising < 3 &&
-          std::max(decrement_, lowest) <= tolerance::kUnclimbable * magnitude(at))
-        return kind_of_rest(at);
+      if (stalled_steps >= tolerance::kStalledSteps && rising < 3 &&
+          std::max(decrement_, lowest) <= tolerance::kNoiseFloor * magnitude(at))
+        return outcome_if_stopped(at);
       previous = decrement_;
       if (in_tail && try_long_step(x, at)) {
         previous = kInfinity;
@@ -91,14 +109,14 @@ class Newton {
       bool left_domain = false;
       if (!line_search(x, at, left_domain)) {
         if (left_domain) return Outcome::blocked;
-        return decrement_ <= tolerance::kUnclimbable * magnitude(at) ? kind_of_rest(at)
-                                                                     : Outcome::failed;
+        return decrement_ <= tolerance::kNoiseFloor * magnitude(at) ? outcome_if_stopped(at)
+                                                                    : Outcome::failed;
       }
       blocked = left_domain ? blocked + 1 : 0;
       if (blocked >= control_.blocked_steps) return Outcome::blocked;
     }
-    const bool spent = decrement_ <= tolerance::kDivergenceEnded * at.unit;
-    return control_.metric != nullptr && spent ? Outcome::diverging : Outcome::failed;
+    const bool negligible = decrement_ <= tolerance::kDivergenceEnded * at.unit;
+    return control_.metric != nullptr && negligible ? Outcome::diverging : Outcome::failed;
   }
 
  private:
@@ -108,16 +126,18 @@ class Newton {
   }
   static double magnitude(const Evaluation& at) { return std::abs(at.value) + at.unit; }
 
-  // `previous` is the last step's decrement.
-  [[nodiscard]] bool is_plainly_last(const Evaluation& at, double previous) const {
-    return !ridged_ && length_ < control_.barely_moved * at.unit && previous < kInfinity &&
-           decrement_ <= tolerance::kSteepFall * previous;
+  // Whether convergence is so fast that this step needs no check. `previous` is the last decrement.
+  [[nodiscard]] bool can_stop_early(const Evaluation& at, double previous) const {
+    return !ridged_ && length_ < control_.early_stop_length * at.unit && previous < kInfinity &&
+           decrement_ <= tolerance::kEarlyStopRatio * previous;
   }
+  // Whether the decrement is falling only linearly while η keeps moving, as under separation.
   [[nodiscard]] bool is_in_tail(const Evaluation& at, double previous) const {
-    return decrement_ < at.unit && decrement_ > tolerance::kTailFall * previous &&
-           decrement_ < previous && kind_of_rest(at) == Outcome::diverging;
+    return decrement_ < at.unit && decrement_ > tolerance::kTailRatio * previous &&
+           decrement_ < previous && outcome_if_stopped(at) == Outcome::diverging;
   }
 
+  // Whether the full Newton step would land near a known maximum.
   bool nears_known_maximum(const VectorXd& x, const Evaluation& at) {
     if (control_.known == nullptr || ridged_) return false;
     candidate_ = x;
@@ -128,41 +148,44 @@ class Newton {
   }
 
   // A step that is tiny in standard errors can still move the η of rows that carry little
-  // information.
+  // information, so the objective may need to be evaluated again.
   void take_last_step(VectorXd& x, Evaluation& at) {
     if (!control_.take_last_step) return;
     x.head(control_.free) += step_;
-    if (length_ > control_.unmoved * at.unit) evaluate_(x, at);
+    if (length_ > control_.negligible_step * at.unit) evaluate_(x, at);
   }
 
-  // What it would mean to stop here.
-  [[nodiscard]] Outcome kind_of_rest(const Evaluation& at) const {
+  // The outcome to report if the iteration stops here.
+  [[nodiscard]] Outcome outcome_if_stopped(const Evaluation& at) const {
     if (control_.metric == nullptr)
       return ridged_ && !control_.may_be_flat ? Outcome::failed : Outcome::converged;
     const bool moving = control_.can_diverge && length_ > tolerance::kStillMoving * at.unit;
     return ridged_ || moving ? Outcome::diverging : Outcome::converged;
   }
 
+  // The outcome if a stopping rule is met, and otherwise nothing.
   [[nodiscard]] std::optional<Outcome> reason_to_stop(const VectorXd& x, const Evaluation& at,
                                                       double previous) const {
     if (at.value > control_.ceiling) return Outcome::diverging;
-    const Outcome rest = kind_of_rest(at);
+    const Outcome outcome = outcome_if_stopped(at);
     bool stop = false;
-    if (rest == Outcome::diverging) {
-      const double spent = control_.stop_if_diverging ? tolerance::kDivergenceEnded * at.unit : 0;
-      stop = decrement_ >= tolerance::kSlowFall * previous && decrement_ <= spent;
+    if (outcome == Outcome::diverging) {
+      const double negligible =
+          control_.stop_if_diverging ? tolerance::kDivergenceEnded * at.unit : 0;
+      stop = decrement_ >= tolerance::kDivergenceRatio * previous && decrement_ <= negligible;
     } else {
       double rounding = 0;
       for (Index j = 0; j < x.size(); ++j) {
         rounding += tolerance::kCoordinateRounding * x[j] * x[j] * std::abs(at.information.at(j));
       }
       const bool stalled = decrement_ <= tolerance::kStalled * magnitude(at) &&
-                           decrement_ >= tolerance::kNoLongerFalling * previous;
+                           decrement_ >= tolerance::kProgressRatio * previous;
       stop = stalled || decrement_ <= (control_.tolerance * at.unit) + rounding;
     }
-    return stop ? std::optional(rest) : std::nullopt;
+    return stop ? std::optional(outcome) : std::nullopt;
   }
 
+  // Returns false if the system is singular to working precision.
   bool factorise() {
     bool regular = factor_.compute(system_);
     for (Index j = 0; j < system_.size() && regular; ++j) {
@@ -171,31 +194,34 @@ class Newton {
     return regular;
   }
 
-  // Neither the radius nor the line search would notice one level of thousands being thrown far
-  // out.
+  // Limits the step of each absorbed level. The trust region and the line search use sums over all
+  // the rows, so they would miss a huge step in one level among thousands.
   void damp_levels(const VectorXd& score) {
     for (Index l = 0; l < system_.levels.count; ++l) {
-      const double pull = std::abs(score[system_.levels.first + l]);
-      system_.diagonal[l] = std::max(system_.diagonal[l], pull / tolerance::kLongestLevelStep);
+      const double level_score = std::abs(score[system_.levels.first + l]);
+      system_.diagonal[l] =
+          std::max(system_.diagonal[l], level_score / tolerance::kLongestLevelStep);
     }
   }
 
+  // Solves for the step, with the two-loop recursion of limited-memory BFGS if there are secants.
   void solve(const Evaluation& at) {
     step_ = at.score.head(control_.free);
-    std::vector<double> shares(ridged_ ? 0 : at.secants.size());
-    for (std::size_t i = shares.size(); i-- > 0;) {
-      const auto& [step, fall] = at.secants[i];
-      shares[i] = step.dot(step_) / step.dot(fall);
-      step_ -= shares[i] * fall;
+    std::vector<double> alphas(ridged_ ? 0 : at.secants.size());
+    for (std::size_t i = alphas.size(); i-- > 0;) {
+      const auto& [step, decrease] = at.secants[i];
+      alphas[i] = step.dot(step_) / step.dot(decrease);
+      step_ -= alphas[i] * decrease;
     }
     step_ = factor_.solve(std::move(step_));
-    for (std::size_t i = 0; i < shares.size(); ++i) {
-      const auto& [step, fall] = at.secants[i];
-      step_ += (shares[i] - (fall.dot(step_) / step.dot(fall))) * step;
+    for (std::size_t i = 0; i < alphas.size(); ++i) {
+      const auto& [step, decrease] = at.secants[i];
+      step_ += (alphas[i] - (decrease.dot(step_) / step.dot(decrease))) * step;
     }
   }
 
-  // Newton's step, with the least ridge that makes it solvable and keeps it inside the radius.
+  // Finds Newton's step, raising the ridge until the system is regular and the step is inside the
+  // trust region.
   bool choose_step(const Evaluation& at) {
     const Index q = control_.free;
     const Symmetric* metric = control_.metric;
@@ -235,7 +261,8 @@ class Newton {
     std::swap(at, trial_);
   }
 
-  // In a tail, Newton moves η by about 1 a step. A longer step gets to the end of a drift sooner.
+  // In a tail, Newton's method moves η by about 1 a step. A longer step reaches the supremum
+  // sooner.
   bool try_long_step(VectorXd& x, Evaluation& at) {
     try_step(x, tolerance::kLongStep);
     const bool good =
@@ -244,14 +271,16 @@ class Newton {
     return good;
   }
 
-  // Near the top, the value can be noisier than its gain while the score still has its digits.
-  [[nodiscard]] bool slope_vouches(const Evaluation& at) const {
-    const double slack = tolerance::kUnclimbable * magnitude(at);
+  // Whether the trial has a smaller directional derivative. Near the maximum, rounding can hide the
+  // gain in the value while the score is still accurate.
+  [[nodiscard]] bool slope_has_fallen(const Evaluation& at) const {
+    const double slack = tolerance::kNoiseFloor * magnitude(at);
     return decrement_ <= slack && trial_.value >= at.value - slack &&
            std::abs(step_.dot(trial_.score.head(control_.free))) <=
-               tolerance::kNoLongerFalling * decrement_;
+               tolerance::kProgressRatio * decrement_;
   }
 
+  // Backtracks until Armijo's rule holds, then updates the trust region.
   bool line_search(VectorXd& x, Evaluation& at, bool& left_domain) {
     const double noise = tolerance::kValueRounding * magnitude(at);
     double t = 1;
@@ -262,14 +291,14 @@ class Newton {
         left_domain = true;
         t *= 0.4;
       } else if (gain >= (tolerance::kSufficientGain * t * decrement_) - noise ||
-                 slope_vouches(at)) {
-        // After a whole step the next may be three or four times as long; after a part, twice that
-        // part.
+                 slope_has_fallen(at)) {
+        // After a full step, the next may be three or four times as long. After a shortened step,
+        // it may be twice as long as that.
         const double wider = cut_by_radius_ ? 16 * radius_ : std::max(radius_, 9 * length_);
         radius_ = t == 1 ? wider : std::max(4 * t * t * length_, at.unit);
         accept_trial(x, at);
         return true;
-      } else {  // the top of the parabola through what is known
+      } else {  // Backtrack to the maximum of the interpolating parabola.
         t *= std::clamp(0.5 * t * decrement_ / ((t * decrement_) - gain), 0.1, 0.5);
       }
     }
@@ -278,7 +307,7 @@ class Newton {
 
   Control control_;
   Objective evaluate_;
-  double radius_;  // on length_
+  double radius_;  // The trust region's bound on `length_`.
   double decrement_ = 0;
   double length_ = 0;  // Σ ψ Δη²
   bool ridged_ = false;

@@ -8,12 +8,14 @@
 
 namespace bartlett::detail {
 
+// Evaluates ℓ, plus the barrier if the request gives it a weight, in the frame of one point.
 class LikelihoodObjective {
  public:
   LikelihoodObjective(const Problem& problem, const FitPoint& point)
       : request{point.view()}, problem_(&problem), free_(point.free) {}
 
-  // The observed information converges faster, but only where it is positive definite.
+  // Uses the observed information where it is positive definite, since that converges faster.
+  // Elsewhere it uses the expected information, as in Fisher scoring.
   void operator()(const VectorXd& x, Evaluation& at) {
     evaluate(Curvature::observed, x, at);
     if (problem_->properties().canonical || !std::isfinite(at.value)) return;
@@ -24,7 +26,8 @@ class LikelihoodObjective {
     }
     const Symmetric observed = at.information;
     evaluate(Curvature::expected, x, at);
-    // Near a bound the expected information is so large that steps by it alone would crawl.
+    // Near a bound the expected information is so large that its steps would be tiny, so only as
+    // much of it is mixed in as makes the curvature positive definite.
     for (const double share : {1e-6, 1e-4, 1e-2}) {
       Symmetric blend = observed;
       blend.scale(1 - share);

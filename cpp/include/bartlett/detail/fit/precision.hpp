@@ -1,7 +1,10 @@
-// The precision φ = 1/dispersion. The log-likelihood is φ·ℓ₁ + n·a(φ) + constant, where ℓ₁ is minus
-// half the deviance, and a(φ) = ½ log φ, less Stirling's remainder for the gamma family.
+// Estimation of the precision φ = 1/dispersion. The log-likelihood is
+//   φ ℓ₁ + n a(φ) + constant,
+// where ℓ₁ is minus half the deviance and n is the sum of the weights. a(φ) is ½ log φ, less
+// Stirling's remainder for the gamma family.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -9,7 +12,7 @@
 
 namespace bartlett::detail {
 
-// Derivative 0 to 3 of a(φ).
+// The derivative of a(φ) of this order, from 0 to 3.
 inline double precision_term(Precision form, double phi, int order) {
   if (form == Precision::fixed) return 0;
   const double normal =
@@ -23,7 +26,8 @@ inline double precision(const Problem& problem, const FitPoint& point) {
   const double target = -point.loglik / problem.summary.weight;
   double phi = 0.5 / target;
   if (problem.properties().dispersion.form != Precision::gamma) return phi;
-  for (int i = 0; i < 50; ++i) {  // a′ is convex, so Newton climbs to the root from here
+  // a′ is convex, so Newton's method rises monotonically to the root of a′(φ) = target.
+  for (int i = 0; i < 50; ++i) {
     const double step = (target - precision_term(Precision::gamma, phi, 1)) /
                         precision_term(Precision::gamma, phi, 2);
     phi += step;
@@ -38,10 +42,10 @@ inline double reported_dispersion(const Problem& problem, const FitPoint& point)
   return problem.properties().dispersion.known.value_or(point.pearson / residual_df);
 }
 
-// An estimated dispersion needs residuals that are more than rounding error.
+// Throws if the dispersion must be estimated but the residuals are only rounding error.
 inline void check_residuals(const Problem& problem, const FitPoint& point) {
   if (problem.properties().dispersion.known) return;
-  // One mean near zero can make the first bound enormous, though the other rows are far from exact.
+  // A single mean near zero can make the first bound on rounding enormous, so a second one caps it.
   const double largest =
       std::max(std::abs(problem.summary.lowest), std::abs(problem.summary.highest));
   const double rounding =
@@ -56,7 +60,7 @@ inline void check_residuals(const Problem& problem, const FitPoint& point) {
   }
 }
 
-// Without the constant, which cancels in a likelihood ratio.
+// The log-likelihood at the given or best precision, without the constant that cancels in a ratio.
 inline double profile_loglik(const Problem& problem, const FitPoint& point) {
   const double phi = precision(problem, point);
   return (phi * point.loglik) +

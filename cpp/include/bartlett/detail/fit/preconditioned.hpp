@@ -1,5 +1,6 @@
-// Under the identity link, a gamma or inverse Gaussian response near zero digs a well so narrow
-// that the information in it is singular to working precision.
+// Newton's method with repeated preconditioning. Under the identity link, a gamma or inverse
+// Gaussian response near zero makes a maximum so narrow that the information there is singular to
+// working precision.
 #pragma once
 
 #include <functional>
@@ -8,8 +9,8 @@
 
 namespace bartlett::detail {
 
-// Follows a climb down with a frame that suits it. The point is left as it was unless that
-// converges.
+// Whenever Newton's method fails, this changes to a frame in which the current information is near
+// the identity, and continues. The point changes only if that converges.
 inline Outcome maximise_preconditioned(const Problem& problem, FitPoint& point, Control control,
                                        Evaluation& at) {
   FitPoint moved = point;

@@ -1,4 +1,4 @@
-// What is to be maximised: a model's likelihood, as an estimator may have penalised it.
+// What is to be maximised: a model's likelihood, with the estimator's penalty if it has one.
 #pragma once
 
 #include <algorithm>
@@ -11,8 +11,8 @@ struct Problem {
   LikelihoodPtr model;
   ResponseSummary summary;
   const Estimator* estimator = &estimator_of(Method::ml);
-  // Until it is, Newton's method stops if the coefficients diverge, and leaves the question to the
-  // test for separation.
+  // While this is false, Newton's method stops when the coefficients diverge, so that the test for
+  // separation can be run.
   bool separation_ruled_out = false;
   double slack = 1;  // multiplies the tolerances for convergence, if ℓ is only approximate
 
@@ -23,7 +23,7 @@ struct Problem {
   void require(Method method) const { detail::require(*model, estimator, method); }
 
   [[nodiscard]] bool concave() const { return properties().concave && !estimator->penalised(); }
-  // Newton's method then reaches the supremum from any start.
+  // If this holds, Newton's method reaches the supremum from any start.
   [[nodiscard]] bool concave_and_unbounded() const { return concave() && !model->can<Bounded>(); }
   // Whether an estimate can be infinite.
   [[nodiscard]] bool can_diverge() const {
@@ -34,6 +34,7 @@ struct Problem {
     return properties().linear && properties().dispersion.variance_power > 0;
   }
 
+  // The same problem on an adjusted model. It keeps the original summary of the response.
   [[nodiscard]] Problem adjusted(const Adjustments& adjustments) const {
     return {adjustments.empty() ? model : model->as<Editable>().adjusted(adjustments), summary,
             estimator, separation_ruled_out};

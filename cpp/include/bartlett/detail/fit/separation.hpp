@@ -1,17 +1,20 @@
-// The one rule for separation.
+// The test for separation (Albert and Anderson 1984). Each row gives a constraint vector a, and the
+// data are separated if some direction d of the p coefficients has
+//   a·d ≥ 0 in every row, and a·d > 0 in at least one.
+// The likelihood never falls along such a d.
 //
-// The likelihood never falls along a direction d that meets every row's constraint a·d ≥ 0, and the
-// data are separated if such a d has a·d > 0 in some row. The search sees only the constraints that
-// have mattered so far. A pass over the rows then finds those that its answer violates, and so on
-// until there are none. It works in orthonormal columns, so their units and origins do not matter.
+// The search is a cutting-plane method. It projects a target on the cone of the constraints found
+// so far, then a pass over the rows adds those that the projection violates, until there are none.
+// It works in orthonormal columns, so their units and origins do not matter.
 //
-// Absorbed levels stay out of the search. A level's coefficient can meet all its rows' constraints
-// just when each row that may not fall gains at least as much as each that may not rise, so the
+// Absorbed levels are eliminated first. A level's coefficient can satisfy all its rows if and only
+// if each row whose η may not fall gains at least as much as each row whose η may not rise. So the
 // difference of two such rows is a constraint on the other columns alone.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
+#include <cstddef>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -28,10 +31,12 @@ struct DirectionSpace {
   MatrixXd axes;
   double tie = 0;  // a smaller |a·d| is rounding error
 
+  // A row counts as separated if its a·d exceeds this.
   [[nodiscard]] double strict() const { return std::max(1e-7, 100 * tie); }
 };
 
-// The basis has its levels first.
+// The space of all directions in the columns that are not levels. The basis must have its levels
+// first.
 inline DirectionSpace unit_space(const Whitening& white, const Basis& basis, double rows) {
   if (!white.finite) throw separation_undecided();
   MatrixXd axes =
@@ -44,6 +49,7 @@ inline DirectionSpace unit_space(const Whitening& white, const Basis& basis, dou
           2e-12 + (1e-15 * white.magnification())};
 }
 
+// A candidate direction, and how many rows it separates.
 struct Separation {
   Direction direction;
   VectorXd in_space;  // d
@@ -51,18 +57,19 @@ struct Separation {
   double live_rows = 0;
   LevelRequest::Sums levels{};
 
-  // What stops a level's coefficient from going further to one side.
+  // The rows that limit each level's coefficient from above (side > 0) or from below.
   [[nodiscard]] const LevelRequest::Bound& bound(double side) const {
     return side > 0 ? levels.ceiling : levels.floor;
   }
 };
 
+// Searches the cone of separating directions, and keeps the constraints that it has found.
 class ConeSearch {
  public:
   ConeSearch(const Likelihood& model, DirectionSpace space)
       : model_(&model), space_(std::move(space)) {}
 
-  // What d would separate. The constraints that it violates are kept.
+  // Counts the rows that d separates, in one pass, and keeps the constraints that it violates.
   Separation scan(const VectorXd& d) {
     Separation found{{{space_.columns, times(space_.axes, d)}, space_.strict()}, d};
     if (!space_.levels.empty()) place_levels(found);
@@ -105,14 +112,14 @@ class ConeSearch {
     throw separation_undecided();
   }
 
-  // A direction of the cone with which a level's coefficient can be on this side of zero. That
-  // coefficient joins the search, with the level's rows as they come to matter. `known` is any
-  // scan.
-  std::optional<Separation> moving_level(Index level, double side, const Separation& known) {
+  // A direction in the cone that lets a level's coefficient have the sign of `side`, if there is
+  // one. That coefficient becomes an extra dimension of the search, and the level's rows are added
+  // as they become binding. `known` is the result of any earlier scan.
+  std::optional<Separation> direction_for_level(Index level, double side, const Separation& known) {
     const Index size = space_.axes.cols();
-    std::vector<VectorXd> wider;
+    std::vector<VectorXd> extended;
     const auto add = [&](const VectorXd& a, double own) {
-      VectorXd& constraint = wider.emplace_back(size + 1);
+      VectorXd& constraint = extended.emplace_back(size + 1);
       constraint << a, own;
       constraint /= std::max(constraint.norm(), 1.0);
     };
@@ -123,7 +130,7 @@ class ConeSearch {
       const LevelRequest::Bound& bound = (last ? *last : known).bound(side);
       add(-side * transpose_times(space_.axes, bound.tight.col(level)), -1);
       for (; seen < constraints_.size(); ++seen) add(constraints_[seen], 0);
-      const std::optional<VectorXd> d = projection.direction(wider);
+      const std::optional<VectorXd> d = projection.direction(extended);
       if (!d) return std::nullopt;
       const VectorXd others = d->head(size).normalized();
       if (last && others == last->in_space) return last;
@@ -135,11 +142,12 @@ class ConeSearch {
  private:
   static constexpr int kMostPasses = 1000;
 
+  // Adds the violated constraints, in the coordinates of the space.
   void keep(const LowestRows& violated) {
     for (const RankedRow& cut : violated.rows) {
       VectorXd a = transpose_times(
           space_.axes, Eigen::Map<const VectorXd>(cut.values.data(), space_.axes.rows()));
-      a /= std::max(a.norm(), 1.0);  // a long row's rounding error is long too
+      a /= std::max(a.norm(), 1.0);  // A row's rounding error is proportional to its norm.
       constraints_.push_back(std::move(a));
     }
   }
@@ -171,15 +179,17 @@ class ConeSearch {
   std::vector<VectorXd> constraints_;
 };
 
-// `drift` is where Newton stopped. A direction need not separate every row that can be separated.
-inline std::optional<Separation> find_separation(const Likelihood& model, const Combination& drift,
-                                                 double rows) {
-  const Basis basis = model.storage.arranged(drift.columns);
+// A separating direction, if there is one. It need not separate every row that can be separated.
+// `last_iterate` is where Newton's method stopped.
+inline std::optional<Separation> find_separation(const Likelihood& model,
+                                                 const Combination& last_iterate, double rows) {
+  const Basis basis = model.storage.arranged(last_iterate.columns);
   const Whitening white = whiten_unweighted(model, basis);
   const DirectionSpace space = unit_space(white, basis, rows);
   ConeSearch search(model, space);
-  // Under complete separation, the point that Newton has diverged to is itself the proof.
-  const VectorXd others = take(drift.coefficients, positions_of(space.columns, drift.columns));
+  // Under complete separation, the last iterate is itself a separating direction.
+  const VectorXd others =
+      take(last_iterate.coefficients, positions_of(space.columns, last_iterate.columns));
   const VectorXd diverged =
       take(solve_upper(white.transform.dense, others), white.others(white.kept()));
   if (const double length = diverged.norm(); length > 0 && length < kInfinity) {

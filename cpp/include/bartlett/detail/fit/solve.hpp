@@ -8,18 +8,21 @@
 
 namespace bartlett::detail {
 
-// Summarises the rows. It refuses a model that the estimator cannot fit, and a hopeless response.
+// Summarises the rows. It throws if the estimator cannot fit the model, or if no coefficients could
+// be estimated from the response.
 Problem checked_problem(LikelihoodPtr model, const Estimator& estimator);
 
 // Whether a maximisation that ended at `point` calls for the test for separation.
 bool may_be_separated(const Problem& problem, const FitPoint& point);
 
+// Fits the model on `columns`, and sets aside any rows that are predicted perfectly.
 Fitted solve(Problem problem, const Columns& columns);
 // The same answer for a concave likelihood, and sooner if `start` is near it.
 Fitted solve_from(Problem problem, const Columns& columns, FitPoint start);
 
-// Of the coefficients that separation leaves open: ±∞, or NaN if even the sign is open.
-Combination open_limits(const Fitted& fitted);
+// The limits of the coefficients that separation leaves undetermined: ±∞, or NaN if even the sign
+// is undetermined.
+Combination coefficient_limits(const Fitted& fitted);
 
 // Throws if the caller has changed the rows since the fit, which is possible as they are not
 // copied.

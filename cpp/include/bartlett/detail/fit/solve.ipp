@@ -1,6 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
+#include <optional>
+#include <stdexcept>
 #include <utility>
 
 #include "bartlett/detail/fit/infinite_estimates.hpp"
@@ -30,6 +33,7 @@ BARTLETT_FUNCTION bool may_be_separated(const Problem& problem, const FitPoint& 
           point.nearly_singular(tolerance::kNearlySingular));
 }
 
+// ℓ at the point, without any penalty.
 inline double plain_loglik(const Likelihood& model, const FitPoint& point) {
   return model.evaluate(LikelihoodRequest{point.view(), Curvature::none}).loglik;
 }
@@ -51,7 +55,8 @@ class SeparationSolver {
     return problem().model->storage.arranged(columns);
   }
 
-  // Without some rows, other cells may be empty too. Returns whether any was.
+  // Sets aside the rows of empty cells, and repeats, since that can empty other cells. Returns
+  // whether it found any.
   bool set_aside_empty_cells() {
     if (!is_worth_counting(problem())) return false;
     Solution& solution = out_;
@@ -82,39 +87,42 @@ class SeparationSolver {
     return fit_columns(out_.informative, arranged(out_.unaliased()));
   }
 
+  // Completes the fit from the result of a first maximisation.
   Fitted from(FitPoint first) && {
     Solution& solution = out_;
-    FitPoint& top = solution.maximum;
-    top = std::move(first);
+    FitPoint& maximum = solution.maximum;
+    maximum = std::move(first);
     bool counted = solution.separated();
-    while (may_be_separated(problem(), top)) {
+    while (may_be_separated(problem(), maximum)) {
       if (std::exchange(counted, false) || !set_aside_empty_cells()) {
         const std::optional<Separation> found =
-            find_separation(*out_.informative.model, top.combination(), solution.summary.rows);
+            find_separation(*out_.informative.model, maximum.combination(), solution.summary.rows);
         if (!found) break;
-        if (!solution.separated()) solution.diverged = std::move(top);
+        if (!solution.separated()) solution.diverged = std::move(maximum);
         solution.separated_rows += found->separated_rows;
         solution.informative_rows = found->live_rows - found->separated_rows;
         set_aside(found->direction);
       }
-      top = refit();
+      maximum = refit();
     }
     out_.problem.separation_ruled_out = out_.informative.separation_ruled_out = true;
-    if (top.diverging()) top = fit_from(out_.informative, std::move(top));
-    if (solution.separated() && top.size() == solution.diverged.size()) {
-      // The other rows fix every coefficient: an outlier had made them look like ties.
-      top = fit_holding(problem(), std::exchange(solution.diverged, {}), {}, top.combination());
+    if (maximum.diverging()) maximum = fit_from(out_.informative, std::move(maximum));
+    if (solution.separated() && maximum.size() == solution.diverged.size()) {
+      // The remaining rows determine every coefficient, so the data are not separated. An outlier
+      // made those rows look like ties.
+      maximum =
+          fit_holding(problem(), std::exchange(solution.diverged, {}), {}, maximum.combination());
       solution.directions.clear();
       solution.separated_rows = 0;
       out_.informative = problem();
     }
-    top.require_supremum();
-    check_residuals(out_.informative, top);
+    maximum.require_supremum();
+    check_residuals(out_.informative, maximum);
     if (solution.directions.size() != 1 || solution.informative_rows == 0 ||
-        out_.empty_cells.size() != solution.diverged.size() - top.size())
+        out_.empty_cells.size() != solution.diverged.size() - maximum.size())
       out_.empty_cells = {};
     if (solution.separated() && solution.diverged.outcome == Outcome::not_fitted) {
-      solution.diverged.move_to(top.combination());
+      solution.diverged.move_to(maximum.combination());
       solution.diverged.plain_loglik = plain_loglik(*problem().model, solution.diverged);
     }
     return std::move(out_);
@@ -147,22 +155,23 @@ BARTLETT_FUNCTION Fitted solve_from(Problem problem, const Columns& columns, Fit
   return std::move(solver).from(std::move(start));
 }
 
-BARTLETT_FUNCTION Combination open_limits(const Fitted& fitted) {
+BARTLETT_FUNCTION Combination coefficient_limits(const Fitted& fitted) {
   if (!fitted.separated()) return {};
   const Likelihood& model = *fitted.problem.model;
   if (fitted.empty_cells.size() > 0) {
     if (std::optional<Combination> limits = fitted.empty_cells.limits(model)) return *limits;
   }
-  return open_limits(model, *fitted.informative.model, model.storage.arranged(fitted.unaliased()),
-                     fitted.directions.front().along, fitted.problem.summary.rows);
+  return coefficient_limits(model, *fitted.informative.model,
+                            model.storage.arranged(fitted.unaliased()),
+                            fitted.directions.front().along, fitted.problem.summary.rows);
 }
 
 BARTLETT_FUNCTION void check_unchanged(const Likelihood& model, const Solution& solution) {
   const FitPoint& point = solution.on_all_rows();
-  const double now = plain_loglik(model, point);
+  const double current = plain_loglik(model, point);
   // Rows that were set aside by counting may be out of range at that point.
-  if (!std::isfinite(now) && !std::isfinite(point.plain_loglik)) return;
-  const double gap = std::abs(now - point.plain_loglik);
+  if (!std::isfinite(current) && !std::isfinite(point.plain_loglik)) return;
+  const double gap = std::abs(current - point.plain_loglik);
   if (std::isnan(gap) || gap > 1e-11 * std::max(1.0, std::abs(point.plain_loglik))) {
     throw std::invalid_argument("the data have changed since this model was fitted; fit it again");
   }

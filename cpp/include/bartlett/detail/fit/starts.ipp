@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "bartlett/detail/fit/maximise.hpp"
 #include "bartlett/detail/fit/multi_start.hpp"
@@ -45,27 +46,27 @@ BARTLETT_FUNCTION FitPoint fit_columns(const Problem& problem, const Basis& arra
   return fit_from(problem, central_point(problem, arranged));
 }
 
-// Far from the estimate, every start that is at hand may lie where the likelihood is too steep or
-// too flat to climb. This moves the held coordinates there by stages, each starting from the last
-// two.
-inline FitPoint approach(const Problem& problem, FitPoint point, const VectorXd& held) {
+// A continuation method. Far from the estimate, the likelihood may be too steep or too flat for
+// Newton's method at every available start. This moves the held coordinates to `held` in stages,
+// and extrapolates each start from the last two solutions.
+inline FitPoint fit_by_continuation(const Problem& problem, FitPoint point, const VectorXd& held) {
   constexpr int kMostStages = 30;
   const Index k = held.size();
-  const VectorXd whole_way = held - point.coordinates.tail(k);
-  VectorXd heading = nearest_with(held, point.coordinates, point.frame.metric) - point.coordinates;
+  const VectorXd total_change = held - point.coordinates.tail(k);
+  VectorXd tangent = nearest_with(held, point.coordinates, point.frame.metric) - point.coordinates;
   point.free = point.size() - k;
   double left = 1;
   double stride = 1.0 / 16;
   for (int stage = 0; stage < kMostStages && left > 0; ++stage) {
     const double share = std::min(stride, left);
     FitPoint next = point;
-    next.coordinates += share * heading;
-    next.coordinates.tail(k) = held - ((left - share) * whole_way);
-    explore(problem, next, {});
-    const bool arrived = reached_supremum(next.outcome) && next.shares_frame(point);
-    stride = arrived ? 2 * share : share / 4;
-    if (!arrived) continue;
-    heading = (next.coordinates - point.coordinates) / share;
+    next.coordinates += share * tangent;
+    next.coordinates.tail(k) = held - ((left - share) * total_change);
+    maximise_trial(problem, next, {});
+    const bool succeeded = reached_supremum(next.outcome) && next.shares_frame(point);
+    stride = succeeded ? 2 * share : share / 4;
+    if (!succeeded) continue;
+    tangent = (next.coordinates - point.coordinates) / share;
     point = std::move(next);
     left -= share;
   }
@@ -88,7 +89,8 @@ BARTLETT_FUNCTION FitPoint local_fit_holding(const Problem& problem, const FitPo
   }
   maximise(problem, point);
   if (point.outcome == Outcome::failed && !point.boundary && held.size() > 0) {
-    if (FitPoint staged = approach(problem, from, held); reached_supremum(staged.outcome))
+    if (FitPoint staged = fit_by_continuation(problem, from, held);
+        reached_supremum(staged.outcome))
       point = std::move(staged);
   }
   return point;

@@ -61,6 +61,7 @@ struct FixedCoefficients {
   }
 };
 
+// The constraint that the tested coefficients are all zero.
 inline FixedCoefficients all_zero(const Columns& tested) {
   return {tested, VectorXd::Zero(count(tested))};
 }

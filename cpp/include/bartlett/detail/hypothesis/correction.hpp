@@ -1,7 +1,10 @@
-// ε_p − ε_q from the streamed sums, where u = L⁻¹x, d = |u|² and T[a] = Σ a u⊗u⊗u:
+// The term ε_p − ε_q of the Bartlett factor 1 + (ε_p − ε_q)/(p − q) (Cordeiro 1983).
+//
+// Let XᵀWX = LLᵀ for the n × p design X. For each row let u = L⁻¹x and d = |u|², and let T[a] = Σ a
+// u⊗u⊗u, a p × p × p tensor. With the row weights f, g and h of docs/methods.md,
 //   ε = ¼ Σ h d² − ⅓ ⟨T[g], T[f] + T[g]⟩ + ⅙ |T[f]|² + ¼ |Σ f d u|².
-// The nested model's tensor is the leading corner of the full one, so only the entries whose
-// largest index is q or more are formed. A row has one absorbed level, so entries with two
+// The nested model's tensor is the leading q × q × q block of the full one, so only the entries
+// whose largest index is q or more are formed. A row has one absorbed level, so entries with two
 // different levels are zero.
 #pragma once
 
@@ -9,6 +12,7 @@
 
 namespace bartlett::detail {
 
+// ε_p − ε_q at unit dispersion, with the quantities that show whether it can be trusted.
 struct Correction {
   double epsilon = kNaN;
   double magnitude = 0;  // of the terms that cancel in it
@@ -18,8 +22,8 @@ struct Correction {
   double effective_events = kInfinity;
 };
 
-// `view` gives η, and its first q columns are the nested model's. `white` is of the information
-// there.
+// `view` gives η, and its first q columns are the nested model's. `white` whitens the information
+// at that η. The smallest cell and the effective events are found only if `count_cells` is true.
 Correction correction(const Likelihood& model, RowView view, Whitening white, Index q,
                       bool count_cells);
 

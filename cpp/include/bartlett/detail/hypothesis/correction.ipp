@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 #include <utility>
 
 #include "bartlett/detail/hypothesis/correction.hpp"
@@ -9,9 +10,10 @@
 
 namespace bartlett::detail {
 
+// What one entry of T[f] and the same entry of T[g] add to ε.
 inline double cubic_term(double f, double g) { return ((f * f) - (2 * g * (f + g))) / 6; }
 
-// Slice a of one tensor, whitened; or nothing where that tensor is zero.
+// Slice a of a tensor, whitened. It is empty if that tensor is identically zero.
 inline Symmetric slice(const WhitenedView& white, const VectorXd& tensor, Slab slab, Index a) {
   const Index m = white.view.basis.levels.count;
   Symmetric out;
@@ -19,7 +21,7 @@ inline Symmetric slice(const WhitenedView& white, const VectorXd& tensor, Slab s
   return out.size() > 0 && white.view.inverse.others() > 0 ? white.whiten_sums(out) : out;
 }
 
-// Only a ≥ b ≥ c is stored, so each entry counts 1, 3 or 6 times.
+// Adds a slab's entries to ε. Only a ≥ b ≥ c is stored, so each entry counts 1, 3 or 6 times.
 inline void add_slab(const WhitenedView& white, Slab slab, const MomentsRequest::Sums& sums,
                      Correction& out) {
   const Index m = white.view.basis.levels.count;
@@ -51,17 +53,18 @@ inline void add_slab(const WhitenedView& white, Slab slab, const MomentsRequest:
 
 // How to form the tensor's entries that have a tested index.
 struct Route {
-  Index raw = 0;
-  bool by_pairs = false;
+  Index raw = 0;          // This many sparse columns are whitened after the pass.
+  bool by_pairs = false;  // Sum over pairs of rows, and form no tensor.
 };
 
+// The route with the fewest estimated operations, unless the tuning options force another.
 inline Route cheapest_route(const Likelihood& model, const Whitening& white, Index nested) {
   const Index m = white.levels().count;
   const Index r = white.transform.others();
   const Index tensors = model.properties.tensors();
   const auto rows = static_cast<Index>(model.rows());
   Route route{raw_columns(white.raw, nested)};
-  // In multiply-adds per row.
+  // Costs are in multiply-adds per row.
   Index cost = triangle(r) + (tensors * Slab{nested, r}.entries());
   if (route.raw > 0) {
     const auto panels = static_cast<Index>(model.storage.panels.size());
@@ -80,9 +83,9 @@ inline Route cheapest_route(const Likelihood& model, const Whitening& white, Ind
   return route.by_pairs ? Route{0, true} : route;
 }
 
-// The slab from `begin` that fits an eighth of the budget: each thread holds two, and the total
-// one.
-inline Slab affordable_slab(const Likelihood& model, Index begin, const Basis& basis) {
+// The largest slab from `begin` that fits in an eighth of the memory budget. Each thread holds two
+// copies, and their total is one more. A slab has at least one slice.
+inline Slab largest_slab(const Likelihood& model, Index begin, const Basis& basis) {
   const auto room = static_cast<Index>(model.options.memory_budget / 8 / sizeof(double));
   Slab slab{begin, std::min(begin + 1, basis.others())};
   while (slab.end < basis.others() &&
@@ -93,7 +96,7 @@ inline Slab affordable_slab(const Likelihood& model, Index begin, const Basis& b
   return slab;
 }
 
-// The first q columns include the levels, unless q is 0.
+// What the columns after the first q add to ε. The first q must include the levels, unless q is 0.
 inline Correction added_by_columns(const Likelihood& model, RowView view, Whitening whitening,
                                    Index q, Index counted) {
   const Index r = view.basis.others();
@@ -101,7 +104,7 @@ inline Correction added_by_columns(const Likelihood& model, RowView view, Whiten
   const Route route = cheapest_route(model, whitening, nested);
   const WhitenedView white(std::move(view), std::move(whitening.transform), route.raw);
   MomentsRequest request{white.view, q, {r, r}, route.by_pairs, counted};
-  if (!route.by_pairs) request.slab = affordable_slab(model, nested, white.view.basis);
+  if (!route.by_pairs) request.slab = largest_slab(model, nested, white.view.basis);
   MomentsRequest::Sums sums = model.as<Cumulants>().moments(request);
   const double skew = white.whiten_sums(sums.skew).squaredNorm();
   const double nested_skew = white.whiten_sums(sums.nested_skew).squaredNorm();
@@ -119,7 +122,7 @@ inline Correction added_by_columns(const Likelihood& model, RowView view, Whiten
   request.counted = 0;
   add_slab(white, request.slab, sums, out);
   while (request.slab.end < r) {
-    request.slab = affordable_slab(model, request.slab.end, white.view.basis);
+    request.slab = largest_slab(model, request.slab.end, white.view.basis);
     sums = {};  // so that two slabs are not held at once
     sums = model.as<Cumulants>().moments(request);
     add_slab(white, request.slab, sums, out);
@@ -127,7 +130,8 @@ inline Correction added_by_columns(const Likelihood& model, RowView view, Whiten
   return out;
 }
 
-// Tested levels are whitened before the nested columns, so the two ε share nothing.
+// Absorbed levels are whitened first. If they are tested, the nested tensor is not a block of the
+// full one, so ε_p and ε_q are computed separately.
 BARTLETT_FUNCTION Correction correction(const Likelihood& model, RowView view, Whitening white,
                                         Index q, bool count_cells) {
   const Index k = view.size() - q;

@@ -1,7 +1,9 @@
-// A hypothesis on a solved model: the ground that every test and interval stands on.
+// A hypothesis about a fitted model, from which every test and interval is computed.
 //
-// Past its constructor, a hypothesis is only a frame whose trailing coefficients are held. Any
-// linear hypothesis takes that form after a change of basis.
+// It is stored as a frame of p columns whose last k coefficients are held fixed. Any linear
+// hypothesis takes that form after a change of basis. With the null fit β̃ and the full fit β̂,
+//   LR = 2 (ℓ(β̂) − ℓ(β̃)),    factor = 1 + (ε_p − ε_q)/k,    q = p − k,
+// and LR/factor is referred to χ²(k). See "The corrected test" in docs/methods.md.
 #pragma once
 
 #include <optional>
@@ -14,19 +16,20 @@
 
 namespace bartlett::detail {
 
-// Why a factor was withheld.
-enum class NoFactor { not_so, over_limit, set_by_margin, lost_to_rounding };
+// Why the Bartlett factor was withheld, if it was.
+enum class NoFactor { none, over_limit, set_by_margin, lost_to_rounding };
 
 // The statistics that compare a null fit with the full fit. Both ε are taken at the null's η.
 struct Comparison {
   Index df = 0;
-  double lr = kNaN;  // NaN if the null is the better fit, so that the full one is a local maximum
+  double lr = kNaN;  // NaN if the null fits better, so the full fit is only a local maximum
   double score = kNaN;
   double wald = kNaN;  // NaN unless the full fit estimates every tested coefficient
   double factor = kNaN;
   Correction correction;
-  NoFactor no_factor = NoFactor::not_so;
-  bool full_was_lower = false;  // than a maximum that the null led to, which was used instead
+  NoFactor no_factor = NoFactor::none;
+  // The null fit led to a higher maximum than the full fit, and LR uses that one.
+  bool full_was_lower = false;
   bool boundary = false;
 
   // A factor that is not positive and finite gives no statistic.
@@ -44,23 +47,24 @@ class Hypothesis {
   Hypothesis(const Fitted& fitted, const Columns& columns, const FixedCoefficients& null);
   Hypothesis(const Fitted& fitted, const FixedCoefficients& null)
       : Hypothesis(fitted, fitted.columns, null) {}
-  // Only to compare a full fit with a null fit in the same frame, both already made. `wider`
-  // is a point in the null's frame, if the full fit has lost columns of it.
-  Hypothesis(Problem rows, FitPoint top, bool is_separated,
+  // For comparing a full fit and a null fit that have both been made already. If separation removed
+  // columns from the full fit, `wider` is a point in the null's frame.
+  Hypothesis(Problem rows, FitPoint maximum, bool is_separated,
              std::optional<FitPoint> wider = std::nullopt)
       : problem(std::move(rows)),
-        full(std::move(top)),
+        full(std::move(maximum)),
         separated(is_separated),
         wider_(std::move(wider)) {}
 
   [[nodiscard]] Index df() const { return count(tested); }
-  // On the problem's rows: the null's columns, then the tested ones.
+  // The null's columns followed by the tested ones, on the problem's rows.
   [[nodiscard]] const Frame& frame() const { return start().frame; }
 
-  // These may be infeasible. `guess` is a start for the null's own columns.
+  // Fits under the null, whose outcome may be `infeasible`. `guess` is a start for the null's own
+  // columns, and `value` replaces the value of every tested coefficient.
   [[nodiscard]] FitPoint null_fit(const Combination& guess = {}) const;
   [[nodiscard]] FitPoint null_fit_at(double value) const;
-  // Without a search: the best of one climb from the full fit, and one from each earlier null fit.
+  // The best of the local maxima reached from the full fit and from each earlier null fit.
   [[nodiscard]] FitPoint local_null_fit_at(double value,
                                            const std::vector<FitPoint>& earlier) const;
 
@@ -80,7 +84,8 @@ class Hypothesis {
   Combination null_guess_;
 };
 
-// What a test is worked out from. Without degrees of freedom there is only the hypothesis.
+// A hypothesis, its null fit and their statistics. With no degrees of freedom, only the hypothesis
+// is set.
 struct NestedFits {
   Hypothesis hypothesis;
   FitPoint null{};

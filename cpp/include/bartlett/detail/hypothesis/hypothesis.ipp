@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
+#include <vector>
 
 #include "bartlett/detail/fit/maximise.hpp"
 #include "bartlett/detail/fit/precision.hpp"
@@ -31,7 +33,7 @@ BARTLETT_FUNCTION Hypothesis::Hypothesis(const Fitted& fitted, const Columns& co
   if (problem.concave_and_unbounded()) {
     FitPoint start = central_point(problem, order);
     start.move_to(fitted.maximum.combination());
-    // If another column is aliased in this order, the fit's own coefficients are no start.
+    // If a different column is aliased in this order, the fit's own coefficients are a poor start.
     if (!without(fitted.maximum.columns(), start.columns()).empty())
       start.coordinates = start.central();
     full = fit_from(problem, std::move(start));
@@ -39,7 +41,8 @@ BARTLETT_FUNCTION Hypothesis::Hypothesis(const Fitted& fitted, const Columns& co
     full = fit_columns(problem, order);
   }
   null_separated = separated;
-  // If separation leaves the tested coefficients finite, the null loses the very same rows.
+  // If the tested coefficients are finite, the null is separated on the same rows as the full
+  // model. Otherwise its own separated rows must be found.
   if (separated && !without(tested, full.columns()).empty()) {
     Fitted nested = solve(fitted.problem, kept);
     null_separated = nested.separated();
@@ -49,7 +52,8 @@ BARTLETT_FUNCTION Hypothesis::Hypothesis(const Fitted& fitted, const Columns& co
     wider_ = central_point(problem, order);
   }
   Positions estimable;
-  Combination fixed{tested, values};  // an aliased column's value can only act as an offset
+  // The value of an aliased tested column can act only as an offset.
+  Combination fixed{tested, values};
   const Positions found = positions_of(tested, start().columns());
   for (Index i = 0; i < count(tested); ++i) {
     if (found[i] < 0) continue;
@@ -89,15 +93,17 @@ Hypothesis::local_null_fit_at(double value, const std::vector<FitPoint>& earlier
 }
 
 // The relative error that a factor may have from rounding, and from the margin.
-inline constexpr double kFactorDigits = 1e-3;
-inline constexpr double kFactorSettled = 1e-2;
+inline constexpr double kFactorRoundingError = 1e-3;
+inline constexpr double kFactorMarginError = 1e-2;
 
+// LR, or NaN if the null fits better by more than rounding error.
 inline double likelihood_ratio(const Problem& problem, const FitPoint& null, const FitPoint& full) {
-  const double top = profile_loglik(problem, full);
-  const double lr = 2 * (top - profile_loglik(problem, null));
-  return lr < -1e-7 - (1e-11 * std::abs(top)) ? kNaN : std::max(lr, 0.0);
+  const double maximum = profile_loglik(problem, full);
+  const double lr = 2 * (maximum - profile_loglik(problem, null));
+  return lr < -1e-7 - (1e-11 * std::abs(maximum)) ? kNaN : std::max(lr, 0.0);
 }
 
+// (b − c)ᵀV⁻¹(b − c), for the tested estimates b, their covariance V and their null values c.
 inline double wald_statistic(const Problem& problem, const FitPoint& null, const FitPoint& full) {
   const Index k = null.size() - null.free;
   if (!full.converged() || full.size() < k ||
@@ -116,8 +122,8 @@ inline double wald_statistic(const Problem& problem, const FitPoint& null, const
   return distance / reported_dispersion(problem, full);
 }
 
-// A null fit is described in the whole frame, so it carries the full design's score and
-// information.
+// Adds the score statistic and the Bartlett factor. The null fit holds the score and information of
+// the full design, so neither needs the full fit.
 inline void add_null_statistics(const Problem& problem, const FitPoint& null, Statistics wanted,
                                 Comparison& out) {
   const Likelihood& model = *problem.model;
@@ -131,7 +137,7 @@ inline void add_null_statistics(const Problem& problem, const FitPoint& null, St
     return;
   }
   const double phi = precision(problem, null);
-  // Off a bound the nuisance score is zero, and leaving it out removes its rounding error.
+  // At an interior maximum the nuisance score is zero, so omitting it removes its rounding error.
   const Index first = null.boundary || null.frame.basis.tests_levels() ? 0 : q;
   out.score = phi * white.transform.transpose_times(null.score).tail(p - first).squaredNorm();
   if (!correct) return;
@@ -139,7 +145,8 @@ inline void add_null_statistics(const Problem& problem, const FitPoint& null, St
     out.no_factor = NoFactor::over_limit;
     return;
   }
-  // The relative error of a whitened row. One Gram matrix squares the magnification.
+  // The relative error of a whitened row. Without refinement, the Gram matrix squares the
+  // magnification.
   const double magnified = white.magnification();
   const double rounding =
       1e-15 * (white.refined ? std::max(magnified, 1e5) : magnified * magnified);
@@ -151,37 +158,39 @@ inline void add_null_statistics(const Problem& problem, const FitPoint& null, St
                          precision_epsilon(problem, phi, q);
   out.factor = 1 + (epsilon / k);
   if (rounding * out.correction.magnitude / (phi * k) >
-      kFactorDigits * std::max(std::abs(out.factor), 1.0)) {
+      kFactorRoundingError * std::max(std::abs(out.factor), 1.0)) {
     out.no_factor = NoFactor::lost_to_rounding;
   }
 }
 
-// Whether a climb from `start` leads to a null with this factor, to a relative `error`.
+// Whether maximising from `start` gives a null fit with this factor, to a relative `error`.
 inline bool has_factor(const Problem& problem, FitPoint start, double factor, double error) {
   maximise(problem, start);
   if (!reached_supremum(start.outcome)) return false;
-  Comparison there;
-  add_null_statistics(problem, start, Statistics::factor, there);
-  return std::abs(there.factor - factor) <= error * std::max(std::abs(factor), 1.0);
+  Comparison refitted;
+  add_null_statistics(problem, start, Statistics::factor, refitted);
+  return std::abs(refitted.factor - factor) <= error * std::max(std::abs(factor), 1.0);
 }
 
-// A factor that the margin sets changes about tenfold with it, and one that settles hardly at all.
-inline bool factor_settles(const Problem& problem, const FitPoint& null, double factor) {
+// Whether the factor is nearly the same with another margin. A factor that is determined by the
+// margin changes about tenfold.
+inline bool is_insensitive_to_margin(const Problem& problem, const FitPoint& null, double factor) {
   const double margin = problem.model->as<Bounded>().bounds().margin;
   Adjustments other;
   other.margin = margin > 0 ? margin / 10 : 1e-6 * problem.start_eta();
-  return has_factor(problem.adjusted(other), null, factor, kFactorSettled);
+  return has_factor(problem.adjusted(other), null, factor, kFactorMarginError);
 }
 
-// Where the null is hardly informed in some direction, rounding decides where its climb ends. LR
-// does not feel that, but the factor can.
-inline bool factor_repeats(const Problem& problem, const FitPoint& null, double factor) {
-  if (!problem.model->can<Separable>() || !null.nearly_singular(tolerance::kHardlyLocated))
+// Whether the factor is the same from two nearby starts. If the null has almost no information in
+// some direction, rounding decides where its fit ends. That does not affect LR, but can affect the
+// factor.
+inline bool is_insensitive_to_start(const Problem& problem, const FitPoint& null, double factor) {
+  if (!problem.model->can<Separable>() || !null.nearly_singular(tolerance::kWeaklyIdentified))
     return true;
   for (const double share : {0.1, -0.1}) {
     FitPoint start = null;
     start.coordinates += share * (null.central() - null.coordinates);
-    if (!has_factor(problem, std::move(start), factor, kFactorDigits / 4)) return false;
+    if (!has_factor(problem, std::move(start), factor, kFactorRoundingError / 4)) return false;
   }
   return true;
 }
@@ -203,11 +212,12 @@ BARTLETT_FUNCTION Comparison Hypothesis::compare(const FitPoint& null, Statistic
   out.wald = wald_statistic(problem, null, full);
   add_null_statistics(problem, null, wanted, out);
   if (std::isfinite(out.factor) && null.boundary) {
-    if (!factor_settles(problem, null, out.factor)) out.no_factor = NoFactor::set_by_margin;
-  } else if (std::isfinite(out.factor) && !factor_repeats(problem, null, out.factor)) {
+    if (!is_insensitive_to_margin(problem, null, out.factor))
+      out.no_factor = NoFactor::set_by_margin;
+  } else if (std::isfinite(out.factor) && !is_insensitive_to_start(problem, null, out.factor)) {
     out.no_factor = NoFactor::lost_to_rounding;
   }
-  if (out.no_factor != NoFactor::not_so) out.factor = kNaN;
+  if (out.no_factor != NoFactor::none) out.factor = kNaN;
   return out;
 }
 

@@ -1,11 +1,16 @@
-// A linear hypothesis Lβ = c, restated as "these coefficients are zero" in another basis.
+// Turns a linear hypothesis Lβ = c, where L is k × p, into the hypothesis that some coefficients
+// are zero in another basis. See "Contrasts" in docs/methods.md.
 //
-// Elimination gives β_P + Mβ_N = d, with a pivot in P for each independent row. With θ for the left
-// side less d, Xβ = X_P θ + (X_N − X_P M) β_N + X_P d. So the pivots' columns are tested as they
-// are, the other columns that L touches are replaced, and d becomes an offset.
+// Gauss–Jordan elimination gives β_P + Mβ_N = d, with one pivot in P for each independent row. With
+// θ = β_P + Mβ_N − d,
+//   Xβ = X_P θ + (X_N − X_P M) β_N + X_P d.
+// So the pivot columns are tested unchanged, the other columns that L involves are replaced, and
+// X_P d becomes an offset.
 #pragma once
 
+#include <stdexcept>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "bartlett/detail/fit/solve.hpp"
@@ -13,9 +18,11 @@
 
 namespace bartlett::detail {
 
+// The changed model, and the columns to fit and test in it.
 struct Reparameterisation {
-  Adjustments change;  // to the model. The replacements are appended, so that X keeps its storage.
-  Columns columns;     // of the changed model, that are to be fitted
+  // The replacement columns are appended, so that X keeps its storage.
+  Adjustments change;
+  Columns columns;  // of the changed model, that are to be fitted
   Columns tested;
   Combination start;  // the fit's own coefficients, in the new basis
   // With one tested coefficient θ, the first row of Lβ that is not zero is origin + unit · θ.
@@ -25,7 +32,7 @@ struct Reparameterisation {
   auto fields() { return std::tie(change, columns, tested, start, unit, origin); }
 };
 
-// It carries the aliased columns that keep a row of L from being estimated.
+// Thrown if a row of L is not estimable. It holds the aliased columns that are responsible.
 class NotEstimable : public std::invalid_argument {
  public:
   NotEstimable(Index at_row, Columns involved)
@@ -39,6 +46,7 @@ class NotEstimable : public std::invalid_argument {
   Columns columns;  // that depend on each other
 };
 
+// Throws if the constraint is inconsistent, is not estimable, or exceeds the work limit.
 Reparameterisation reparameterise(const Fitted& fitted, const Constraint& constraint);
 
 }  // namespace bartlett::detail

@@ -2,14 +2,16 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 #include <utility>
+#include <vector>
 
 #include "bartlett/detail/hypothesis/reparameterisation.hpp"
 #include "bartlett/detail/model/whitening.hpp"
 
 namespace bartlett::detail {
 
-// What is left of a sum, relative to its terms, below which it is taken for zero.
+// A sum that is under this share of its terms is taken as zero.
 inline constexpr double kCancelled = 1e-9;
 
 // A row can be estimated if it is orthogonal to every null vector of X. An aliased coefficient may
@@ -23,7 +25,7 @@ inline void check_estimable(const Fitted& fitted, const std::vector<Combination>
   const NullVectors relations(white, {others, white.aliased.end()});
   for (Index i = 0; i < static_cast<Index>(rows.size()); ++i) {
     const Positions at = positions_of(rows[i].columns, basis.columns);
-    for (const Index j : at) {  // an absorbed level is aliased only by being empty
+    for (const Index j : at) {  // An absorbed level is aliased only if it has no rows.
       if (std::binary_search(white.aliased.begin(), others, j))
         throw NotEstimable(i, {basis.columns[j]});
     }
@@ -46,7 +48,9 @@ inline void check_estimable(const Fitted& fitted, const std::vector<Combination>
   }
 }
 
-// Each column of `equations` is a row of L, with its c last. X plays no part in the choice.
+// The positions of a linearly independent set of equations, by Gram–Schmidt. Each column of
+// `equations` is a row of L followed by its c. Throws if a dependent equation contradicts the
+// others.
 inline Positions independent_equations(const MatrixXd& equations) {
   const Index m = equations.rows() - 1;
   VectorXd scale = VectorXd::Zero(m);
@@ -77,14 +81,16 @@ inline Positions independent_equations(const MatrixXd& equations) {
   return kept;
 }
 
-// Gauss–Jordan. The pivot is the coefficient that the data say least about, for its weight. That
-// keeps the new columns well conditioned, and makes the tested cell the thinnest one.
+// Gauss–Jordan elimination, which returns the pivots. Each pivot has the largest weight relative to
+// the norm of its column of X. That keeps the new columns well conditioned, and makes the tested
+// cell the sparsest one.
 inline Positions eliminate(MatrixXd& equations, const VectorXd& norms) {
   Positions pivots;
   for (Index i = 0; i < equations.cols(); ++i) {
-    const VectorXd worth = equations.col(i).head(norms.size()).cwiseAbs().cwiseQuotient(norms);
+    const VectorXd relative_weights =
+        equations.col(i).head(norms.size()).cwiseAbs().cwiseQuotient(norms);
     Index pivot = norms.size() - 1;
-    while (worth[pivot] < (1 - kCancelled) * worth.maxCoeff()) --pivot;
+    while (relative_weights[pivot] < (1 - kCancelled) * relative_weights.maxCoeff()) --pivot;
     equations.col(i) /= double{equations(pivot, i)};
     for (Index other = 0; other < equations.cols(); ++other) {
       const double multiple = other == i ? 0 : equations(pivot, other);
@@ -99,7 +105,8 @@ inline Positions eliminate(MatrixXd& equations, const VectorXd& norms) {
   return pivots;
 }
 
-// A column's scale is free, and whole multiples keep it on a grid for the exact test.
+// Scales the weights to integers if a small multiplier does so. A new column's scale is arbitrary,
+// and integer weights keep its values on a lattice for the exact test.
 inline VectorXd in_whole_numbers(const VectorXd& weights) {
   for (int scale = 1; scale <= 100; ++scale) {
     VectorXd whole = (scale * weights).array().round();
