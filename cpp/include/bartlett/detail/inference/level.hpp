@@ -1,4 +1,4 @@
-// The level of an interval.
+// Checks a confidence level and converts it to a normal quantile.
 #pragma once
 
 #include <cmath>
@@ -9,7 +9,7 @@
 
 namespace bartlett::detail {
 
-// The z of a two-sided interval. It throws unless the level is between 0 and 1.
+// The z for which P(|Z| ≤ z) = level. Throws unless the level is between 0 and 1.
 inline double normal_quantile(double level) {
   if (std::isnan(level) || level <= 0 || level >= 1) {
     throw std::invalid_argument(

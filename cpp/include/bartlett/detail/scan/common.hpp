@@ -1,14 +1,14 @@
-// The fits of exposures that need all the rows. They go through the rows together, so that each
-// block is fetched once for all of them.
+// Fits exposures that need all the rows (docs/methods.md, "Scans"). Several exposures share each
+// pass, so that a block of rows is loaded once for all of them.
 //
-// One pass finds the null's score and information, one the moments, and one as a rule the maximum:
-// the moments are the likelihood's third and fourth derivatives, and so give a close start.
+// One pass finds the null's score and information, and one finds the moments for ε. The moments are
+// also the third and fourth derivatives of ℓ, so they give a start from which one or two more
+// passes usually reach the maximum.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <memory>
-#include <optional>
 #include <utility>
 #include <vector>
 
@@ -17,9 +17,10 @@
 
 namespace bartlett::detail {
 
+// The null and full fits for one exposure, which advance by one pass at a time.
 class CommonFits {
  public:
-  // The null's climb begins at `start`.
+  // The null fit starts from `start`. `squares` is Σ ψ g².
   CommonFits(const PreparedNull& prepared, const Exposure& exposure, double squares, VectorXd start)
       : prepared_(&prepared),
         exposure_(&exposure),
@@ -31,7 +32,7 @@ class CommonFits {
 
   [[nodiscard]] bool needs_pass() const { return stage_ < Stage::done; }
 
-  // The tile holds the rows from `begin`. Each comes once a pass, in order.
+  // Adds the tile, whose first row is `begin`. A pass must supply each tile once, in order.
   void add(Tile& tile, Index begin) {
     const Positions& rows = exposure_->rows;
     Index last = next_;
@@ -46,7 +47,7 @@ class CommonFits {
       tile.add_moments(null_.coordinates, whitener_.dense, false, moments_);
     } else if (at_prepared_null()) {
       tile.null_likelihood();
-      tile.add_border(sums_.derivatives);
+      tile.add_exposure_terms(sums_.derivatives);
     } else {
       tile.add_likelihood((stage_ == Stage::null ? null_ : full_).coordinates, false, sums_);
     }
@@ -66,7 +67,7 @@ class CommonFits {
     begin_pass();
   }
 
-  // They refer to this object and to the exposure. It may throw NeedsAllRows.
+  // The result refers to this object and to the exposure. Throws NeedsAllRows if a fit failed.
   [[nodiscard]] NestedFits fits() const {
     if (stage_ != Stage::done) throw NeedsAllRows();
     const auto moments = [this](const RowView& /*view*/) { return whitened_; };
@@ -86,18 +87,18 @@ class CommonFits {
     if (!at_prepared_null()) sums_.derivatives = CrossProducts(prepared_->q + 1);
   }
 
-  // A whole Newton step, and whether it was the last. The engine deals with any climb that needs
-  // more care. The information is left as it was before the step.
+  // Takes a full Newton step and returns true on convergence. The information keeps its value from
+  // before the step. If a safeguard is needed, it throws so that the exposure is fitted separately.
   bool step(FitPoint& point) {
-    constexpr int kMostSteps = 10;
+    constexpr int kMaxSteps = 10;
     const bool fell = sums_.loglik < point.loglik - 1e-6;
-    describe(point, sums_);
+    set_derivatives(point, sums_);
     const BlockCholesky factor(point.information.leading(point.free));
-    if (fell || !std::isfinite(point.loglik) || !factor.succeeded() || ++steps_ > kMostSteps)
+    if (fell || !std::isfinite(point.loglik) || !factor.succeeded() || ++steps_ > kMaxSteps)
       throw NeedsAllRows();
     const VectorXd change = factor.solve(point.score.head(point.free));
     const double decrement = change.dot(point.score.head(point.free));
-    // The step changes the information by about its length times the root of the kurtosis.
+    // The step changes the information by about its length times the square root of the kurtosis.
     const double kurtosis = stage_ == Stage::full ? moments_.kurtosis : 1;
     const double allowed = prepared_->rows >= 50'000 ? 5e-7 : 1e-10;
     const bool last = at_prepared_null() || decrement * kurtosis <= allowed * allowed;
@@ -125,17 +126,17 @@ class CommonFits {
   // of the order of t², the terms up to t³ need only the entries that have the exposure's index.
   void start_full_fit() {
     const Index q = prepared_->q;
-    whitened_ = finished(moments_, whitener_, exposure_->usual);
+    whitened_ = whitened_moments(moments_, whitener_, exposure_->usual);
     Symmetric slice;
     unpack(whitened_.tensor_f.data(), {}, q + 1, slice);
-    const VectorXd bend = whitener_.transpose_times(moments_.bend);
+    const VectorXd quartic_slice = whitener_.transpose_times(moments_.quartic_slice);
     const VectorXd score = whitener_.transpose_times(null_.score);
     VectorXd z = score;
     const bool contracts = score[q] * score[q] * moments_.kurtosis < 0.1;
     for (int round = 0; round < 12 && contracts; ++round) {
       const double t = z[q];
       z[q] = t / 2;
-      z = score - (t * slice.times(z)) + (t * t * t / 6 * bend);
+      z = score - (t * slice.times(z)) + (t * t * t / 6 * quartic_slice);
     }
     full_ = null_;
     full_.free = q + 1;
@@ -148,7 +149,7 @@ class CommonFits {
   const Exposure* exposure_;
   Stage stage_ = Stage::null;
   int steps_ = 0;
-  Index next_ = 0;  // entry
+  Index next_ = 0;  // the exposure's first entry that this pass has not reached
   FitPoint null_;
   FitPoint full_;
   Triangular whitener_;
@@ -157,6 +158,7 @@ class CommonFits {
   MomentsRequest::Sums whitened_;
 };
 
+// Makes passes over the rows until every fit has finished or failed.
 inline void fit_together(const PreparedNull& prepared, std::vector<CommonFits>& all) {
   if (all.empty()) return;
   const auto tile = std::make_unique<Tile>(prepared.model(), prepared.q);

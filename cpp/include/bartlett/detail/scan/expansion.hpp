@@ -1,20 +1,28 @@
-// A canonical log-likelihood near its maximum, at a cost that does not depend on the rows. With
-// T₃ = Σ f u⊗³ and T₄ = −Σ h u⊗⁴,
+// The fourth-order Taylor expansion of a canonical log-likelihood about the null fit. Evaluating it
+// takes O(q⁴) operations for q columns, whatever the number of rows. Let u be a whitened row and δ
+// the change in the q coordinates. With score s, information H, T₃ = Σ f u⊗³ and T₄ = −Σ h u⊗⁴,
+//
 //   ℓ(δ) = ℓ₀ + sᵀδ − H(δ,δ)/2 − T₃(δ,δ,δ)/6 − T₄(δ,δ,δ,δ)/24 + R.
-// For logit and Poisson the fifth cumulant is at most w, which grows at most eᵗ-fold, where
-// t = |δ| max|u|. And |uᵀδ|³ ≤ |δ|³|u|³, so |R| ≤ eᵗ |δ|³ Σ w |u|³ (uᵀδ)² / 120.
+//
+// For logit and Poisson models, a row's fifth cumulant is at most its variance w, which grows by at
+// most eᵗ, where t = |δ| max|u|. Since |uᵀδ|³ ≤ |δ|³|u|³,
+//
+//   |R| ≤ eᵗ |δ|³ Σ w |u|³ (uᵀδ)² / 120.
+//
+// docs/methods.md defines w, f and h, and describes the method under "Scans".
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "bartlett/detail/scan/tile.hpp"
 
 namespace bartlett::detail {
 
-// Symmetric matrices are packed here. This one's dot product with another, A, is aᵀA b.
+// The vector whose dot product with a packed symmetric matrix A is aᵀA b.
 inline VectorXd pair_weights(const VectorRef& a, const VectorRef& b) {
   VectorXd out(triangle(a.size()));
   for (Index j = 0, at = 0; j < a.size(); ++j) {
@@ -24,6 +32,7 @@ inline VectorXd pair_weights(const VectorRef& a, const VectorRef& b) {
   return out;
 }
 
+// The product of a packed symmetric matrix and a vector.
 inline VectorXd packed_times(const VectorXd& packed, const VectorRef& v) {
   VectorXd out = VectorXd::Zero(v.size());
   for (Index j = 0, at = 0; j < v.size(); ++j) {
@@ -37,7 +46,7 @@ inline VectorXd packed_times(const VectorXd& packed, const VectorRef& v) {
   return out;
 }
 
-// A matrix in the kernels' layout.
+// A matrix stored in blocks of rows, as the kernels expect.
 class BlockMatrix {
  public:
   BlockMatrix(const Kernels& kernels, Index rows, Index cols)
@@ -70,7 +79,7 @@ class BlockMatrix {
   }
 
  private:
-  // Of the block that has this row.
+  // The offset of the block that holds row i.
   [[nodiscard]] Index place(Index i) const { return i / kBlockRows * cols_ * kStride; }
 
   const Kernels* kernels_;
@@ -81,17 +90,18 @@ class BlockMatrix {
 
 class Expansion {
  public:
+  // The sums over the rows from which the expansion is built.
   struct Sums {
-    VectorXd cubic;                 // the entries a ≥ b ≥ c
-    std::vector<VectorXd> quartic;  // the same, for each still larger index
-    VectorXd tail;                  // Σ w |u|³ u uᵀ
-    VectorXd slope;                 // Σ w u, of the expected events
-    double widest = 0;              // |u|²
+    VectorXd cubic;                 // T₃[a, b, c] for a ≥ b ≥ c
+    std::vector<VectorXd> quartic;  // element i has T₄[i, a, b, c] for i ≥ a ≥ b ≥ c
+    VectorXd remainder;             // Σ w |u|³ u uᵀ
+    VectorXd slope;                 // Σ w u, the gradient of the expected events
+    double max_squared_norm = 0;    // max |u|²
 
     Sums() = default;
     explicit Sums(Index q)
         : cubic(VectorXd::Zero(tetrahedron(q))),
-          tail(VectorXd::Zero(triangle(q))),
+          remainder(VectorXd::Zero(triangle(q))),
           slope(VectorXd::Zero(q)) {
       for (Index a = 0; a < q; ++a) quartic.emplace_back(VectorXd::Zero(tetrahedron(a + 1)));
     }
@@ -108,30 +118,30 @@ class Expansion {
       tile.view(tile.scratch) = tile.view(tile.lanes.expected);
       tile.add_projection(tile.kernels(), slope);
       tile.view(tile.scratch) *= d * d.sqrt();
-      tile.add_gram(tile.kernels(), q, tile.scratch, tail.data());
-      widest = std::max(widest, d.maxCoeff());
+      tile.add_gram(tile.kernels(), q, tile.scratch, remainder.data());
+      max_squared_norm = std::max(max_squared_norm, d.maxCoeff());
     }
 
     Sums& operator+=(const Sums& other) {
       merge(cubic, other.cubic);
       for (std::size_t a = 0; a < quartic.size(); ++a) merge(quartic[a], other.quartic[a]);
-      merge(tail, other.tail);
+      merge(remainder, other.remainder);
       merge(slope, other.slope);
-      widest = std::max(widest, other.widest);
+      max_squared_norm = std::max(max_squared_norm, other.max_squared_norm);
       return *this;
     }
   };
 
-  // `at_null` has ℓ₀, s and H, with a place for the exposure.
+  // `at_null` holds ℓ₀, s and H, with an extra row and column for the exposure.
   Expansion(const Kernels& kernels, LikelihoodRequest::Sums at_null, const Sums& sums)
       : at_null_(std::move(at_null)),
         q_(sums.slope.size()),
         pairs_(triangle(q_)),
         cubic_(kernels, pairs_, q_),
         quartic_(kernels, pairs_, pairs_),
-        tail_(sums.tail),
+        remainder_(sums.remainder),
         slope_(sums.slope),
-        widest_(sums.widest) {
+        max_squared_norm_(sums.max_squared_norm) {
     std::vector<std::array<Index, 2>> pairs;
     for (Index a = 0; a < q_; ++a) {
       for (Index b = 0; b <= a; ++b) pairs.push_back({a, b});
@@ -154,9 +164,11 @@ class Expansion {
   // The bound on |R|.
   [[nodiscard]] double error(const VectorRef& delta) const {
     const double length = delta.norm();
-    return std::exp(length * std::sqrt(widest_)) * length * length * length * tail(delta) / 120;
+    return std::exp(length * std::sqrt(max_squared_norm_)) * length * length * length *
+           remainder(delta) / 120;
   }
 
+  // ℓ with its score and information at δ.
   [[nodiscard]] LikelihoodRequest::Sums likelihood(const VectorRef& delta) const {
     LikelihoodRequest::Sums out = at_null_;
     if (delta.isZero(0)) return out;
@@ -171,8 +183,8 @@ class Expansion {
     return out;
   }
 
-  // The sums over all the rows, were none exposed. Away from δ = 0 the third cumulants are right to
-  // first order and the fourth are not moved.
+  // Adds the moments of all the rows, as if none were exposed. Away from δ = 0, the third cumulants
+  // are correct to first order, and the fourth keep their values at δ = 0.
   void add_moments(const VectorRef& delta, const MatrixXd& whitener, AddedMoments& sums) const {
     const VectorXd c = whitener.col(q_).head(q_);
     const VectorXd squared = pair_weights(c, c);
@@ -192,20 +204,21 @@ class Expansion {
     sums.whole_sample += {slope_.dot(delta), -slope_.dot(delta)};
   }
 
-  // What that leaves out of ε, roughly at most, where `pull` is |Σ f v² u|.
+  // A rough bound on the error that add_moments causes in ε. `c` is the part of the whitener's last
+  // column that multiplies u, and `skew_norm` is |Σ f v² u|, with v as in AddedMoments.
   [[nodiscard]] double epsilon_error(const VectorRef& delta, const VectorRef& c,
-                                     double pull) const {
-    return (delta.norm() * tail(c) / 2) + (tail(delta) * pull / 4);
+                                     double skew_norm) const {
+    return (delta.norm() * remainder(c) / 2) + (remainder(delta) * skew_norm / 4);
   }
 
   // A bound on Σ w (uᵀc)⁴.
-  [[nodiscard]] double most_kurtosis(const VectorRef& c) const {
-    return widest_ * c.squaredNorm() * c.squaredNorm();
+  [[nodiscard]] double kurtosis_bound(const VectorRef& c) const {
+    return max_squared_norm_ * c.squaredNorm() * c.squaredNorm();
   }
 
  private:
-  [[nodiscard]] double tail(const VectorRef& v) const {
-    return v.isZero(0) ? 0 : tail_.dot(pair_weights(v, v));
+  [[nodiscard]] double remainder(const VectorRef& v) const {
+    return v.isZero(0) ? 0 : remainder_.dot(pair_weights(v, v));
   }
 
   LikelihoodRequest::Sums at_null_;
@@ -213,9 +226,9 @@ class Expansion {
   Index pairs_;
   BlockMatrix cubic_;    // pairs × q
   BlockMatrix quartic_;  // pairs × pairs
-  VectorXd tail_;
+  VectorXd remainder_;
   VectorXd slope_;
-  double widest_;
+  double max_squared_norm_;
 };
 
 }  // namespace bartlett::detail

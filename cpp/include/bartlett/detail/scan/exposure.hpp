@@ -1,11 +1,12 @@
-// One exposure, as the rows where it is not at its usual value.
+// Reads the exposures of a scan into a sparse form.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <functional>
 #include <map>
-#include <utility>
+#include <stdexcept>
 #include <vector>
 
 #include "bartlett/detail/model/rows.hpp"
@@ -13,6 +14,7 @@
 
 namespace bartlett::detail {
 
+// One exposure, stored as the entries where it is missing or differs from its usual value.
 struct Exposure {
   Positions rows;              // of the model; ascending, except in matched sets
   std::vector<double> values;  // NaN where it is missing
@@ -21,18 +23,20 @@ struct Exposure {
 
   [[nodiscard]] Index entries() const { return count(rows); }
 
+  // The exposure as a dense column of `size` rows.
   [[nodiscard]] VectorXd column(Index size) const {
     VectorXd all = VectorXd::Constant(size, usual);
     for (Index e = 0; e < entries(); ++e) all[rows[e]] = values[e];
     return all;
   }
 
-  // Adds those of `size` values, from row `begin` on, that are not usual.
+  // Appends the entries that differ from the usual value, among `size` values from row `begin` on.
   void extend(Index begin, const double* all, Index size) {
     std::array<Index, kBlockRows> found;
     std::array<double, kBlockRows> own;
     Index kept = 0;
-    for (Index i = 0; i < size; ++i) {  // without a branch, which genotypes would often miss
+    // This loop avoids a branch, which the processor would often mispredict on genotypes.
+    for (Index i = 0; i < size; ++i) {
       found[kept] = begin + i;
       own[kept] = all[i];
       kept += all[i] != usual ? 1 : 0;
@@ -41,30 +45,32 @@ struct Exposure {
     values.insert(values.end(), own.begin(), own.begin() + kept);
   }
 
-  // Beside an intercept the origin does not matter, so the commonest value may serve. Where no
-  // value has a majority, Boyer and Moore's vote still leaves one of them, which conditions the
-  // column.
+  // Makes the majority value the usual one, which leaves fewer entries. This is valid only if the
+  // model has an intercept. If no value has a majority, the Boyer–Moore vote still picks one of the
+  // values, and centring on that improves the conditioning.
   void recentre(Index size) {
     if (2 * (entries() - missing) <= size) return;
-    double leader = 0;
-    Index lead = 0;
+    double candidate = 0;
+    Index votes = 0;
     for (const double value : values) {
       if (std::isnan(value)) continue;
-      if (lead == 0) leader = value;
-      lead += value == leader ? 1 : -1;
+      if (votes == 0) candidate = value;
+      votes += value == candidate ? 1 : -1;
     }
     const VectorXd all = column(size);
     double spread = 0;
-    for (const double value : all) spread = std::max(spread, std::abs(value - leader));
-    if (spread > 0 && spread < 1e-8 * std::abs(leader)) return;  // it may be constant to rounding
+    for (const double value : all) spread = std::max(spread, std::abs(value - candidate));
+    if (spread > 0 && spread < 1e-8 * std::abs(candidate))
+      return;  // it may be constant to rounding
     rows.clear();
     values.clear();
-    usual = leader;
+    usual = candidate;
     for (Index begin = 0; begin < size; begin += kBlockRows)
       extend(begin, all.data() + begin, std::min(kBlockRows, size - begin));
   }
 };
 
+// Reads a sparse exposure. Its entries are sorted by row, and those that share a row are summed.
 inline void read_sparse(const StoredExposure& stored, Index size, Index column, Exposure& out) {
   std::vector<double> rows(static_cast<std::size_t>(stored.count));
   out.values.resize(rows.size());
@@ -84,8 +90,9 @@ inline void read_sparse(const StoredExposure& stored, Index size, Index column, 
   for (const auto& [row, value] : totals) out.extend(row, &value, 1);
 }
 
-// Moves the entries to the model's rows, and checks those that have one.
-inline void place(Exposure& exposure, const Positions& places, Index column) {
+// Renumbers the entries by the model's rows, and drops zeros and rows that the model does not use.
+// Throws if a remaining value is infinite or of an unusable size.
+inline void map_to_model_rows(Exposure& exposure, const Positions& places, Index column) {
   double largest = 0;
   Index largest_row = 0;
   Index kept = 0;
@@ -108,7 +115,8 @@ inline void place(Exposure& exposure, const Positions& places, Index column) {
   check_size(largest, largest_row, column);
 }
 
-// Exposures from `first` on. Dense ones are read side by side, since they may be stored by row.
+// Fills `out` with the exposures from `first` on. Dense ones are read together, a block of rows at
+// a time, because they may be stored in row-major order.
 inline void read_exposures(const Exposures& from, Index first, const Positions& places,
                            std::vector<Exposure>& out) {
   Positions dense;
@@ -129,7 +137,8 @@ inline void read_exposures(const Exposures& from, Index first, const Positions& 
       out[k].values.reserve(static_cast<std::size_t>(expected));
     }
   }
-  for (Index k = 0; k < static_cast<Index>(out.size()); ++k) place(out[k], places, first + k);
+  for (Index k = 0; k < static_cast<Index>(out.size()); ++k)
+    map_to_model_rows(out[k], places, first + k);
 }
 
 }  // namespace bartlett::detail

@@ -19,6 +19,7 @@ struct NeedsAllRows : Unsupported {
   NeedsAllRows() : Unsupported("this needs a pass over all the rows") {}
 };
 
+// The caller supplies the functions that compute ℓ and the moments.
 class IncrementalLikelihood final : public Likelihood, public Cumulants, public Sufficient {
  public:
   using LikelihoodAt = std::function<LikelihoodRequest::Sums(const VectorXd&)>;
@@ -76,8 +77,8 @@ inline Problem incremental_problem(const PreparedNull& prepared, const Exposure&
           prepared.problem.summary, prepared.problem.estimator, false, kSlack};
 }
 
-// At the prepared, with the exposure held at zero. `squares` is Σ ψ g². The metric only steers the
-// steps, so it does without the exposure's products with the other columns.
+// The prepared null fit, with the exposure's coefficient held at zero. `squares` is Σ ψ g². The
+// metric only guides the steps, so it can omit the exposure's products with the other columns.
 inline FitPoint null_point(const PreparedNull& prepared, double squares) {
   FitPoint point;
   point.coordinates.setZero(prepared.q + 1);
@@ -87,15 +88,15 @@ inline FitPoint null_point(const PreparedNull& prepared, double squares) {
   return point;
 }
 
-inline void describe(FitPoint& point, const LikelihoodRequest::Sums& sums) {
+inline void set_derivatives(FitPoint& point, const LikelihoodRequest::Sums& sums) {
   point.loglik = point.plain_loglik = sums.loglik;
   point.score = sums.derivatives.linear;
   sums.derivatives.unpack_to(point.information);
 }
 
-// In whitened coordinates, as the correction takes them.
-inline MomentsRequest::Sums finished(const AddedMoments& sums, const Triangular& whitener,
-                                     double usual) {
+// Converts the sums to the whitened coordinates that the Bartlett factor needs.
+inline MomentsRequest::Sums whitened_moments(const AddedMoments& sums, const Triangular& whitener,
+                                             double usual) {
   const Index q = sums.nested_skew.size();
   Symmetric raw;
   unpack(sums.slice.data(), {}, q + 1, raw);
@@ -111,7 +112,7 @@ inline MomentsRequest::Sums finished(const AddedMoments& sums, const Triangular&
   for (Index b = 0; b <= q; ++b)
     out.tensor_f.segment(triangle(b), b + 1) = slice.col(b).head(b + 1);
 
-  // The rows at the usual value count as one, and so do any zeros.
+  // The rows at the usual value are counted together, as the whole sample minus the listed rows.
   CellCounts& cells = out.cells = CellCounts(1);
   ColumnCells& own = cells.not_zero.front() = sums.cells;
   const Expected& all = cells.whole_sample = sums.whole_sample;

@@ -1,6 +1,8 @@
-// The null of a scan, whitened once: its informative rows, and the sums that every exposure shares.
+// The null fit of a scan, prepared once for all the exposures. It holds the sums that they share,
+// and each informative row x as u = L⁻¹x, where LLᵀ is the q × q information.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -13,20 +15,24 @@ namespace bartlett::detail {
 
 class PreparedNull {
  public:
-  static constexpr Index kMostColumns = 64;  // T₄ then takes 35 MB
+  static constexpr Index kMaxColumns = 64;  // T₄ then takes 35 MB
 
-  // Null where only the general path serves, or where so few exposures would not repay it.
+  // Returns null if the exposures must be fitted separately, or are too few to repay the
+  // preparation.
   static std::shared_ptr<const PreparedNull> of(const Fitted& null, Index exposures) {
-    const FitPoint& top = null.maximum;
+    const FitPoint& maximum = null.maximum;
     if (!null.model().can<Scannable>() || !null.problem.supports(Method::bartlett) ||
-        !top.converged() || top.size() == 0 || top.size() > kMostColumns || exposures < 3)
+        !maximum.converged() || maximum.size() == 0 || maximum.size() > kMaxColumns ||
+        exposures < 3)
       return nullptr;
-    const BlockCholesky factor(top.information);
+    const BlockCholesky factor(maximum.information);
     if (!factor.succeeded()) return nullptr;
-    auto made = std::make_shared<const PreparedNull>(null, factor, exposures);
-    MatrixXd gap = made->at_null.derivatives.matrix().dense.topLeftCorner(made->q, made->q);
+    auto prepared = std::make_shared<const PreparedNull>(null, factor, exposures);
+    // The whitened information must be the identity, apart from rounding.
+    MatrixXd gap =
+        prepared->at_null.derivatives.matrix().dense.topLeftCorner(prepared->q, prepared->q);
     gap.diagonal().array() -= 1;
-    return gap.cwiseAbs().sum() < 1e-7 ? made : nullptr;
+    return gap.cwiseAbs().sum() < 1e-7 ? prepared : nullptr;
   }
 
   PreparedNull(const Fitted& null, const BlockCholesky& factor, Index exposures)
@@ -37,16 +43,18 @@ class PreparedNull {
         has_constant(spans_constant(model(), null.maximum.columns())),
         data_(&model().as<InMemory>().data()),
         records_(rows * (q + kFields)) {
-    // The tensors cost as much as q²/16 exposures do on all the rows, which is little on few rows.
+    // Building the tensors costs as much as fitting q²/16 exposures on all the rows. With few rows,
+    // those fits are cheap anyway.
     const bool expanded = rows >= std::max<Index>(5000, 4 * triangle(q)) && 16 * exposures >= q * q;
-    Sums sums = fold(null.maximum, factor, expanded);
+    Sums sums = whiten_rows(null.maximum, factor, expanded);
     at_null = std::move(sums.at_null);
     unpack(sums.metric.data(), {}, q + 1, metric);
     nested_skew = std::move(sums.skew);
     whole_sample = sums.whole_sample;
-    for (Index i = 0; i < rows; ++i) live_rows += prior_weight(*data_, i) > 0 ? 1 : 0;
-    constexpr double kFewestExpanded = 30;  // events, below which its bound is seldom met
-    if (expanded && whole_sample.fewest() >= kFewestExpanded)
+    for (Index i = 0; i < rows; ++i) informative_rows += prior_weight(*data_, i) > 0 ? 1 : 0;
+    // With fewer events than this, the expansion's error bound is seldom small enough.
+    constexpr double kMinExpandedEvents = 30;
+    if (expanded && whole_sample.fewest() >= kMinExpandedEvents)
       expansion.emplace(kernels(), at_null, sums.tensors);
   }
 
@@ -55,15 +63,16 @@ class PreparedNull {
   [[nodiscard]] const Kernels& kernels() const {
     return select_kernels(model().options.tuning.instructions);
   }
+  // The row's u, followed by its Field values.
   [[nodiscard]] const double* record(Index row) const { return &records_[row * (q + kFields)]; }
 
   Problem problem;
-  Index q;
+  Index q;  // the number of columns in the null
   Index rows;
   Columns columns;  // of X, and then the exposure's
   bool has_constant;
-  double live_rows = 0;
-  // These two have a place for the exposure.
+  double informative_rows = 0;
+  // These two have an extra row and column for the exposure.
   LikelihoodRequest::Sums at_null;
   Symmetric metric;
   VectorXd nested_skew;
@@ -104,14 +113,16 @@ class PreparedNull {
     }
   };
 
-  Sums fold(const FitPoint& top, const BlockCholesky& factor, bool expanded) {
-    const Basis& basis = top.frame.basis;
+  // Whitens and stores every row, and returns the shared sums.
+  Sums whiten_rows(const FitPoint& maximum, const BlockCholesky& factor, bool expanded) {
+    const Basis& basis = maximum.frame.basis;
     const Triangular whitener = basis.coefficients(factor.whitener());
     MatrixXd upper(q, q);
     for (Index j = 0; j < q; ++j) upper.col(j) = whitener.column(j);
-    const VectorXd norms =
-        basis.transformed() ? basis.norms : VectorXd(top.frame.metric.main_diagonal().cwiseSqrt());
-    const VectorXd coordinates = factor.root().times(top.coordinates);
+    const VectorXd norms = basis.transformed()
+                               ? basis.norms
+                               : VectorXd(maximum.frame.metric.main_diagonal().cwiseSqrt());
+    const VectorXd coordinates = factor.root().times(maximum.coordinates);
     const ColumnReader reader(data().x, basis.columns);
     const Kernels& kernels = this->kernels();
     const auto work = [&](Index first, Index last, Sums& sums) {
@@ -139,7 +150,8 @@ class PreparedNull {
                          model().options, sizeof(double) * static_cast<std::size_t>(entries));
   }
 
-  // The block has u, and uᵀ·coordinates in `scratch`. A row without weight is stored as zeros.
+  // Stores a block that holds u, with uᵀ·coordinates in `scratch`. A row of zero weight is stored
+  // as zeros.
   void store(const Block& block, Index begin) {
     const Data& data = *data_;
     for (Index i = 0; i < block.rows; ++i) {

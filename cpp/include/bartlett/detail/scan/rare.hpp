@@ -1,4 +1,9 @@
-// The fits of a rare exposure: the null's expansion, and the exact change on the exposure's rows.
+// Fits a rare exposure without a pass over all the rows (docs/methods.md, "Scans"). If C is the set
+// of rows where the exposure is missing or not at its usual value,
+//
+//   ℓ(δ, γ) ≈ (the expansion of the null in δ) + Σ_C (a row's exact term − its expanded term).
+//
+// A step takes O(|C|q² + q⁴) operations. If the error bound is too large, NeedsAllRows is thrown.
 #pragma once
 
 #include <algorithm>
@@ -13,7 +18,7 @@
 
 namespace bartlett::detail {
 
-// One thread's, for one exposure at a time.
+// Each thread needs its own object, which handles one exposure at a time.
 class RareFits {
  public:
   static constexpr double kLoglikError = 1e-7;  // two fits then leave LR within 4e-7
@@ -21,19 +26,19 @@ class RareFits {
 
   explicit RareFits(const PreparedNull& prepared) : prepared_(&prepared) {}
 
-  // Past an eighth of the rows, its steps cost more than a few passes over them all.
-  [[nodiscard]] bool suits(Index entries) const {
+  // If over an eighth of the rows are exposed, a few passes over all the rows are cheaper.
+  [[nodiscard]] bool is_worthwhile(Index entries) const {
     return prepared_->expansion && 8 * entries <= prepared_->rows;
   }
 
-  // They refer to this object and to the exposure. It may throw NeedsAllRows.
+  // The null and full fits, which refer to this object and to the exposure. `squares` is Σ ψ g².
   NestedFits of(const Exposure& exposure, double squares, bool separates) {
     const Problem problem = load(exposure, kLoglikError);
     FitPoint null = null_point(*prepared_, squares);
     if (exposure.missing > 0) {
-      climb(problem, null);
+      maximise_or_throw(problem, null);
     } else {
-      describe(null, likelihood(null.coordinates, 0));
+      set_derivatives(null, likelihood(null.coordinates, 0));
       null.outcome = Outcome::converged;
     }
     FitPoint full = null;
@@ -46,21 +51,21 @@ class RareFits {
       full.free = full.size();
       full.coordinates = first_step(null);
     }
-    climb(problem, full);
+    maximise_or_throw(problem, full);
     return {{problem, std::move(full), separates, separates ? std::optional(null) : std::nullopt},
             std::move(null)};
   }
 
-  // Nearly the null's coordinates without the rows where an exposure is missing.
+  // Approximate coordinates of the null fit without the rows where the exposure is missing.
   VectorXd null_guess(const Exposure& exposure) {
     FitPoint null = null_point(*prepared_, 1);
-    if (exposure.missing == 0 || !suits(exposure.missing)) return null.coordinates;
+    if (exposure.missing == 0 || !is_worthwhile(exposure.missing)) return null.coordinates;
     Exposure gaps{{}, std::vector<double>(exposure.missing, kNaN), 0, exposure.missing};
     for (Index e = 0; e < exposure.entries(); ++e) {
       if (std::isnan(exposure.values[e])) gaps.rows.push_back(exposure.rows[e]);
     }
     try {
-      climb(load(gaps, 0.1), null);
+      maximise_or_throw(load(gaps, 0.1), null);
     } catch (const NeedsAllRows&) {
       null.coordinates.setZero();
     }
@@ -68,13 +73,14 @@ class RareFits {
   }
 
  private:
-  static void climb(const Problem& problem, FitPoint& point) {
+  static void maximise_or_throw(const Problem& problem, FitPoint& point) {
     maximise(problem, point);
     if (!point.converged() || point.nearly_singular(tolerance::kNearlySingular))
       throw NeedsAllRows();
   }
 
-  // Newton's step is linear in the rare rows' expected events, which grow exponentially with γ.
+  // The start of the full fit. Newton's step treats the exposed rows' expected events as linear in
+  // γ. They are nearly exponential, so a step that changes η by a is replaced by log(1 + a).
   [[nodiscard]] VectorXd first_step(const FitPoint& null) const {
     const BlockCholesky factor(null.information);
     if (!factor.succeeded()) throw NeedsAllRows();
@@ -94,7 +100,8 @@ class RareFits {
     return null.coordinates + step;
   }
 
-  Problem load(const Exposure& exposure, double most_error) {
+  // Copies the exposure's rows into tiles, and returns the problem that evaluates ℓ from them.
+  Problem load(const Exposure& exposure, double max_error) {
     const Index width = prepared_->q + kFields;
     exposure_ = &exposure;
     used_ = 0;
@@ -116,7 +123,7 @@ class RareFits {
     }
     return incremental_problem(
         *prepared_, exposure,
-        [this, most_error](const VectorXd& at) { return likelihood(at, most_error); },
+        [this, max_error](const VectorXd& at) { return likelihood(at, max_error); },
         [this](const RowView& view) { return moments(view); });
   }
 
@@ -125,15 +132,15 @@ class RareFits {
     return *prepared_->expansion;
   }
 
-  LikelihoodRequest::Sums likelihood(const VectorXd& at, double most_error) {
+  LikelihoodRequest::Sums likelihood(const VectorXd& at, double max_error) {
     const Index q = prepared_->q;
-    if (const double error = expansion().error(at.head(q)); std::isnan(error) || error > most_error)
+    if (const double error = expansion().error(at.head(q)); std::isnan(error) || error > max_error)
       throw NeedsAllRows();
     LikelihoodRequest::Sums sums = expansion().likelihood(at.head(q));
     for (std::size_t t = 0; t < used_; ++t) {
       if (at.size() > q && at.isZero(0) && exposure_->missing == 0) {
         tiles_[t].null_likelihood();
-        tiles_[t].add_border(sums.derivatives);
+        tiles_[t].add_exposure_terms(sums.derivatives);
       } else {
         tiles_[t].add_likelihood(at, true, sums);
       }
@@ -147,22 +154,23 @@ class RareFits {
     const Index q = prepared_->q;
     const MatrixXd& whitener = view.whitener.dense;
     VectorXd delta = view.coordinates.head(q);
-    if (exposure_->missing == 0) delta.setZero();  // but for rounding
+    if (exposure_->missing == 0) delta.setZero();  // it differs from zero only by rounding
     AddedMoments sums(q);
     sums.whole_sample = prepared_->whole_sample;
     expansion().add_moments(delta, whitener, sums);
     for (std::size_t t = 0; t < used_; ++t) tiles_[t].add_moments(delta, whitener, true, sums);
-    MomentsRequest::Sums out = finished(sums, view.whitener, exposure_->usual);
+    MomentsRequest::Sums out = whitened_moments(sums, view.whitener, exposure_->usual);
     const auto c = whitener.col(q).head(q);
-    const double pull = (out.skew.head(q) - out.nested_skew).norm();
-    // The other rows' kurtosis is not known, so it must not be able to change a diagnostic.
-    const double most = sums.kurtosis + expansion().most_kurtosis(c);
-    const double hidden = smallest_cell(out.cells).expected.fewest() / kImplicitCellRatio;
-    for (const double events :
-         {kSparseEffective, std::min(hidden, kSparseCell), std::min(hidden, kThinCell)}) {
-      if (sums.kurtosis * events <= 1 && most * events > 1) throw NeedsAllRows();
+    const double skew_norm = (out.skew.head(q) - out.nested_skew).norm();
+    // Only a bound on the other rows' kurtosis is known. Give up if a diagnostic or the choice of
+    // test could depend on its exact value.
+    const double upper_bound = sums.kurtosis + expansion().kurtosis_bound(c);
+    const double implicit_cell = smallest_cell(out.cells).expected.fewest() / kImplicitCellRatio;
+    for (const double events : {kSparseEffective, std::min(implicit_cell, kSparseCell),
+                                std::min(implicit_cell, kSmallCell)}) {
+      if (sums.kurtosis * events <= 1 && upper_bound * events > 1) throw NeedsAllRows();
     }
-    if (expansion().epsilon_error(delta, c, pull) > kEpsilonError) throw NeedsAllRows();
+    if (expansion().epsilon_error(delta, c, skew_norm) > kEpsilonError) throw NeedsAllRows();
     return out;
   }
 

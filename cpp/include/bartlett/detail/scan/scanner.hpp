@@ -1,5 +1,5 @@
-// Many exposures against one null. Each takes the cheapest way that gives what a separate fit
-// would: rare.hpp, common.hpp, or that fit itself.
+// Tests many exposures, each added on its own to one null model (docs/methods.md, "Scans"). Each
+// takes the cheapest route that agrees with a separate fit: rare.hpp, common.hpp or separate.hpp.
 #pragma once
 
 #include <functional>
@@ -13,6 +13,7 @@ namespace bartlett::detail {
 
 enum class ScanRoute { rare, common, general };
 
+// One exposure's results, and the route that gave them.
 struct Scanned : ScanRow {
   ScanRoute route = ScanRoute::general;
 };
@@ -21,13 +22,13 @@ class PreparedNull;
 
 class Scanner {
  public:
-  // The null's rows must be in memory. `exposures` is how many are to come, in all calls of `run`.
-  // If the exposures have rows that the model was not given, `places` holds each row's place among
-  // those that it was given, or −1.
+  // The null's rows must be in memory. `exposures` is the total number over all calls of `run`. If
+  // the model was given only some of the exposures' rows, `places` holds each row's position among
+  // those, or −1 if it was left out.
   Scanner(Fitted null, Index exposures, bool automatic = true, Positions places = {});
 
-  // Any number of threads may call it at once. `advance` gets each number of exposures done, on
-  // the calling thread.
+  // Several threads may call this at once. `advance` is called on the calling thread with the
+  // number of exposures finished since its last call.
   [[nodiscard]] std::vector<Scanned> run(const Exposures& exposures,
                                          const std::function<void(Index)>& advance = nullptr) const;
 

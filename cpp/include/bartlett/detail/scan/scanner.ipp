@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <cmath>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 
@@ -13,13 +15,13 @@
 
 namespace bartlett::detail {
 
-// The rows of a few exposures, on one thread, without fitting them separately.
-class QuickRows {
+// Tests a few exposures on one thread, by updating the prepared null fit.
+class IncrementalTests {
  public:
-  QuickRows(const Fitted& null, const PreparedNull& prepared, bool automatic)
+  IncrementalTests(const Fitted& null, const PreparedNull& prepared, bool automatic)
       : null_(&null), prepared_(&prepared), automatic_(automatic), rare_(prepared) {}
 
-  // A row whose route is left as general is still to do.
+  // Fills one row for each exposure. A row whose route is still `general` needs a separate fit.
   void fill(std::vector<Exposure>& exposures, Scanned* rows) {
     std::vector<CommonFits> common;
     Positions places;
@@ -28,10 +30,10 @@ class QuickRows {
       if (2 * exposure.missing > prepared_->rows && exposure.entries() == exposure.missing)
         continue;
       if (prepared_->has_constant) exposure.recentre(prepared_->rows);
-      const Sides sides = count_sides(exposure);
-      if (as_constant(exposure, rows[k]) || as_rare(exposure, sides, rows[k])) continue;
-      if (sides.count.rows == 0 || sides.count.separates()) continue;
-      common.emplace_back(*prepared_, exposure, sides.squares, rare_.null_guess(exposure));
+      const ExposedRows exposed = count_exposed(exposure);
+      if (as_constant(exposure, rows[k]) || as_rare(exposure, exposed, rows[k])) continue;
+      if (exposed.count.rows == 0 || exposed.count.separates()) continue;
+      common.emplace_back(*prepared_, exposure, exposed.squares, rare_.null_guess(exposure));
       places.push_back(k);
     }
     fit_together(*prepared_, common);
@@ -42,28 +44,29 @@ class QuickRows {
   }
 
  private:
-  // Of the informative rows where the exposure is not at its usual value.
-  struct Sides {
+  // Totals over the informative rows where the exposure is not at its usual value.
+  struct ExposedRows {
     CountRequest::Count count;
     double squares = 0;  // Σ ψ g²
   };
 
-  [[nodiscard]] Sides count_sides(const Exposure& exposure) const {
+  [[nodiscard]] ExposedRows count_exposed(const Exposure& exposure) const {
     const Data& data = prepared_->data();
     const Distribution& terms = prepared_->model().as<Scannable>().row_terms();
-    Sides sides;
+    ExposedRows exposed;
     for (Index e = 0; e < exposure.entries(); ++e) {
       const double value = exposure.values[e] - exposure.usual;
       const double weight = prior_weight(data, exposure.rows[e]);
       if (weight == 0 || std::isnan(value)) continue;
-      sides.squares += weight * value * value;
-      // Once the outcomes differ, no more rows need be counted.
-      if (std::abs(sides.count.sign_sum) == sides.count.rows)
-        sides.count.add(value, divergence_sign(data, terms, exposure.rows[e]));
+      exposed.squares += weight * value * value;
+      // Once two outcomes differ, the exposure cannot separate these rows, so counting can stop.
+      if (std::abs(exposed.count.sign_sum) == exposed.count.rows)
+        exposed.count.add(value, divergence_sign(data, terms, exposure.rows[e]));
     }
-    return sides;
+    return exposed;
   }
 
+  // Runs `work` and records the route. Returns false if the exposure needs another route.
   template <class Work>
   static bool attempt(ScanRoute route, Scanned& row, const Work& work) try {
     work();
@@ -75,9 +78,10 @@ class QuickRows {
     return false;
   }
 
+  // A constant exposure is aliased, so there is nothing to test.
   bool as_constant(const Exposure& exposure, Scanned& row) const {
     if (exposure.entries() > exposure.missing) return false;
-    Fitted full = larger(exposure, prepared_->problem);
+    Fitted full = full_fit(exposure, prepared_->problem);
     full.fit.diagnostics.push_back(diagnostic(Cause::aliased_columns, {prepared_->columns.back()}));
     const NestedFits nothing{{prepared_->problem, {}, full.fit.separated}};
     record_test(full, nothing, row);
@@ -86,20 +90,20 @@ class QuickRows {
     return true;
   }
 
-  bool as_rare(const Exposure& exposure, const Sides& sides, Scanned& row) {
-    if (sides.count.rows == 0 || !rare_.suits(exposure.entries())) return false;
+  bool as_rare(const Exposure& exposure, const ExposedRows& exposed, Scanned& row) {
+    if (exposed.count.rows == 0 || !rare_.is_worthwhile(exposure.entries())) return false;
     return attempt(ScanRoute::rare, row, [&] {
-      record(exposure, rare_.of(exposure, sides.squares, sides.count.separates()), sides.count,
-             row);
+      record(exposure, rare_.of(exposure, exposed.squares, exposed.count.separates()),
+             exposed.count, row);
     });
   }
 
-  // What the tests need of the larger fit. What was found of the null holds for it too.
-  [[nodiscard]] Fitted larger(const Exposure& exposure, const Problem& problem) const {
+  // The parts of the full fit that the tests need. It inherits the null's diagnostics.
+  [[nodiscard]] Fitted full_fit(const Exposure& exposure, const Problem& problem) const {
     Fitted full;
     full.problem = problem;
     full.overdispersed = null_->overdispersed;
-    full.fit = with_earlier(of_missing(exposure), null_->fit);
+    full.fit = with_earlier(missing_diagnostics(exposure), null_->fit);
     const Index width = null_->fit.coef.size();
     full.fit.coef.conservativeResize(width + 1);
     full.fit.coef[width] = kNaN;
@@ -109,10 +113,10 @@ class QuickRows {
 
   void record(const Exposure& exposure, NestedFits fits, const CountRequest::Count& separating,
               Scanned& row) const {
-    constexpr double kMayExplainSpread = 10;
+    constexpr double kMayExplainOverdispersion = 10;
     const Index column = prepared_->columns.back();
     Hypothesis& hypothesis = fits.hypothesis;
-    Fitted full = larger(exposure, hypothesis.problem);
+    Fitted full = full_fit(exposure, hypothesis.problem);
     if (hypothesis.separated) {
       full.fit.coef[column] = std::copysign(kInfinity, separating.sign_sum * separating.lowest);
       note_separation(exposure, separating.rows, full.fit);
@@ -126,15 +130,16 @@ class QuickRows {
     hypothesis.null_separated = null_->fit.separated;
     hypothesis.separated = full.fit.separated;
     fits.compared = hypothesis.compare(fits.null, Statistics::factor_and_cells);
-    if (full.overdispersed && fits.compared.lr > kMayExplainSpread) throw NeedsAllRows();
+    // A strong exposure may be the cause of the null's overdispersion, so it needs its own fit.
+    if (full.overdispersed && fits.compared.lr > kMayExplainOverdispersion) throw NeedsAllRows();
     record_test(full, fits, row);
     if (automatic_) record_automatic(full, fits, row);
   }
 
-  // One diagnostic tells of the null's separation and the exposure's.
+  // Merges the null's separation, if any, and the exposure's into one diagnostic.
   void note_separation(const Exposure& exposure, double rows, Fit& fit) const {
     double separated = rows;
-    double others = prepared_->live_rows - rows;
+    double others = prepared_->informative_rows - rows;
     for (Index e = 0; e < exposure.entries(); ++e) {
       if (std::isnan(exposure.values[e]) && prior_weight(prepared_->data(), exposure.rows[e]) > 0)
         others -= 1;
@@ -181,7 +186,7 @@ BARTLETT_FUNCTION std::vector<Scanned> Scanner::run(
     throw std::invalid_argument(
         message("the exposures have ", exposures.rows(), " rows, but the model's data have ", n));
   }
-  // A group's entries may take 64 MB. Its size changes no result.
+  // Exposures are read in groups of at most 64 MB. The group size does not affect the results.
   const Index total = exposures.cols();
   const int threads = thread_count(model.options);
   const Index size =
@@ -200,7 +205,7 @@ BARTLETT_FUNCTION std::vector<Scanned> Scanner::run(
     std::vector<Exposure> own(static_cast<std::size_t>(std::min(size, total - first)));
     read_exposures(exposures, first, places_, own);
     for (std::size_t k = 0; k < own.size(); ++k) record_counts(model, own[k], rows[first + k]);
-    if (prepared_) QuickRows(null_, *prepared_, automatic_).fill(own, &rows[first]);
+    if (prepared_) IncrementalTests(null_, *prepared_, automatic_).fill(own, &rows[first]);
     for (std::size_t k = 0; k < own.size(); ++k) {
       if (rows[first + k].route == ScanRoute::general)
         SeparateFit(null_, own[k], inner, rows[first + k]).run(automatic_);

@@ -1,8 +1,9 @@
-// An exposure's row from its own fit, for any model.
+// Tests an exposure by a separate fit, which works for any model. Also has the functions with which
+// every route records its results.
 #pragma once
 
 #include <cmath>
-#include <optional>
+#include <exception>
 #include <utility>
 
 #include "bartlett/detail/columns/writer.hpp"
@@ -13,7 +14,7 @@
 
 namespace bartlett::detail {
 
-inline Diagnostics of_missing(const Exposure& exposure) {
+inline Diagnostics missing_diagnostics(const Exposure& exposure) {
   if (exposure.missing == 0) return {};
   return {
       diagnostic(Cause::exposure_missing, {}, {{"rows", static_cast<double>(exposure.missing)}})};
@@ -34,7 +35,7 @@ inline void record_automatic(const Fitted& full, const NestedFits& fits, Scanned
   row.auto_log10 = log_pvalue / std::log(10.0);
 }
 
-// The exposure's usual value must be zero.
+// Records the numbers of rows, exposed rows and exposed events. The usual value must be zero.
 inline void record_counts(const Likelihood& model, const Exposure& exposure, Scanned& row) {
   const Data& data = model.as<InMemory>().data();
   double events = 0;
@@ -47,6 +48,7 @@ inline void record_counts(const Likelihood& model, const Exposure& exposure, Sca
   row.exposed_events = model.properties.discrete() ? events : kNaN;
 }
 
+// Fits the null plus one exposure, and writes the results to `row`.
 class SeparateFit {
  public:
   SeparateFit(const Fitted& null, const Exposure& exposure, const Options& options, Scanned& row)
@@ -54,15 +56,16 @@ class SeparateFit {
         exposure_(&exposure),
         row_(&row),
         options_(&options),
-        of_rows_(diagnose_selection(null.model())) {
-    for (Diagnostic& note : of_missing(exposure)) of_rows_.push_back(std::move(note));
+        row_diagnostics_(diagnose_selection(null.model())) {
+    for (Diagnostic& note : missing_diagnostics(exposure))
+      row_diagnostics_.push_back(std::move(note));
   }
 
-  // A failure leaves the row empty, or only its automatic test.
+  // If a fit fails, the row gets a diagnostic and keeps any test that had already finished.
   void run(bool automatic) {
     row_->route = ScanRoute::general;
     row_->estimate = row_->se = row_->auto_log10 = kNaN;
-    row_->test = with_earlier(of_rows_, Test{});
+    row_->test = with_earlier(row_diagnostics_, Test{});
     row_->automatic = {};
     try {
       test(automatic);
@@ -91,7 +94,7 @@ class SeparateFit {
       // is quicker than following the diverging coefficient from a start.
       Fitted full = diagnosed_fit(model, estimator, joined(null_->columns, held.columns),
                                   row_->exposed_events == 0 ? Combination{} : known);
-      full.fit = with_earlier(of_rows_, std::move(full.fit));
+      full.fit = with_earlier(row_diagnostics_, std::move(full.fit));
       return full;
     };
     Fitted full = fit(*null_->problem.estimator);
@@ -106,7 +109,7 @@ class SeparateFit {
     record_automatic(full, fits, *row_);
   }
 
-  // The null's rows with the exposure as a last column, less those where it is missing.
+  // The null model with the exposure as a last column, without the rows where it is missing.
   LikelihoodPtr larger_model() {
     const auto& null = null_->model().as<InMemory>();
     Data data = null.data();
@@ -122,12 +125,13 @@ class SeparateFit {
     LikelihoodPtr model = null.with_subset(data, complete, *options_);
     // The model may drop more rows, such as those of a set that has lost its case.
     for (Diagnostic& note : diagnose_selection(*model)) {
-      of_rows_.push_back(std::move(note));
+      row_diagnostics_.push_back(std::move(note));
       recount(*model);
     }
     return model;
   }
 
+  // Repeats the counts on the rows that the model has kept.
   void recount(const Likelihood& model) {
     Exposure left;
     const VectorView& values = model.as<InMemory>().data().x.col(model.width - 1);
@@ -142,7 +146,7 @@ class SeparateFit {
   const Exposure* exposure_;
   Scanned* row_;
   const Options* options_;
-  Diagnostics of_rows_;
+  Diagnostics row_diagnostics_;
   bool tested_ = false;
 };
 

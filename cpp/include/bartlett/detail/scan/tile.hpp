@@ -1,11 +1,12 @@
-// A block of the null's whitened rows u, packed once and then used for many exposures or many
-// steps. An exposure g is its last column, and coordinates (δ, γ) give η = η₀ + uᵀδ + gγ.
+// A block of the null's whitened rows u, packed once and then reused for many exposures or steps.
+// The exposure g is its last column, so the coordinates (δ, γ) give η = η₀ + uᵀδ + gγ.
 //
-// Where a sum over all the rows without g is known already, a tile that is `replacing` adds only
-// the change that g makes to its own rows.
+// With `replacing`, the sums already cover every row as if it were unexposed, and the tile adds
+// only the change that g makes to its own rows. docs/methods.md defines w, f and h.
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <vector>
 
@@ -15,25 +16,26 @@
 
 namespace bartlett::detail {
 
-// A row of the null is stored as u, and then these.
+// Each row is stored as the q entries of u, followed by these fields. kNorm is |u|².
 enum Field : Index { kEta, kResponse, kTrials, kWeight, kNorm, kFields };
 
-// What an exposure adds to ε. With x = (u, g), its whitened coordinate is v, and d is the null's.
+// The sums that give an exposure's contribution to ε. Here x = (u, g), v is the last whitened
+// coordinate of x, and d is the squared norm of the other q.
 struct AddedMoments {
-  VectorXd slice;        // Σ f v x xᵀ, packed
-  VectorXd nested_skew;  // Σ f d u
-  VectorXd bend;         // Σ h v³ x, unless replacing
-  double quartic = 0;    // Σ h v²(2d + v²)
-  double kurtosis = 0;   // Σ w v⁴
-  ColumnCells cells;     // of the entries that are not zero
-  double entries = 0;    // that have weight, zero or not
-  Expected in_entries;
+  VectorXd slice;          // Σ f v x xᵀ, packed
+  VectorXd nested_skew;    // Σ f d u
+  VectorXd quartic_slice;  // Σ h v³ x, unless replacing
+  double quartic = 0;      // Σ h v²(2d + v²)
+  double kurtosis = 0;     // Σ w v⁴
+  ColumnCells cells;       // of the entries that are not zero
+  double entries = 0;      // the number of entries with positive weight
+  Expected in_entries;     // over those entries, if the usual value is not zero
   Expected whole_sample;
 
   explicit AddedMoments(Index q = 0)
       : slice(VectorXd::Zero(triangle(q + 1))),
         nested_skew(VectorXd::Zero(q)),
-        bend(VectorXd::Zero(q + 1)) {}
+        quartic_slice(VectorXd::Zero(q + 1)) {}
 };
 
 class Tile : public Block {
@@ -49,6 +51,7 @@ class Tile : public Block {
   Tile& operator=(const Tile&) = delete;
   ~Tile() = default;
 
+  // Loads `size` consecutive rows, stored as Field describes.
   void load(const double* records, Index size) {
     rows = size;
     sources_.clear();
@@ -60,7 +63,7 @@ class Tile : public Block {
     holds_ = Holds::nothing;
   }
 
-  // Entries [first, last), where row_of(entry) is the row here.
+  // Sets g from the exposure's entries [first, last). row_of(entry) gives its row in this tile.
   template <class RowOf>
   void set_exposure(const Exposure& exposure, Index first, Index last, const RowOf& row_of) {
     double* g = column(q_);
@@ -79,7 +82,7 @@ class Tile : public Block {
     }
   }
 
-  // These fill the lanes at η₀, unless they hold that already.
+  // These two fill the lanes with the terms at η₀, unless the lanes already hold them.
   double null_likelihood() {
     if (holds_ != Holds::likelihood) {
       start_at({});
@@ -93,7 +96,7 @@ class Tile : public Block {
     holds_ = Holds::moments;
   }
 
-  // Before it is used for replacing.
+  // Saves each row's derivatives at η₀. Call this before using the tile with `replacing`.
   void keep_derivatives() {
     null_moments();
     view(third_) = view(lanes.f);
@@ -103,7 +106,8 @@ class Tile : public Block {
     view(second_) = view(lanes.expected);
   }
 
-  // Without γ among the coordinates, the rows lose their weight: g predicts them perfectly.
+  // Adds ℓ and its derivatives at `at`. If `at` has no γ, the exposure predicts these rows
+  // perfectly, so they get zero weight.
   void add_likelihood(const VectorXd& at, bool replacing, LikelihoodRequest::Sums& sums) {
     CrossProducts& out = sums.derivatives;
     start_at(at);
@@ -119,21 +123,22 @@ class Tile : public Block {
       add_products(kernels(), lanes.expected, out);
       return;
     }
-    if (at.size() > q_) add_border(out);
+    if (at.size() > q_) add_exposure_terms(out);
     view(lanes.score) -= view(full_norm);
     view(lanes.expected) -= view(nested_norm);
     kernels().project(x, q_, rows, lanes.score.data(), out.linear.data());
     add_gram(kernels(), q_, lanes.expected, out.packed.data());
   }
 
-  // The exposure's score and its row of the information, from the lanes.
-  void add_border(CrossProducts& out) {
+  // Adds the exposure's score and its row of the information, from the current lanes.
+  void add_exposure_terms(CrossProducts& out) {
     kernels().project(column(q_), 1, rows, lanes.score.data(), &out.linear[q_]);
     view(scratch) = view(lanes.expected) * view(column(q_));
     kernels().project(x, cols, rows, scratch.data(), &out.packed[triangle(q_)]);
   }
 
-  // At a null fit, whose information `whitener` whitens. With nothing missing that fit is η₀.
+  // Adds the moments at the null fit `at`, whose information `whitener` whitens. If no value is
+  // missing, that fit is η₀.
   void add_moments(const VectorXd& at, const MatrixXd& whitener, bool replacing,
                    AddedMoments& sums) {
     const bool complete = exposure_->missing == 0;
@@ -147,7 +152,7 @@ class Tile : public Block {
     }
     const auto d = complete ? field(kNorm) : view(norm_);
     auto v = view(full_norm);
-    auto unexposed = view(nested_norm);  // v, had the row no exposure
+    auto unexposed = view(nested_norm);  // v with g = 0
     const double* last = &whitener(0, q_);
     v.setZero();
     kernels().combine(x, q_, rows, last, v.data());
@@ -164,7 +169,7 @@ class Tile : public Block {
       view(scratch) = view(lanes.f) * (v - unexposed);
     } else {
       view(scratch) = h * v.cube();
-      add_projection(kernels(), sums.bend);
+      add_projection(kernels(), sums.quartic_slice);
       view(scratch) = view(lanes.f) * v;
     }
     add_gram(kernels(), replacing ? q_ : cols, scratch, sums.slice.data());
@@ -184,7 +189,8 @@ class Tile : public Block {
     kernels().combine(x, std::min(q_, at.size()), rows, at.data(), lanes.eta.data());
   }
   double form_likelihood() { return terms_->likelihood(lanes, padded(rows), 0, ahead).loglik; }
-  // These rows' part in the expansion. It leaves their score and weight in the two norms' lanes.
+  // These rows' contribution to the Taylor expansion of ℓ. It leaves their expanded scores in
+  // `full_norm`, and their expanded weights in `nested_norm`.
   double expanded_likelihood() {
     for (Index i = 0; i < padded(rows); ++i) {
       const double a = lanes.eta[i] - null_eta_[i];
@@ -224,9 +230,9 @@ class Tile : public Block {
   }
 
   alignas(64) Lane null_eta_{};
-  Lane first_{}, second_{}, third_{}, fourth_{};  // the score, w, f and h there
+  Lane first_{}, second_{}, third_{}, fourth_{};  // the score, w, f and h at η₀
   Lane present_{};  // 0 where the exposure is missing, and otherwise 1
-  Lane norm_{};     // d at a null that has lost rows
+  Lane norm_{};     // d at the null refitted without the missing rows
   std::array<Index, kBlockRows> entry_rows_{};
   const Kernels* kernels_;
   const Distribution* terms_;

@@ -1,4 +1,5 @@
-// One p-value, by whichever method holds its level here; and an estimate and limits to match.
+// The automatic test. It gives one p-value, by a method that holds its level on the data at hand,
+// and an estimate and limits that agree with it. docs/choosing.md gives the rule.
 #pragma once
 
 #include <optional>
@@ -9,21 +10,24 @@
 
 namespace bartlett::detail {
 
+// Limits on the work of the automatic test.
 struct WorkLimits {
-  Index extremes = 100;  // at which the bootstrap stops
+  // The bootstrap stops once `extremes` resamples are as extreme as the data, or after `resamples`.
+  Index extremes = 100;
   Index resamples = 9999;
   double max_operations = kInfinity;  // multiply-adds
 };
 
-// `fitted` must be by maximum likelihood. There is no test if it would outlast the max_operations.
+// `fitted` must be a maximum likelihood fit. Returns nothing if the test would take more than
+// `limits.max_operations`.
 std::optional<AutoTest> auto_test(const Fitted& fitted, const Columns& tested,
                                   const WorkLimits& limits = {});
 
-// The same for one column, from the corrected test's fits; and the log of its p-value, which cannot
-// underflow.
+// Tests one column, reusing the fits of the corrected test. Also returns the log of the p-value,
+// which stays accurate where the p-value underflows.
 std::pair<AutoTest, double> auto_test(const Fitted& fitted, Index column, const NestedFits& fits);
 
-// The limits leave out zero just when that test rejects at 1 − level.
+// The estimate and its limits, which exclude zero exactly when the test rejects at 1 − level.
 Estimate auto_estimate(const Fitted& fitted, Index column, double level);
 
 }  // namespace bartlett::detail

@@ -16,7 +16,8 @@
 
 namespace bartlett::detail {
 
-// Tries the methods in order of preference. The one that applies keeps what its limits need.
+// Tries the methods in order of preference, and keeps the chosen one's state for the limits. A
+// `by_` function that returns false has found that its method does not apply.
 class AutomaticTest {
  public:
   AutomaticTest(const Fitted& fitted, Columns tested, const NestedFits& fits,
@@ -44,7 +45,7 @@ class AutomaticTest {
       out_.reason = "There is no p-value, because the full model's highest maximum was not found.";
       return out_;
     }
-    choose(doubt(hypothesis_, null_, compared_));
+    choose(objection_to_correction(hypothesis_, null_, compared_));
     if (over_limit_) return std::nullopt;
     if (fitted_->overdispersed || hypothesis_.problem.summary.fractional_weights) {
       out_.reason += fitted_->overdispersed
@@ -55,23 +56,23 @@ class AutomaticTest {
     return out_;
   }
 
-  // These follow test(), and are for one column.
+  // Call log_pvalue() and estimate() only after test(), and only if one column is tested.
   [[nodiscard]] double log_pvalue() const {
-    return out_.pvalue < 1e-290 ? far_tail_ : std::log(out_.pvalue);
+    return out_.pvalue < 1e-290 ? log_pvalue_ : std::log(out_.pvalue);
   }
 
   Estimate estimate(double level) try {
     if (std::isnan(out_.pvalue)) return {};
     Estimate found = lattice_test_ ? lattice_test_->estimate(level) : by_profile(level);
-    // A tie with the cut-off puts a limit at zero, and rounding may put it just beyond.
+    // If the statistic ties with the cut-off, a limit is zero, and rounding must not exclude zero.
     if (out_.pvalue > 1 - level) {
       found.lower = std::min(found.lower, 0.0);
       found.upper = std::max(found.upper, 0.0);
     }
     // If the estimate is infinite and its finite replacement has the opposite sign, report zero.
-    if (const double own = (firth_ ? *firth_ : *fitted_).fit.coef[tested_.front()];
-        std::isinf(own)) {
-      if (found.estimate * own < 0) found.estimate = 0;
+    if (const double unadjusted = (firth_ ? *firth_ : *fitted_).fit.coef[tested_.front()];
+        std::isinf(unadjusted)) {
+      if (found.estimate * unadjusted < 0) found.estimate = 0;
       found.diagnostics.push_back(diagnostic(Cause::estimate_stands_in, tested_));
     }
     found.estimate = std::min(std::max(found.estimate, found.lower), found.upper);
@@ -81,11 +82,12 @@ class AutomaticTest {
   }
 
  private:
+  // `why` is the objection to the corrected test, or empty if there is none.
   void choose(const std::string& why) {
     const Cell& cell = compared_.correction.smallest_cell;
     if (why.empty()) {
-      if (is_thin(cell) && by_saddlepoint(kFewSteps, expected_outcomes(cell))) return;
-      if (implicit_cell_events(compared_.correction) < kThinCell &&
+      if (is_small_cell(cell) && by_saddlepoint(kFewSteps, expected_outcomes(cell))) return;
+      if (implicit_cell_events(compared_.correction) < kSmallCell &&
           by_saddlepoint(kFewSteps, effective_outcomes(compared_.correction)))
         return;
       by_correction("the factor, " + rounded(compared_.factor, 3) + ", was near enough to 1" +
@@ -93,29 +95,30 @@ class AutomaticTest {
       return;
     }
     if (by_f_test(why) || by_saddlepoint(kCoarseSteps, why) || by_bootstrap(why)) return;
-    const std::string so = why + ", and a bootstrap was not feasible";
-    if (by_saddlepoint(kInfinity, why) || by_firth(so)) return;
-    by_correction(so);
+    const std::string why_not_bootstrap = why + ", and a bootstrap was not feasible";
+    if (by_saddlepoint(kInfinity, why) || by_firth(why_not_bootstrap)) return;
+    by_correction(why_not_bootstrap);
     out_.reason += " No method that applies is known to hold its level here.";
     out_.diagnostics.push_back(
         diagnostic(Cause::no_sound_method, tested_, {{"df", static_cast<double>(out_.df)}}));
   }
 
-  void settle(AutoMethod method, double pvalue, const std::string& how, const std::string& why) {
+  void set_result(AutoMethod method, double pvalue, const std::string& how,
+                  const std::string& why) {
     out_.method = method;
     out_.pvalue = pvalue;
     out_.reason = (std::isnan(pvalue) ? "There is no p-value" : "The p-value is " + how) +
                   ", because " + why + ".";
   }
 
-  static double log_tail_of_one(double chi_square) {
+  static double log_chi_square_1_tail(double chi_square) {
     return std::log(2.0) + log_normal_tail(std::sqrt(chi_square));
   }
 
   void by_correction(const std::string& why) {
-    far_tail_ = log_tail_of_one(compared_.corrected());
-    settle(AutoMethod::bartlett, chi_square_tail(compared_.corrected(), out_.df),
-           "from the Bartlett-corrected likelihood ratio test", why);
+    log_pvalue_ = log_chi_square_1_tail(compared_.corrected());
+    set_result(AutoMethod::bartlett, chi_square_tail(compared_.corrected(), out_.df),
+               "from the Bartlett-corrected likelihood ratio test", why);
     if (compared_.boundary) out_.diagnostics.push_back(diagnostic(Cause::boundary));
   }
 
@@ -128,25 +131,26 @@ class AutomaticTest {
     const auto k = static_cast<double>(out_.df);
     const double f =
         std::expm1(compared_.lr / hypothesis_.problem.summary.weight) * residual_df() / k;
-    far_tail_ = log_f_tail(f, k, residual_df());
-    settle(AutoMethod::exact, std::exp(far_tail_),
-           "from the F test, which is exact for a Gaussian linear model", why);
+    log_pvalue_ = log_f_tail(f, k, residual_df());
+    set_result(AutoMethod::exact, std::exp(log_pvalue_),
+               "from the F test, which is exact for a Gaussian linear model", why);
     return true;
   }
 
-  bool by_saddlepoint(double most_steps, const std::string& why) try {
+  bool by_saddlepoint(double max_steps, const std::string& why) try {
     if (out_.df != 1 || !hypothesis_.problem.supports(Method::saddlepoint_test)) return false;
     if (!lattice_) lattice_ = tested_lattice(hypothesis_);
-    if (!lattice_->exists() || lattice_->steps > most_steps || is_lumpy(*lattice_, null_))
+    if (!lattice_->exists() || lattice_->steps > max_steps || has_wide_gap(*lattice_, null_))
       return false;
-    const double step = std::exchange(*lattice_, {}).step();  // it is tried only once
+    // Clearing the lattice ensures that the saddlepoint is tried only once.
+    const double step = std::exchange(*lattice_, {}).step();
     LatticeTest test(hypothesis_, null_, step, fitted_->fit.coef[hypothesis_.tested.front()]);
     if (test.degenerate()) return false;
-    far_tail_ = test.log_mid_pvalue;
-    settle(AutoMethod::saddlepoint, test.mid_pvalue,
-           "the conditional mid-p value, by Skovgaard's continuity-corrected saddlepoint "
-           "approximation",
-           why);
+    log_pvalue_ = test.log_mid_pvalue;
+    set_result(AutoMethod::saddlepoint, test.mid_pvalue,
+               "the conditional mid-p value, by Skovgaard's continuity-corrected saddlepoint "
+               "approximation",
+               why);
     lattice_test_ = std::move(test);
     return true;
   } catch (const ConvergenceError&) {
@@ -156,43 +160,46 @@ class AutomaticTest {
   bool by_bootstrap(const std::string& why) {
     std::optional<AffordableBootstrap> found = affordable_bootstrap(hypothesis_, null_);
     if (!found) return false;
-    const bool dear = found->cost * static_cast<double>(limits_.resamples) > kAffordable;
-    const Index most = dear ? kFewestResamples : limits_.resamples;
-    over_limit_ = found->cost * static_cast<double>(most) > limits_.max_operations;
+    const bool expensive = found->cost * static_cast<double>(limits_.resamples) > kBootstrapBudget;
+    const Index max_resamples = expensive ? kMinResamples : limits_.resamples;
+    over_limit_ = found->cost * static_cast<double>(max_resamples) > limits_.max_operations;
     if (over_limit_) return true;
-    // One seed for all data would give every test on a design the same Monte Carlo error.
+    // The seed depends on the data, or every test on one design would share its Monte Carlo error.
     const auto seed = static_cast<std::uint64_t>(std::round(std::min(997 * compared_.lr, 1e18)));
     const SequentialBootstrap& test =
         bootstrap_.emplace(Resampler(hypothesis_, null_, seed, std::move(found->simulation)),
-                           compared_.lr, limits_.extremes, most);
-    const bool floor = test.extremes == 0;
-    settle(AutoMethod::bootstrap, test.pvalue,
-           message(floor ? "only an upper bound, " : "",
-                   "from a sequential parametric bootstrap of the likelihood ratio (",
-                   floor ? "none" : std::to_string(test.extremes), " of ", test.resamples,
-                   " resamples as extreme)"),
-           why);
+                           compared_.lr, limits_.extremes, max_resamples);
+    const bool upper_bound = test.extremes == 0;
+    set_result(AutoMethod::bootstrap, test.pvalue,
+               message(upper_bound ? "only an upper bound, " : "",
+                       "from a sequential parametric bootstrap of the likelihood ratio (",
+                       upper_bound ? "none" : std::to_string(test.extremes), " of ", test.resamples,
+                       " resamples as extreme)"),
+               why);
     const auto note = [&](Cause cause, Index resamples) {
       out_.diagnostics.push_back(
           diagnostic(cause, {}, {{"resamples", static_cast<double>(resamples)}}));
     };
-    if (floor) note(Cause::bootstrap_floor, test.resamples);
-    if (test.lost > 0) note(Cause::resamples_lost, test.lost);
+    if (upper_bound) note(Cause::bootstrap_floor, test.resamples);
+    if (test.failed > 0) note(Cause::resamples_lost, test.failed);
     return true;
   }
 
   bool by_firth(const std::string& why) {
     const Correction& cells = compared_.correction;
-    const bool lost_a_cell = hypothesis_.null_separated && hypothesis_.df() < count(tested_);
-    // The half events of many thin cells add up, until Firth's test of them all never rejects.
-    if (!supports(fitted_->model(), Method::firth) || lost_a_cell || out_.df > kManyDegrees ||
-        std::min(cells.smallest_cell.expected.fewest(), cells.effective_events) < kTooFewForFirth)
+    const bool cell_was_dropped = hypothesis_.null_separated && hypothesis_.df() < count(tested_);
+    // Firth's penalty adds about half an event to each cell. Over many small cells these add up,
+    // and the joint test hardly ever rejects.
+    if (!supports(fitted_->model(), Method::firth) || cell_was_dropped || out_.df > kManyDegrees ||
+        std::min(cells.smallest_cell.expected.fewest(), cells.effective_events) <
+            kMinOutcomesForFirth)
       return false;
     const Fitted& firth = firth_.emplace(
         diagnosed_fit(fitted_->problem.model, estimator_of(Method::firth), fitted_->columns));
     const Test test = lr_test(firth, all_zero(tested_));
-    far_tail_ = log_tail_of_one(test.lr.statistic);
-    settle(AutoMethod::firth, test.lr.pvalue, "from Firth's penalised likelihood ratio test", why);
+    log_pvalue_ = log_chi_square_1_tail(test.lr.statistic);
+    set_result(AutoMethod::firth, test.lr.pvalue, "from Firth's penalised likelihood ratio test",
+               why);
     out_.diagnostics.clear();
     for (const Diagnostics* notes : {&firth.fit.diagnostics, &test.diagnostics}) {
       for (const Diagnostic& note : *notes) {
@@ -203,9 +210,10 @@ class AutomaticTest {
     return true;
   }
 
+  // Profile limits, with a cut-off that matches the chosen test.
   Interval profile_limits(Index column, double level) {
     if (firth_) return interval(*firth_, column, std::nullopt, level);
-    const double usual = critical_value(*fitted_, level);
+    const double asymptotic = critical_value(*fitted_, level);
     if (out_.method == AutoMethod::exact) {
       const double ratio = f_quantile(level, residual_df()) / residual_df();
       return profile_interval(*fitted_, column,
@@ -213,20 +221,21 @@ class AutomaticTest {
     }
     if (!bootstrap_) {
       Interval found = interval(*fitted_, column, std::nullopt, level);
-      const auto strays = [](const Diagnostic& note) {
+      const auto disagrees_with_test = [](const Diagnostic& note) {
         return note.evidence.cause == Cause::limit_by_profile ||
                note.evidence.cause == Cause::interval_disagrees;
       };
-      if (std::none_of(found.diagnostics.begin(), found.diagnostics.end(), strays)) return found;
-      return profile_interval(*fitted_, column, usual * compared_.factor);
+      if (std::none_of(found.diagnostics.begin(), found.diagnostics.end(), disagrees_with_test))
+        return found;
+      return profile_interval(*fitted_, column, asymptotic * compared_.factor);
     }
-    // LR's quantile can be tiny at a null that expects almost nothing, and is not so elsewhere. So
-    // it narrows the interval only where that is needed to leave zero out.
+    // The simulated quantile of LR can be tiny if the null expects almost no events, but that holds
+    // only near the null. So it narrows the interval only as needed to exclude zero.
     const double simulated = bootstrap_->critical_value(level);
     if (std::isinf(simulated))
       return {-kInfinity, kInfinity, {diagnostic(Cause::level_beyond_bootstrap, {column})}};
-    Interval found = profile_interval(*fitted_, column, std::max(simulated, usual));
-    if (out_.pvalue <= 1 - level && compared_.lr <= usual) {
+    Interval found = profile_interval(*fitted_, column, std::max(simulated, asymptotic));
+    if (out_.pvalue <= 1 - level && compared_.lr <= asymptotic) {
       const Interval narrow = profile_interval(*fitted_, column, simulated);
       (fitted_->fit.coef[column] > 0 ? found.lower : found.upper) =
           fitted_->fit.coef[column] > 0 ? narrow.lower : narrow.upper;
@@ -234,8 +243,8 @@ class AutomaticTest {
     return found;
   }
 
-  // In place of an infinite estimate stands the value at which the likelihood is half its supremum.
-  // Without other terms, that is the median unbiased estimate.
+  // An infinite estimate is replaced by the value at which the profile likelihood is half its
+  // supremum. If the model has no other terms, that is the median unbiased estimate.
   Estimate by_profile(double level) {
     const Index column = tested_.front();
     Interval limits = profile_limits(column, level);
@@ -253,7 +262,7 @@ class AutomaticTest {
   const FitPoint& null_;
   const Comparison& compared_;
   AutoTest out_;
-  double far_tail_ = kNaN;  // the log of the p-value
+  double log_pvalue_ = kNaN;  // used if the p-value underflows
   bool over_limit_ = false;
   std::optional<Lattice> lattice_;
   std::optional<LatticeTest> lattice_test_;
@@ -269,7 +278,8 @@ inline void check_automatic(const Fitted& fitted, const Columns& tested) {
 BARTLETT_FUNCTION std::optional<AutoTest> auto_test(const Fitted& fitted, const Columns& tested,
                                                     const WorkLimits& limits) {
   check_automatic(fitted, tested);
-  // Without a bootstrap it is the work of a few resamples, and reading a stream takes much longer.
+  // Even without a bootstrap, the test costs about four resamples. A streamed row counts as 20 rows
+  // in memory.
   const Likelihood& model = fitted.model();
   const double rows =
       model.can<InMemory>() ? model.as<InMemory>().work() : 20 * fitted.summary.rows;

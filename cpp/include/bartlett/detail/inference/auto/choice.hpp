@@ -1,5 +1,6 @@
-// The rule by which a test is chosen. It sees the design and the null fit, and never a statistic.
-// docs/choosing.md has the study behind its numbers.
+// The rule that chooses the automatic test's method. The choice depends on the design and the null
+// fit, and not on the size of the test statistic. docs/choosing.md has the study behind the
+// thresholds.
 #pragma once
 
 #include <cmath>
@@ -14,20 +15,24 @@ namespace bartlett::detail {
 
 // With fewer expected outcomes than this, the corrected test of a column with a few values can
 // reject twice too often at 1e-6, though it holds its level at 5%.
-inline constexpr double kThinCell = 20;
+inline constexpr double kSmallCell = 20;
+// For such a cell, the saddlepoint is preferred if the column's lattice has at most this many
+// steps.
 inline constexpr double kFewSteps = 4;
-// On a finer lattice the gaps between the likely sums are no longer one step.
+// The saddlepoint is preferred to the bootstrap up to this many steps. On a finer lattice, the
+// likely values of the sufficient statistic are more than one step apart.
 inline constexpr double kCoarseSteps = 20;
-// With fewer expected outcomes than this, the half event that Firth's penalty adds can reject
-// alone.
-inline constexpr double kTooFewForFirth = 1.5;
-// A bound on what the expansion leaves out, at any degrees of freedom.
-inline constexpr double kNeglected = 0.0625;
+// With fewer expected outcomes than this, the half event that Firth's penalty adds can by itself
+// make the test reject.
+inline constexpr double kMinOutcomesForFirth = 1.5;
+// The largest acceptable √df · (factor − 1)², which measures the terms that the correction omits.
+inline constexpr double kMaxRemainder = 0.0625;
 
-// Multiply-adds for a whole bootstrap: about ten seconds of one core.
-inline constexpr double kAffordable = 1.4e11;
-inline constexpr Index kFewestResamples = 1999;
+// The multiply-adds allowed for a whole bootstrap, which take about ten seconds on one core.
+inline constexpr double kBootstrapBudget = 1.4e11;
+inline constexpr Index kMinResamples = 1999;
 
+// This function and the next word a reason, as a clause to follow "because".
 inline std::string expected_outcomes(const Cell& cell) {
   const Expected& expected = cell.expected;
   return message(cell.kind == Cell::Kind::whole_sample ? "the sample" : "a tested cell",
@@ -40,9 +45,9 @@ inline std::string effective_outcomes(const Correction& correction) {
   return "the test rested on rows worth only " + rounded(correction.effective_events) + " events";
 }
 
-// Why the corrected test is not to be trusted, as a clause. Empty if it is.
-inline std::string doubt(const Hypothesis& hypothesis, const FitPoint& null,
-                         const Comparison& result) {
+// Why the corrected test is unreliable here, as a clause. Empty if it is reliable.
+inline std::string objection_to_correction(const Hypothesis& hypothesis, const FitPoint& null,
+                                           const Comparison& result) {
   if (const auto sparse = check_sparse(hypothesis, result.correction)) {
     if (sparse->evidence.cause != Cause::few_effective_events)
       return expected_outcomes(result.correction.smallest_cell);
@@ -51,16 +56,16 @@ inline std::string doubt(const Hypothesis& hypothesis, const FitPoint& null,
   if (null.boundary) return "the null fit had a mean on the edge of its range";
   if (std::isnan(result.corrected()) && !std::isnan(result.lr))
     return "there was no usable Bartlett factor";
-  if (expansion_remainder(result) > kNeglected || has_large_remainder(result))
+  if (expansion_remainder(result) > kMaxRemainder || has_large_remainder(result))
     return "the Bartlett factor, " + rounded(result.factor, 3) + ", was too far from 1";
   return {};
 }
 
-inline bool is_thin(const Cell& cell) {
-  return cell.kind != Cell::Kind::whole_sample && (1 + 1e-9) * cell.expected.fewest() < kThinCell;
+inline bool is_small_cell(const Cell& cell) {
+  return cell.kind != Cell::Kind::whole_sample && (1 + 1e-9) * cell.expected.fewest() < kSmallCell;
 }
 
-// LR is then a function of the F statistic.
+// Whether this is a Gaussian linear model with unknown variance, where LR is a function of F.
 inline bool is_linear_model(const Problem& problem) {
   const Properties& properties = problem.properties();
   return properties.linear && properties.canonical && !properties.dispersion.known &&
@@ -69,15 +74,15 @@ inline bool is_linear_model(const Problem& problem) {
 
 struct AffordableBootstrap {
   Simulable::Simulation simulation;
-  double cost;  // of a resample
+  double cost;  // multiply-adds for one resample
 };
 
-// Nothing, if the model cannot be simulated or kFewestResamples would cost too much.
+// Returns nothing if the model cannot be simulated, or if kMinResamples would exceed the budget.
 inline std::optional<AffordableBootstrap> affordable_bootstrap(const Hypothesis& hypothesis,
                                                                const FitPoint& null) {
   const Problem& problem = hypothesis.problem;
   const double per_row = resample_cost_per_row(problem, null.frame.basis);
-  const double max_work = (kAffordable / kFewestResamples / per_row) - kResampleOverheadRows;
+  const double max_work = (kBootstrapBudget / kMinResamples / per_row) - kResampleOverheadRows;
   if (!problem.supports(Method::bootstrap_test) || problem.summary.fractional_weights ||
       max_work < 1)
     return std::nullopt;

@@ -1,4 +1,5 @@
-// The parametric bootstrap of LR: with a fixed number of resamples, or until the answer is plain.
+// The parametric bootstrap of the likelihood ratio test. If m of B resamples from the null fit have
+// an LR at least as large as the data's, the p-value is (1 + m) / (1 + B).
 #pragma once
 
 #include <cstdint>
@@ -9,30 +10,33 @@
 
 namespace bartlett::detail {
 
-inline constexpr Index kMostResamples = 10'000'000;
+inline constexpr Index kMaxResamples = 10'000'000;
 
-// `advance`, if given, is called on this thread with the size of each batch that is done.
+// The test with a fixed number of resamples. `advance`, if given, is called on this thread with the
+// size of each finished batch.
 BootstrapTest bootstrap_test(const Fitted& fitted, const Columns& tested, Index resamples,
                              std::uint64_t seed, const std::function<void(Index)>& advance = {});
 
-// Besag and Clifford's (1991) test. It stops at the resample that makes `enough` extreme ones, so
-// its p-value has a relative error of about 1/√enough until the resamples run out.
+// The sequential test of Besag and Clifford (1991). It stops once m reaches `max_extremes`, and
+// then p = m / B, with a relative error of about 1/√m. Otherwise it stops at `max_resamples`, and
+// uses the formula above.
 class SequentialBootstrap {
  public:
-  SequentialBootstrap(Resampler resampler, double observed, Index enough, Index most);
+  SequentialBootstrap(Resampler resampler, double observed, Index max_extremes,
+                      Index max_resamples);
 
   // The LR beyond which this test rejects at 1 − level. It may draw more resamples.
   double critical_value(double level);
 
   Index resamples = 0;
   Index extremes = 0;
-  Index lost = 0;  // among the extremes
+  Index failed = 0;  // resamples that could not be fitted, which count as extreme
   double pvalue = kNaN;
 
  private:
   Resampler resampler_;
-  Index enough_;
-  Index most_;
+  Index max_extremes_;
+  Index max_resamples_;
   std::vector<Resampler::Resample> done_;
 };
 

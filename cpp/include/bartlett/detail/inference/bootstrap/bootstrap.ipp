@@ -1,8 +1,10 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <chrono>
 #include <cmath>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 
@@ -10,14 +12,15 @@
 
 namespace bartlett::detail {
 
-// Ties count, and so does a resample that could not be fitted.
+// A tie counts as extreme, and so does a resample that could not be fitted.
 inline bool is_extreme(double lr, double observed) {
   return std::isnan(lr) || lr >= observed - (1e-7 * (1 + observed));
 }
 
+// Computes the p-value, the empirical Bartlett factor, and each test's rejection rate at 5%.
 inline void summarise(BootstrapTest& test) {
   const auto total = static_cast<double>(test.resamples.size());
-  double lost = 0;
+  double failed = 0;
   double extreme = 0;
   double lr_sum = 0;
   using ByTest = BootstrapTest::ByTest;
@@ -27,7 +30,7 @@ inline void summarise(BootstrapTest& test) {
     const double lr = resample.statistics.lr;
     extreme += is_extreme(lr, test.statistic) ? 1 : 0;
     if (std::isnan(lr)) {
-      lost += 1;
+      failed += 1;
       continue;
     }
     lr_sum += lr;
@@ -37,9 +40,9 @@ inline void summarise(BootstrapTest& test) {
   }
   for (const auto which : kTests) test.levels.*which /= total;
   if (!std::isnan(test.statistic)) test.pvalue = (1 + extreme) / (1 + total);
-  test.factor = lr_sum / (total - lost) / static_cast<double>(test.df);
-  if (lost > 0)
-    test.diagnostics.push_back(diagnostic(Cause::resamples_lost, {}, {{"resamples", lost}}));
+  test.factor = lr_sum / (total - failed) / static_cast<double>(test.df);
+  if (failed > 0)
+    test.diagnostics.push_back(diagnostic(Cause::resamples_lost, {}, {{"resamples", failed}}));
 }
 
 BARTLETT_FUNCTION BootstrapTest bootstrap_test(const Fitted& fitted, const Columns& tested,
@@ -47,9 +50,9 @@ BARTLETT_FUNCTION BootstrapTest bootstrap_test(const Fitted& fitted, const Colum
                                                const std::function<void(Index)>& advance) {
   all_zero(tested).check(fitted.model().width);
   fitted.problem.require(Method::bootstrap_test);
-  if (resamples < 1 || resamples > kMostResamples) {
+  if (resamples < 1 || resamples > kMaxResamples) {
     throw std::invalid_argument(
-        message("there must be from 1 to ", kMostResamples, " resamples, not ", resamples));
+        message("there must be from 1 to ", kMaxResamples, " resamples, not ", resamples));
   }
   const Hypothesis hypothesis(fitted, all_zero(tested));
   if (hypothesis.df() == 0) {
@@ -78,30 +81,32 @@ BARTLETT_FUNCTION BootstrapTest bootstrap_test(const Fitted& fitted, const Colum
 }
 
 BARTLETT_FUNCTION SequentialBootstrap::SequentialBootstrap(Resampler resampler, double observed,
-                                                           Index enough, Index most)
-    : resampler_(std::move(resampler)), enough_(enough), most_(most) {
-  for (; resamples < most && extremes < enough; ++resamples) {
+                                                           Index max_extremes, Index max_resamples)
+    : resampler_(std::move(resampler)), max_extremes_(max_extremes), max_resamples_(max_resamples) {
+  for (; resamples < max_resamples && extremes < max_extremes; ++resamples) {
     if (resamples == static_cast<Index>(done_.size())) {
-      // About as many as are still needed. The result does not depend on this.
-      const Index needed = (enough - extremes) * (resamples + 1) / (extremes + 1);
-      resampler_.extend(done_, std::min({needed, resamples + enough, most - resamples}),
+      // Draw about as many as are still needed. The batch size does not affect the result.
+      const Index needed = (max_extremes - extremes) * (resamples + 1) / (extremes + 1);
+      resampler_.extend(done_,
+                        std::min({needed, resamples + max_extremes, max_resamples - resamples}),
                         Statistics::lr);
     }
     const double lr = done_[resamples].statistics.lr;
     extremes += is_extreme(lr, observed) ? 1 : 0;
-    lost += std::isnan(lr) ? 1 : 0;
+    failed += std::isnan(lr) ? 1 : 0;
   }
-  const double unstopped = extremes < enough ? 1 : 0;  // the data then count as one more
+  const double unstopped = extremes < max_extremes ? 1 : 0;  // the data then count as one more
   pvalue =
       (static_cast<double>(extremes) + unstopped) / (static_cast<double>(resamples) + unstopped);
 }
 
-// The p-value is above α just when the first `size` resamples hold `rank` extreme ones.
+// The p-value exceeds α exactly when at least `rank` of the first `size` resamples are extreme.
 BARTLETT_FUNCTION double SequentialBootstrap::critical_value(double level) {
   const double alpha = (1 - level) * (1 + 1e-12);
-  const double reach = std::ceil(static_cast<double>(enough_) / alpha) - 1;
-  const Index size = std::min(most_, static_cast<Index>(reach));
-  const Index rank = std::min(enough_, static_cast<Index>(alpha * static_cast<double>(size + 1)));
+  const double last_stop = std::ceil(static_cast<double>(max_extremes_) / alpha) - 1;
+  const Index size = std::min(max_resamples_, static_cast<Index>(last_stop));
+  const Index rank =
+      std::min(max_extremes_, static_cast<Index>(alpha * static_cast<double>(size + 1)));
   if (rank == 0) return kInfinity;
   if (const Index more = size - static_cast<Index>(done_.size()); more > 0)
     resampler_.extend(done_, more, Statistics::lr);

@@ -1,4 +1,4 @@
-// Draws responses from the null fit, and tests each as the data were tested.
+// Draws responses from the null fit, and tests each in the same way as the data.
 #pragma once
 
 #include <cstdint>
@@ -13,16 +13,17 @@
 
 namespace bartlett::detail {
 
-// Multiply-adds for each row of a resample, and what a resample costs beyond its rows.
+// The approximate number of multiply-adds that fitting and testing a resample takes for each row.
 double resample_cost_per_row(const Problem& problem, const Basis& basis);
+// The fixed cost of a resample, as an equivalent number of rows.
 inline constexpr double kResampleOverheadRows = 100;
 
-// The model's way to draw from a null fit. Its `units` are null if a pass over them would take more
-// than `max_work`.
+// Asks the model how to draw from a null fit. The result's `units` is null if a pass over them
+// would take more than `max_work`.
 Simulable::Simulation simulation_of(const Hypothesis& hypothesis, const FitPoint& null,
                                     std::optional<double> max_work = std::nullopt);
 
-// Resample b has its own random stream, so neither threads nor batches can change it.
+// Each resample has its own random stream, so results do not depend on threads or batch sizes.
 class Resampler {
  public:
   using Resample = BootstrapTest::Resample;
@@ -31,11 +32,12 @@ class Resampler {
             Simulable::Simulation simulation);
 
   void draw(Index resample, double* y) const;
-  // Tests `more` resamples, after those that are in `done`. `wanted` must not change between calls.
+  // Appends the tests of `more` further resamples to `done`. `wanted` must not change between
+  // calls.
   void extend(std::vector<Resample>& done, Index more, Statistics wanted) const;
 
  private:
-  struct Memo {
+  struct Cache {
     std::mutex mutex;
     std::map<std::vector<double>, Resample> tests;
   };
@@ -43,14 +45,14 @@ class Resampler {
   [[nodiscard]] FitPoint start_on(const Problem& problem, const FitPoint& null) const;
   [[nodiscard]] std::optional<Resample> test_from_null(Problem problem, Statistics wanted) const;
   [[nodiscard]] Resample test(const LikelihoodPtr& resampled, Statistics wanted) const;
-  [[nodiscard]] Resample remembered(const std::vector<double>& y, const LikelihoodPtr& resampled,
-                                    Statistics wanted) const;
+  [[nodiscard]] Resample cached_test(const std::vector<double>& y, const LikelihoodPtr& resampled,
+                                     Statistics wanted) const;
 
   Simulable::Simulation simulation_;
   FixedCoefficients tested_;
   FitPoint null_;
-  Columns columns_;             // in the order of X
-  std::shared_ptr<Memo> memo_;  // for a table so small that its outcomes recur
+  Columns columns_;               // in the order of X
+  std::shared_ptr<Cache> cache_;  // only for a table so small that resamples repeat
 
   std::uint64_t seed_;
 };

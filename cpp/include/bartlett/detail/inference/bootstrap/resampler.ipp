@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 
@@ -14,7 +15,8 @@ namespace bartlett::detail {
 
 BARTLETT_FUNCTION double resample_cost_per_row(const Problem& problem, const Basis& basis) {
   double passes = 12;
-  // A cauchit's drift is far slower than any other, and the search repeats it.
+  // A likelihood that is not concave needs several starts. The cauchit link costs most, because its
+  // coefficients diverge very slowly under separation.
   if (!problem.concave()) passes *= problem.model->can<Separable>() ? 150 : 20;
   if (problem.model->can<Bounded>()) passes *= 7;
   return passes *
@@ -22,7 +24,7 @@ BARTLETT_FUNCTION double resample_cost_per_row(const Problem& problem, const Bas
 }
 
 inline constexpr double kSmallTable = 12;  // rows
-inline constexpr std::size_t kMostRemembered = 20'000;
+inline constexpr std::size_t kMaxCached = 20'000;
 
 inline Columns sorted(Columns columns) {
   std::sort(columns.begin(), columns.end());
@@ -50,10 +52,11 @@ BARTLETT_FUNCTION Resampler::Resampler(const Hypothesis& hypothesis, const FitPo
       seed_(seed) {
   const Likelihood& units = *simulation_.units;
   null_ = start_on({simulation_.units, units.summary()}, null);
-  if (units.rows() <= kSmallTable && units.properties.discrete()) memo_ = std::make_shared<Memo>();
+  if (units.rows() <= kSmallTable && units.properties.discrete())
+    cache_ = std::make_shared<Cache>();
 }
 
-// The same coefficients, in a frame that suits the problem's rows.
+// A starting point with the null's coefficients, in a frame that suits the problem's rows.
 BARTLETT_FUNCTION FitPoint Resampler::start_on(const Problem& problem, const FitPoint& null) const {
   FitPoint start = central_point(problem, null.frame.basis.only(first_columns(null.size())));
   start.move_to(null.combination());
@@ -73,14 +76,15 @@ inline Resampler::Resample compared(const Hypothesis& hypothesis, const FitPoint
       result.df, {result.wald, result.score, result.lr, result.corrected()}, hypothesis.separated};
 }
 
-// A drift ends at the supremum, so LR needs no decision on which rows are separated. The df and the
-// factor need one only where the null drifts, and that is left to the general way.
+// The fast path for a concave likelihood. A diverging fit still approaches the supremum, so LR can
+// be found without identifying the separated rows. The df and the factor need those rows only if
+// the null may be separated. Returns nothing if the general path is needed.
 BARTLETT_FUNCTION std::optional<Resampler::Resample> Resampler::test_from_null(
     Problem problem, Statistics wanted) const {
-  const LikelihoodPtr rest =
+  const LikelihoodPtr reduced =
       simulation_.without_empty_cells ? simulation_.without_empty_cells(*problem.model) : nullptr;
-  if (rest) problem.model = rest;
-  FitPoint null = rest ? start_on(problem, null_) : null_;
+  if (reduced) problem.model = reduced;
+  FitPoint null = reduced ? start_on(problem, null_) : null_;
   if (null.free == null.size()) return Resample{0, {kNaN, kNaN, 0, kNaN}, true};
   maximise(problem, null);
   if (!reached_supremum(null.outcome) ||
@@ -92,20 +96,20 @@ BARTLETT_FUNCTION std::optional<Resampler::Resample> Resampler::test_from_null(
   if (!full.diverging() && (!full.converged() || may_be_separated(problem, full)))
     return std::nullopt;
   check_residuals(problem, full);
-  const bool separated = rest || full.diverging();
+  const bool separated = reduced || full.diverging();
   return compared(Hypothesis(std::move(problem), std::move(full), separated), null, wanted);
 }
 
-// A constant response, which a fit would refuse, is here just one more kind of separation.
+// A direct fit refuses a constant response, but in a resample it is treated as separation.
 BARTLETT_FUNCTION Resampler::Resample Resampler::test(const LikelihoodPtr& resampled,
                                                       Statistics wanted) const {
   const Problem problem{resampled, resampled->summary()};
-  const auto as_the_data = [&](const Fitted& fitted) {
+  const auto test_fitted = [&](const Fitted& fitted) {
     const Hypothesis hypothesis(fitted, tested_);
     if (hypothesis.df() == 0) return Resample{0, {kNaN, kNaN, 0, kNaN}, hypothesis.separated};
     return compared(hypothesis, hypothesis.null_fit(), wanted);
   };
-  // The last attempt takes the very steps of a direct fit, so that none which it handles is lost.
+  // The last attempt repeats the steps of a direct fit, so it succeeds whenever that would.
   enum Attempt { from_null, warm, cold };
   for (const Attempt attempt : {from_null, warm, cold}) {
     try {
@@ -113,8 +117,8 @@ BARTLETT_FUNCTION Resampler::Resample Resampler::test(const LikelihoodPtr& resam
       if (attempt == from_null && problem.concave_and_unbounded())
         out = test_from_null(problem, wanted);
       if (attempt == warm && problem.concave())
-        out = as_the_data(solve_from(problem, columns_, null_));
-      if (attempt == cold) out = as_the_data(solve(problem, columns_));
+        out = test_fitted(solve_from(problem, columns_, null_));
+      if (attempt == cold) out = test_fitted(solve(problem, columns_));
       if (out && !std::isnan(out->statistics.lr)) return *out;
     } catch (const ConvergenceError&) {
       continue;
@@ -125,15 +129,15 @@ BARTLETT_FUNCTION Resampler::Resample Resampler::test(const LikelihoodPtr& resam
   return {};
 }
 
-BARTLETT_FUNCTION Resampler::Resample Resampler::remembered(const std::vector<double>& y,
-                                                            const LikelihoodPtr& resampled,
-                                                            Statistics wanted) const {
-  std::unique_lock lock(memo_->mutex);
-  if (const auto known = memo_->tests.find(y); known != memo_->tests.end()) return known->second;
+BARTLETT_FUNCTION Resampler::Resample Resampler::cached_test(const std::vector<double>& y,
+                                                             const LikelihoodPtr& resampled,
+                                                             Statistics wanted) const {
+  std::unique_lock lock(cache_->mutex);
+  if (const auto known = cache_->tests.find(y); known != cache_->tests.end()) return known->second;
   lock.unlock();
   const Resample found = test(resampled, wanted);
   lock.lock();
-  if (memo_->tests.size() < kMostRemembered) memo_->tests.emplace(y, found);
+  if (cache_->tests.size() < kMaxCached) cache_->tests.emplace(y, found);
   return found;
 }
 
@@ -154,7 +158,7 @@ BARTLETT_FUNCTION void Resampler::extend(std::vector<Resample>& done, Index more
     const LikelihoodPtr resampled = units.with_data(rows, serial);
     for (Index b = begin + first; b < begin + last; ++b) {
       draw(b, y.data());
-      done[b] = memo_ ? remembered(y, resampled, wanted) : test(resampled, wanted);
+      done[b] = cache_ ? cached_test(y, resampled, wanted) : test(resampled, wanted);
     }
   };
   const double cost = resample_cost_per_row({simulation_.units, {}}, null_.frame.basis) *

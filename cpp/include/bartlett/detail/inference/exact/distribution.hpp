@@ -1,9 +1,11 @@
-// From a model's rows to the conditional distribution of the tested sufficient statistics.
+// Builds the conditional distribution of the tested sufficient statistics from a model's rows.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <numeric>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 
@@ -14,32 +16,34 @@
 
 namespace bartlett::detail {
 
+// The null distribution of k statistics that have m possible outcomes.
 struct ExactDistribution {
-  MatrixXd support;  // one outcome a row, in the units of X, less the observed one
-  VectorXd log_weights;
+  MatrixXd support;      // m × k: each outcome minus the observed one, in the units of X
+  VectorXd log_weights;  // m log-probabilities, up to a constant
 };
 
-// Turns column j of X into whole multiples of a step, and returns the step.
+// Rescales column j of X to integers and returns the step. Throws OffGrid if it needs over four
+// decimals.
 inline double put_on_grid(VectorXd& column, Index j) {
-  Index misfit = 0;
+  Index off_grid_row = 0;
   for (const double scale : {1.0, 1e1, 1e2, 1e3, 1e4}) {
     std::int64_t divisor = 0;
-    for (misfit = 0; misfit < column.size(); ++misfit) {
-      const double whole = std::round(scale * column[misfit]);
-      if (std::abs(whole) >= 1e9 || std::abs((scale * column[misfit]) - whole) >= 1e-6) break;
+    for (off_grid_row = 0; off_grid_row < column.size(); ++off_grid_row) {
+      const double whole = std::round(scale * column[off_grid_row]);
+      if (std::abs(whole) >= 1e9 || std::abs((scale * column[off_grid_row]) - whole) >= 1e-6) break;
       divisor = std::gcd(divisor, static_cast<std::int64_t>(whole));
     }
-    if (misfit < column.size() || (divisor == 0 && !column.isZero(0))) continue;
+    if (off_grid_row < column.size() || (divisor == 0 && !column.isZero(0))) continue;
     const auto step = static_cast<double>(std::max<std::int64_t>(divisor, 1));
     for (double& value : column) value = std::round(scale * value) / step;
     return step / scale;
   }
   throw OffGrid("exact_test needs covariates that are integers or short decimals",
-                misfit < column.size() ? misfit : 0, j);
+                off_grid_row < column.size() ? off_grid_row : 0, j);
 }
 
-// X with the origins that leave the distribution as it is and make the sums small: each set's first
-// row, or each column's least value if the number of events is fixed.
+// Column j, shifted to keep the sums small without changing the distribution. Each matched set's
+// first row is subtracted or, if only the total number of events is fixed, the smallest value.
 inline VectorXd reduced_column(const Data& data, Index j, const Positions& starts,
                                bool counts_fixed) {
   VectorXd x = VectorXd::Zero(data.x.rows());
@@ -66,8 +70,9 @@ inline Index distinct_values(VectorXd column) {
   return std::unique(column.data(), column.data() + column.size()) - column.data();
 }
 
-// `keys` has a column for each row: its set, its negated covariates, and its offset. `sign` is −1
-// if the patterns count the non-events, as they do where those are rarer.
+// Pools the rows that have the same key. Column i of `keys` holds row i's set, its negated
+// covariates and its offset. If non-events are rarer, the patterns count those, and `sign` is set
+// to −1.
 inline Patterns pooled_patterns(const Data& data, const Options& options, const MatrixXd& keys,
                                 bool counts_fixed, double& sign) {
   const CovariatePatterns pool =
@@ -111,24 +116,25 @@ inline Patterns pooled_patterns(const Data& data, const Options& options, const 
 
 inline ExactDistribution conditional_distribution(const Likelihood& model, const Columns& columns,
                                                   const Columns& tested) {
-  constexpr double kMostValues = 2.5e8;
+  constexpr double kMaxValues = 2.5e8;
   const auto [data, starts] = model.as<Enumerable>().logit_rows();
-  if (static_cast<double>(data.x.rows()) * static_cast<double>(model.width) > kMostValues) {
+  if (static_cast<double>(data.x.rows()) * static_cast<double>(model.width) > kMaxValues) {
     throw WorkLimitError(
         "the exact distribution is past the work limit of 250,000,000 values in the design");
   }
 
   const Columns others = without(columns, tested);
   const bool counts_fixed = !starts.empty() || spans_constant(model, others);
-  // Columns with few values go first: their sums are settled early, which keeps the states few.
-  std::vector<std::pair<Index, Index>> by_variety;
+  // Columns with few distinct values go first. Their sums are then complete early in the recursion,
+  // which keeps the number of states small.
+  std::vector<std::pair<Index, Index>> by_distinct_values;
   for (const Index j : others) {
     const VectorXd column = reduced_column(data, j, starts, counts_fixed);
-    if (!column.isZero(0)) by_variety.emplace_back(distinct_values(column), j);
+    if (!column.isZero(0)) by_distinct_values.emplace_back(distinct_values(column), j);
   }
-  std::sort(by_variety.begin(), by_variety.end());
+  std::sort(by_distinct_values.begin(), by_distinct_values.end());
   Columns order;
-  for (const auto& entry : by_variety) order.push_back(entry.second);
+  for (const auto& entry : by_distinct_values) order.push_back(entry.second);
   const Index nuisance = count(order);
   order = joined(order, tested);
 

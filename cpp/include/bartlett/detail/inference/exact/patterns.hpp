@@ -14,6 +14,7 @@ namespace bartlett::detail {
 using IntegerMatrix = Eigen::Matrix<std::int64_t, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 using IntegerVector = Eigen::Matrix<std::int64_t, Eigen::Dynamic, 1>;
 
+// Binomial data with one row for each distinct covariate pattern in each stratum.
 struct Patterns {
   IntegerMatrix x;  // nuisance columns, then tested ones
   Index nuisance = 0;
@@ -29,14 +30,14 @@ struct Patterns {
   }
 };
 
-// The least and the most that later patterns can add to each nuisance sum, for each number of
-// events that the current stratum has still to place.
-class Reach {
+// Lower and upper bounds on what the remaining patterns can add to each of the q nuisance sums. A
+// table of bounds has q columns of minima and then q of maxima.
+class SumBounds {
  public:
-  explicit Reach(const Patterns& patterns)
+  explicit SumBounds(const Patterns& patterns)
       : patterns_(&patterns), later_(IntegerMatrix::Zero(1, 2 * patterns.nuisance)) {}
 
-  // Row r: the sums of the r smallest values in patterns [begin, end), then of the r largest.
+  // Row r has the bounds if exactly r events fall in patterns [begin, end), for r up to `events`.
   [[nodiscard]] IntegerMatrix extremes(Index begin, Index end, std::int64_t events) const {
     const Index q = patterns_->nuisance;
     IntegerMatrix table = IntegerMatrix::Zero(events + 1, 2 * q);
@@ -57,7 +58,7 @@ class Reach {
     return table;
   }
 
-  // The same when any number of events may be placed.
+  // One row of bounds, for when the number of events is not fixed.
   [[nodiscard]] IntegerMatrix unconstrained(Index begin, Index end) const {
     const Index q = patterns_->nuisance;
     IntegerMatrix table = IntegerMatrix::Zero(1, 2 * q);
@@ -68,13 +69,14 @@ class Reach {
     return table;
   }
 
-  // Adds (sign 1) or removes (sign −1) a whole stratum from those that come later.
+  // Adds (sign 1) or removes (sign −1) one stratum's contribution to later().
   void count_stratum(Index begin, Index end, std::int64_t sign) {
     later_ +=
         sign *
         extremes(begin, end, patterns_->events.segment(begin, end - begin).sum()).bottomRows(1);
   }
 
+  // The bounds for all the strata after the current one.
   [[nodiscard]] const IntegerMatrix& later() const { return later_; }
 
  private:

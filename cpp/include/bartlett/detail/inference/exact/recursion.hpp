@@ -1,7 +1,11 @@
-// The exact distribution of the tested sufficient statistics given the others, for the logit link.
+// The exact distribution of the tested sufficient statistics given the others, by a recursion like
+// that of Hirji, Mehta and Patel (1987). If pattern g has covariates x, n trials and offset o,
 //
-// Covariate patterns are taken one at a time. A state is a partial sum (events, nuisance, tested),
-// and it is dropped as soon as the patterns still to come cannot bring it to the observed values.
+//   c_g(t) = Σ_y C(n, y) exp(y·o) c_{g−1}(t − y·x),  for y from 0 to n.
+//
+// A state t is a vector of partial sums: the events, the nuisance columns and the tested columns.
+// It is dropped as soon as the remaining patterns cannot bring the sums that are conditioned on to
+// their observed values.
 #pragma once
 
 #include <Eigen/Core>
@@ -33,43 +37,46 @@ class ExactRecursion {
     for (Index j = 0; j < patterns.nuisance; ++j) target_[j] = patterns.observed_sum(j);
   }
 
-  // The tested sums that can occur, one a row, and the logarithms of their relative weights.
+  // Returns the possible tested sums, one in each row, and the logarithms of their relative
+  // weights.
   std::pair<IntegerMatrix, Eigen::VectorXd> run() {
     const Patterns& all = *patterns_;
     const std::vector<Index> starts = fixed_ ? all.starts : std::vector<Index>{0, all.x.rows()};
-    Reach reach(all);
+    SumBounds sum_bounds(all);
     for (std::size_t s = 0; fixed_ && s + 1 < starts.size(); ++s) {
-      spend(static_cast<double>(all.events.segment(starts[s], starts[s + 1] - starts[s]).sum() *
-                                20 * width_));
-      reach.count_stratum(starts[s], starts[s + 1], 1);
+      count_work(static_cast<double>(
+          all.events.segment(starts[s], starts[s + 1] - starts[s]).sum() * 20 * width_));
+      sum_bounds.count_stratum(starts[s], starts[s + 1], 1);
     }
     next_.setZero();
     states_.add(next_.data(), 0);
-    std::int64_t due = 0;  // events placed by the end of this stratum
+    std::int64_t events_due = 0;  // events placed by the end of this stratum
     for (std::size_t s = 0; s + 1 < starts.size(); ++s) {
       const Index end = starts[s + 1];
       const std::int64_t events = all.events.segment(starts[s], end - starts[s]).sum();
-      std::int64_t room = all.trials.segment(starts[s], end - starts[s]).sum();
-      if (fixed_) reach.count_stratum(starts[s], end, -1);
-      due += events;
+      std::int64_t trials_left = all.trials.segment(starts[s], end - starts[s]).sum();
+      if (fixed_) sum_bounds.count_stratum(starts[s], end, -1);
+      events_due += events;
       for (Index g = starts[s]; g < end; ++g) {
-        room -= all.trials[g];
-        spend(static_cast<double>((end - g + std::min(events, room)) * width_));
-        IntegerMatrix bounds = fixed_ ? reach.extremes(g + 1, end, std::min(events, room))
-                                      : reach.unconstrained(g + 1, end);
-        bounds.rowwise() += reach.later().row(0);
+        trials_left -= all.trials[g];
+        count_work(static_cast<double>((end - g + std::min(events, trials_left)) * width_));
+        IntegerMatrix bounds = fixed_
+                                   ? sum_bounds.extremes(g + 1, end, std::min(events, trials_left))
+                                   : sum_bounds.unconstrained(g + 1, end);
+        bounds.rowwise() += sum_bounds.later().row(0);
         const double before = steps_;
-        advance(g, bounds, due, room);
-        // Gives up at once if the patterns to come, at this rate, would take many times the limit.
+        advance(g, bounds, events_due, trials_left);
+        // Give up early if, at this rate, the remaining patterns would take many times the limit.
         if ((steps_ - before) * static_cast<double>(all.x.rows() - g) > 8 * kStepLimit)
-          spend(kStepLimit);
+          count_work(kStepLimit);
       }
     }
     return result();
   }
 
  private:
-  void spend(double steps) {
+  // Throws WorkLimitError past either limit, and polls for an interrupt from time to time.
+  void count_work(double steps) {
     steps_ += steps;
     if (steps_ > kStepLimit || states_.size() * (width_ + 2) > kStateLimit) {
       throw WorkLimitError(
@@ -81,9 +88,9 @@ class ExactRecursion {
     }
   }
 
-  // Sets next_ to state i after y events in pattern g. False if the observed sums are then out of
-  // reach.
-  bool move(Index i, Index g, std::int64_t y, const std::int64_t* bounds) {
+  // Sets next_ to state i plus y events in pattern g. Returns false if the observed nuisance sums
+  // cannot be reached from there.
+  bool form_next(Index i, Index g, std::int64_t y, const std::int64_t* bounds) {
     const std::int64_t* from = states_.key(i);
     const std::int64_t* x = patterns_->x.data() + (g * (width_ - 1));
     const Index q = patterns_->nuisance;
@@ -97,41 +104,45 @@ class ExactRecursion {
     return true;
   }
 
-  void advance(Index g, const IntegerMatrix& bounds, std::int64_t due, std::int64_t room) {
+  // One step of the recursion, which adds pattern g to every state.
+  void advance(Index g, const IntegerMatrix& bounds, std::int64_t events_due,
+               std::int64_t trials_left) {
     const std::int64_t trials = patterns_->trials[g];
-    const std::int64_t most = fixed_ ? std::min(trials, due) : trials;
-    spend(20 * static_cast<double>(most));
-    std::vector<double> ways(static_cast<std::size_t>(most) + 1);
-    for (std::int64_t y = 0; y <= most; ++y) {
-      ways[y] = log_choose(static_cast<double>(trials), static_cast<double>(y)) +
-                (static_cast<double>(y) * patterns_->offset[g]);
+    const std::int64_t max_events = fixed_ ? std::min(trials, events_due) : trials;
+    count_work(20 * static_cast<double>(max_events));
+    std::vector<double> log_terms(static_cast<std::size_t>(max_events) + 1);
+    for (std::int64_t y = 0; y <= max_events; ++y) {
+      log_terms[y] = log_choose(static_cast<double>(trials), static_cast<double>(y)) +
+                     (static_cast<double>(y) * patterns_->offset[g]);
     }
-    // States are updated in place, so that one which stays as it is costs no look-up.
+    // States are updated in place, so the term for y = 0 needs no look-up in the table.
     const std::vector<double> before = states_.log_weights;
     const auto count = static_cast<Index>(before.size());
-    const auto left = [&](Index i) { return due - states_.key(i)[0]; };
+    const auto events_left = [&](Index i) { return events_due - states_.key(i)[0]; };
     const auto row = [&](Index i, std::int64_t y) {
-      return bounds.data() + (fixed_ ? (left(i) - y) * bounds.cols() : 0);
+      return bounds.data() + (fixed_ ? (events_left(i) - y) * bounds.cols() : 0);
     };
-    const double look_up = count * width_ < 200'000 ? 12 : 30;  // dearer once out of cache
-    Index dead = 0;
+    // A look-up costs more once the table outgrows the processor's cache.
+    const double look_up_cost = count * width_ < 200'000 ? 12 : 30;
+    Index dropped = 0;
     for (Index i = 0; i < count; ++i) {
-      if (before[i] > -kInfinity && (!fixed_ || left(i) <= room) && move(i, g, 0, row(i, 0)))
+      if (before[i] > -kInfinity && (!fixed_ || events_left(i) <= trials_left) &&
+          form_next(i, g, 0, row(i, 0)))
         continue;
       states_.log_weights[i] = -kInfinity;
-      ++dead;
+      ++dropped;
     }
     for (Index i = 0; i < count; ++i) {
-      const std::int64_t low = fixed_ ? std::max<std::int64_t>(1, left(i) - room) : 1;
-      const std::int64_t high = fixed_ ? std::min(most, left(i)) : most;
+      const std::int64_t low = fixed_ ? std::max<std::int64_t>(1, events_left(i) - trials_left) : 1;
+      const std::int64_t high = fixed_ ? std::min(max_events, events_left(i)) : max_events;
       for (std::int64_t y = low; y <= high && before[i] > -kInfinity; ++y) {
-        const bool reachable = move(i, g, y, row(i, y));
-        if (reachable) states_.add(next_.data(), before[i] + ways[y]);
-        spend(reachable ? look_up : 1);
+        const bool reachable = form_next(i, g, y, row(i, y));
+        if (reachable) states_.add(next_.data(), before[i] + log_terms[y]);
+        count_work(reachable ? look_up_cost : 1);
       }
     }
-    spend(static_cast<double>(count));
-    if (4 * dead > states_.size()) states_ = states_.compacted();
+    count_work(static_cast<double>(count));
+    if (4 * dropped > states_.size()) states_ = states_.compacted();
   }
 
   [[nodiscard]] std::pair<IntegerMatrix, Eigen::VectorXd> result() const {
@@ -146,8 +157,8 @@ class ExactRecursion {
   const Patterns* patterns_;
   const Options* options_;
   Index width_;
-  bool fixed_;
-  IntegerVector target_;
+  bool fixed_;            // whether each stratum's number of events is fixed
+  IntegerVector target_;  // the observed nuisance sums
   StateTable states_;
   IntegerVector next_;
   double steps_ = 0;

@@ -17,6 +17,7 @@ class StateTable {
   [[nodiscard]] Index size() const { return static_cast<Index>(log_weights.size()); }
   [[nodiscard]] const std::int64_t* key(Index i) const { return keys_.data() + (i * width_); }
 
+  // Adds the weight to the state's total, and inserts the state if it is new.
   void add(const std::int64_t* state, double log_weight) {
     std::int32_t& slot = find(state);
     if (slot >= 0) {
@@ -32,7 +33,7 @@ class StateTable {
     }
   }
 
-  // Without the states whose weight is zero.
+  // A copy without the states whose weight is zero.
   [[nodiscard]] StateTable compacted() const {
     StateTable live(width_);
     for (Index i = 0; i < size(); ++i) {
@@ -44,6 +45,7 @@ class StateTable {
   std::vector<double> log_weights;
 
  private:
+  // Finds the state's slot by linear probing. The slot holds −1 if the state is absent.
   std::int32_t& find(const std::int64_t* state) {
     std::uint64_t hash = 0;
     for (Index j = 0; j < width_; ++j) {

@@ -1,4 +1,9 @@
-// The Bartlett-corrected likelihood ratio test, beside the Wald, score and plain tests.
+// The Bartlett-corrected likelihood ratio test, with the Wald, score and uncorrected tests. If the
+// full model has rank p, the null has rank q, and k = p − q, then
+//
+//   LR / c is referred to χ²(k), where c = 1 + (ε_p − ε_q) / k.
+//
+// Both ε are evaluated at the null fit (Cordeiro 1983; docs/methods.md, "The corrected test").
 #pragma once
 
 #include "bartlett/detail/diagnostics/fit_checks.hpp"
@@ -6,12 +11,12 @@
 
 namespace bartlett::detail {
 
-// There is a factor only if `correct` is set, and the fit supports one. `null_guess` is the null's
-// fit, where that is known.
+// The factor is computed only if `correct` is set and the fit supports it. `null_guess` gives
+// starting values for the null fit, if any are known.
 Test lr_test(const Fitted& fitted, const FixedCoefficients& null, bool correct = true,
              const Combination& null_guess = {});
 
-// The same in two steps, so that another test can share the fits.
+// The same test in two steps, so that another test can share the fits.
 NestedFits fits_to_test(const Fitted& fitted, const FixedCoefficients& null, bool correct = true,
                         const Combination& null_guess = {});
 Test lr_test(const Fitted& fitted, const NestedFits& fits, bool correct = true);

@@ -31,20 +31,20 @@ BARTLETT_FUNCTION Test lr_test(const Fitted& fitted, const NestedFits& fits, boo
     test.diagnostics = {nothing_to_test(hypothesis)};
     return test;
   }
-  const auto referred = [&](double x) {
+  const auto chi_square_test = [&](double x) {
     x /= fitted.scale.dispersion;
     return Statistic{x, chi_square_tail(x, result.df)};
   };
   test.df = result.df;
-  test.lr = referred(result.lr);
-  test.corrected = correct ? referred(result.corrected()) : test.lr;
+  test.lr = chi_square_test(result.lr);
+  test.corrected = correct ? chi_square_test(result.corrected()) : test.lr;
   if (correct) test.factor = result.factor;
   if (fitted.scale.estimated()) {
     const auto k = static_cast<double>(result.df);
     test.corrected = {test.lr.statistic / k, f_tail(test.lr.statistic / k, k, fitted.scale.df)};
   }
-  test.score = referred(fitted.problem.supports(Method::score_test) ? result.score : kNaN);
-  test.wald = referred(result.wald);
+  test.score = chi_square_test(fitted.problem.supports(Method::score_test) ? result.score : kNaN);
+  test.wald = chi_square_test(result.wald);
   if (hypothesis.full.boundary) test.wald.pvalue = kNaN;
   test.smallest_cell = result.correction.smallest_cell.expected.fewest();
   test.boundary = result.boundary;

@@ -1,4 +1,4 @@
-// The LR statistic along a grid of one coefficient's values, with its cut-offs, for a plot.
+// The LR statistic on a grid of values of one coefficient, with its critical values, for a plot.
 #pragma once
 
 #include <vector>
@@ -8,7 +8,8 @@
 namespace bartlett::detail {
 
 struct ProfileCurve {
-  // A test rejects a value where LR is above `critical`. Its limits are where the two cross.
+  // The test rejects a value where LR exceeds `critical`, which has an entry for each grid point.
+  // The confidence limits are where the two curves cross.
   struct Cutoff {
     VectorXd critical;
     double lower;

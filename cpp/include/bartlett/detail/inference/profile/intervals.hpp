@@ -7,6 +7,7 @@
 
 namespace bartlett::detail {
 
+// The estimator's default method, or the plain profile if that needs a factor that the fit lacks.
 inline IntervalMethod default_interval_method(const Fitted& fitted) {
   const IntervalMethod usual = fitted.problem.estimator->default_interval();
   const bool lacks_factor =
@@ -14,12 +15,13 @@ inline IntervalMethod default_interval_method(const Fitted& fitted) {
   return lacks_factor ? IntervalMethod::profile : usual;
 }
 
-// If the default method is Bartlett's, a side on which it gives no limit gets the plain profile's.
+// The interval by `method`, or by the default method if none is given. Only the default replaces a
+// missing Bartlett limit with the plain profile limit.
 Interval interval(const Fitted& fitted, Index column, std::optional<IntervalMethod> method,
                   double level);
 
-// The values whose LR, corrected if `correct`, is under `cutoff`. With `fall_back`, a side on which
-// the corrected test gives no limit gets the plain profile's.
+// The values at which LR is below `cutoff`. If `correct` is set, LR is divided by its Bartlett
+// factor. With `fall_back`, a missing corrected limit is replaced by the uncorrected one.
 Interval profile_interval(const Fitted& fitted, Index column, double cutoff, bool correct = false,
                           bool fall_back = false);
 

@@ -18,40 +18,40 @@ BARTLETT_FUNCTION Interval profile_interval(const Fitted& fitted, Index column, 
     if (std::none_of(out.diagnostics.begin(), out.diagnostics.end(), same))
       out.diagnostics.push_back(diagnostic(cause, {column}));
   };
-  const auto end = [&](double side) -> Profile::Limit {
+  const auto limit_on = [&](double side) -> Profile::Limit {
     if (const auto regular = profile.regular_limit(side, cutoff, correct)) return *regular;
     const Profile::Limit plain = profile.limit(side, cutoff, false);
     if (std::isinf(plain.value)) {
       if (profile.informative() && plain.value != profile.estimate)
-        note(plain.lost ? Cause::profile_lost : Cause::profile_levels_off);
+        note(plain.fit_failed ? Cause::profile_lost : Cause::profile_levels_off);
       return plain;
     }
     if (!correct) return plain;
     const Profile::Limit corrected = profile.limit(side, cutoff, true);
-    if (fall_back && (std::isinf(corrected.value) || corrected.passed_no_test)) {
+    if (fall_back && (std::isinf(corrected.value) || corrected.factor_was_missing)) {
       note(Cause::limit_by_profile);
       return plain;
     }
     if (std::isinf(corrected.value))
-      note(corrected.lost ? Cause::profile_lost : Cause::limit_outgrown);
+      note(corrected.fit_failed ? Cause::profile_lost : Cause::limit_outgrown);
     return corrected;
   };
-  const Profile::Limit lower = end(-1);
-  const Profile::Limit upper = end(1);
+  const Profile::Limit lower = limit_on(-1);
+  const Profile::Limit upper = limit_on(1);
   out.lower = lower.value;
   out.upper = upper.value;
   if (lower.several_maxima || upper.several_maxima) note(Cause::several_null_maxima);
   if (profile.touched_boundary) out.diagnostics.push_back(diagnostic(Cause::boundary));
-  // An interval is in one piece, but the values that its test accepts need not be.
+  // The values that a test accepts need not form an interval, so check that the two agree at zero.
   const double at_zero = profile.informative() ? profile.statistic(0, correct) : kNaN;
   const bool covers_zero = out.lower <= 0 && out.upper >= 0;
   if (covers_zero ? at_zero > (1 + 1e-6) * cutoff : at_zero < (1 - 1e-6) * cutoff)
     note(Cause::interval_disagrees);
-  if (profile.beat_the_fit) note(Cause::higher_maximum_found);
+  if (profile.found_higher_maximum) note(Cause::higher_maximum_found);
   return out;
 }
 
-// Bartlett's limits where they exist, and otherwise the plain profile's.
+// Uses the Bartlett-corrected limits where they exist, and otherwise the plain profile limits.
 inline Interval default_interval(const Fitted& fitted, Index column, double cutoff) {
   const Index rank = fitted.fit.rank;
   if (fitted.model().as<Cumulants>().within_work_limit(rank, rank - 1))
@@ -75,12 +75,15 @@ BARTLETT_FUNCTION Interval interval(const Fitted& fitted, Index column,
     return profile_interval(fitted, column, critical_value(fitted, level),
                             chosen == IntervalMethod::bartlett, false);
   }
-  if (fitted.fit.boundary) return {};  // the information there is an artefact of the margin
+  // The remaining methods need the information. On the boundary, that only reflects how close to
+  // the edge of its range a mean was allowed to come.
+  if (fitted.fit.boundary) return {};
   if (chosen == IntervalMethod::moolgavkar_venzon) {
-    return {path_limit(fitted, column, -z), path_limit(fitted, column, z)};
+    return {moolgavkar_venzon_limit(fitted, column, -z),
+            moolgavkar_venzon_limit(fitted, column, z)};
   }
-  const double reach = z * std::sqrt(fitted.variances[column]);
-  return {fitted.fit.coef[column] - reach, fitted.fit.coef[column] + reach};
+  const double half_width = z * std::sqrt(fitted.variances[column]);
+  return {fitted.fit.coef[column] - half_width, fitted.fit.coef[column] + half_width};
 }
 
 }  // namespace bartlett::detail

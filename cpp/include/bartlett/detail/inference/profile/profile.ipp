@@ -11,12 +11,15 @@
 
 namespace bartlett::detail {
 
-inline constexpr double kRuledOut = 1e12;  // the statistic of a value that the model cannot take
+// The statistic given to a value at which no fit keeps every mean in range.
+inline constexpr double kInfeasibleStatistic = 1e12;
 
-// Below, `excess` is a function of the distance from the estimate: −1 there, 0 at a limit, and NaN
-// where a fit fails. A search that cannot get round such failures gives NaN too.
+// The next three functions find a root of `excess`, which is √(statistic / cutoff) − 1 as a
+// function of the distance from the estimate. It is −1 at the estimate, 0 at a limit, and NaN where
+// a fit fails. They return NaN if failed fits prevent the search, and infinity if there is no root.
 
-inline double crossing(const ScalarFunction& excess, FunctionValue inside, FunctionValue outside) {
+inline double bracketed_root(const ScalarFunction& excess, FunctionValue inside,
+                             FunctionValue outside) {
   bool failed = false;
   const auto checked = [&](double distance) {
     const double value = excess(distance);
@@ -27,10 +30,10 @@ inline double crossing(const ScalarFunction& excess, FunctionValue inside, Funct
   return failed ? kNaN : distance;
 }
 
-// Doubles the distance until the test rejects. It steps back from one that fails or goes much too
-// far.
-inline double only_crossing(const ScalarFunction& excess, double guess) {
-  constexpr double kMuchTooFar = 10;
+// For an increasing `excess`. Doubles the distance until the test rejects, and steps back if a fit
+// fails or the first guess is far too large.
+inline double monotone_root(const ScalarFunction& excess, double guess) {
+  constexpr double kMaxExcess = 10;
   FunctionValue inside{0, -1};
   double failed_at = kInfinity;
   double distance = guess;
@@ -41,8 +44,8 @@ inline double only_crossing(const ScalarFunction& excess, double guess) {
       inside = next;
     } else if (std::isnan(next.value)) {
       failed_at = distance;
-    } else if (inside.x > 0 || next.value < kMuchTooFar || distance < 1e-12 * guess) {
-      return crossing(excess, inside, next);
+    } else if (inside.x > 0 || next.value < kMaxExcess || distance < 1e-12 * guess) {
+      return bracketed_root(excess, inside, next);
     }
     if (inside.x > 0.999 * failed_at) break;
     distance = inside.x == 0 ? distance / 4 : std::min(2 * inside.x, (inside.x + failed_at) / 2);
@@ -51,20 +54,21 @@ inline double only_crossing(const ScalarFunction& excess, double guess) {
 }
 
 // The factor grows away from the estimate, so the corrected statistic can rise and fall again. This
-// walks out in steps that are small beside the plain limit, and looks closely at each peak.
-inline double first_crossing(const ScalarFunction& excess, double plain) {
-  constexpr double kFarthest = 200;
+// takes steps that are small relative to `plain`, the distance to the uncorrected limit, and checks
+// whether each local maximum reaches the cut-off.
+inline double first_root(const ScalarFunction& excess, double plain) {
+  constexpr double kMaxMultiple = 200;
   FunctionValue before{0, kInfinity};
   FunctionValue last{0, -1};
   double distance = 0.5 * plain;
-  while (distance < kFarthest * plain && (distance < 4 * plain || last.value > -0.9)) {
+  while (distance < kMaxMultiple * plain && (distance < 4 * plain || last.value > -0.9)) {
     const FunctionValue next{distance, excess(distance)};
     if (std::isnan(next.value)) return kNaN;
-    if (next.value >= 0) return crossing(excess, last, next);
+    if (next.value >= 0) return bracketed_root(excess, last, next);
     if (before.value < last.value && last.value > next.value) {
       const FunctionValue peak =
           golden_section_maximum(excess, before.x, last, next.x, 1e-4 * plain, 0);
-      if (peak.value >= 0) return crossing(excess, before, peak);
+      if (peak.value >= 0) return bracketed_root(excess, before, peak);
     }
     before = std::exchange(last, next);
     distance += std::max(0.17 * plain, 0.1 * distance);
@@ -84,7 +88,7 @@ BARTLETT_FUNCTION double critical_value(const Fitted& fitted, double level) {
   return fitted.scale.estimated() ? f_quantile(level, fitted.scale.df) : z * z;
 }
 
-// Aliased columns stay out, as they do for the estimate itself.
+// Aliased columns are left out, as they are for the estimate itself.
 BARTLETT_FUNCTION Profile::Profile(const Fitted& fitted, Index column)
     : estimate(fitted.fit.coef[column]),
       se_(std::sqrt(fitted.variances[column])),
@@ -104,30 +108,33 @@ BARTLETT_FUNCTION double Profile::unit() const {
   return 2 * spread * std::min(std::sqrt(hypothesis_.problem.summary.units), 2.0);
 }
 
-BARTLETT_FUNCTION Profile::Height Profile::height(const FitPoint& null, bool correct) {
-  // Rounding defeats the barrier in the last sliver before the range runs out.
+BARTLETT_FUNCTION Profile::Point Profile::compare_with_fit(const FitPoint& null, bool correct) {
+  // Very near the last feasible value, rounding stops the barrier method from converging. Such a
+  // value counts as infeasible.
   if (null.outcome == Outcome::infeasible || (null.boundary && !null.converged()))
-    return {kRuledOut, 1};
+    return {kInfeasibleStatistic, 1};
   const Comparison result =
       hypothesis_.compare(null, correct ? Statistics::factor : Statistics::lr);
   touched_boundary = touched_boundary || result.boundary;
   if (result.no_factor == NoFactor::over_limit)
     throw WorkLimitError("the matched sets are past the work limit for the factor");
-  // A null that beats the fit is inside any interval.
+  // If the null fits better than the full model, its value is inside the interval at every level.
   const bool better = std::isnan(result.lr) || result.full_was_lower;
-  beat_the_fit = beat_the_fit || better;
+  found_higher_maximum = found_higher_maximum || better;
   return {better ? 0 : result.lr / dispersion_, correct ? result.factor : 1};
 }
 
-BARTLETT_FUNCTION Profile::Height Profile::at(double value, bool correct) {
-  return hypothesis_.df() == 0 ? Height{0, 1} : height(hypothesis_.null_fit_at(value), correct);
+BARTLETT_FUNCTION Profile::Point Profile::at(double value, bool correct) {
+  return hypothesis_.df() == 0 ? Point{0, 1}
+                               : compare_with_fit(hypothesis_.null_fit_at(value), correct);
 }
 
-BARTLETT_FUNCTION Profile::Height Profile::along_ridges(double value, bool correct) {
+BARTLETT_FUNCTION Profile::Point Profile::at_known_maxima(double value, bool correct) {
   if (hypothesis_.df() == 0) return {0, 1};
-  const auto found = known_.find({value, correct});
-  if (found != known_.end()) return found->second;
-  return known_[{value, correct}] = height(hypothesis_.local_null_fit_at(value, ridges_), correct);
+  const auto found = cache_.find({value, correct});
+  if (found != cache_.end()) return found->second;
+  return cache_[{value, correct}] =
+             compare_with_fit(hypothesis_.local_null_fit_at(value, other_maxima_), correct);
 }
 
 BARTLETT_FUNCTION double Profile::statistic(double value, bool correct) try {
@@ -143,14 +150,14 @@ BARTLETT_FUNCTION double Profile::origin(double cutoff) {
   double step = std::copysign(unit(), estimate);
   for (int i = 0; i < 200; ++i) {
     const FitPoint null = hypothesis_.local_null_fit_at(value, {});
-    if (reached_supremum(null.outcome) && height(null, false).lr < 0.01 * cutoff) break;
+    if (reached_supremum(null.outcome) && compare_with_fit(null, false).lr < 0.01 * cutoff) break;
     value += step;
     step *= 1.3;
   }
   return value;
 }
 
-BARTLETT_FUNCTION Profile::Limit Profile::follow(double side, double cutoff, bool correct) {
+BARTLETT_FUNCTION Profile::Limit Profile::local_limit(double side, double cutoff, bool correct) {
   Limit out{side * kInfinity};
   if (!informative() || estimate == out.value) return out;
   if (std::isnan(origin_)) origin_ = origin(cutoff);
@@ -160,10 +167,11 @@ BARTLETT_FUNCTION Profile::Limit Profile::follow(double side, double cutoff, boo
     return [&, corrected](double distance) {
       double result = kNaN;
       try {
-        const auto [lr, factor] = along_ridges(origin_ + (side * distance), corrected);
-        out.passed_no_test = out.passed_no_test || !std::isfinite(factor);
+        const auto [lr, factor] = at_known_maxima(origin_ + (side * distance), corrected);
+        out.factor_was_missing = out.factor_was_missing || !std::isfinite(factor);
         result = std::isfinite(factor) ? std::sqrt(lr / factor / cutoff) - 1 : -1;
-        if (factor <= 0) result = std::sqrt(kRuledOut);  // the statistic passed through infinity
+        if (factor <= 0)
+          result = std::sqrt(kInfeasibleStatistic);  // the statistic passed through infinity
       } catch (const ConvergenceError&) {
         result = kNaN;
       }
@@ -172,17 +180,17 @@ BARTLETT_FUNCTION Profile::Limit Profile::follow(double side, double cutoff, boo
     };
   };
   const double step = se_ > 0 && se_ < kInfinity ? se_ : unit();
-  double distance = only_crossing(excess(false), std::sqrt(cutoff) * step);
+  double distance = monotone_root(excess(false), std::sqrt(cutoff) * step);
   if (correct && distance > 0 && distance < kInfinity)
-    distance = first_crossing(excess(true), distance);
-  out.lost = std::isnan(distance);
-  if (!out.lost) out.value = origin_ + (side * distance);
+    distance = first_root(excess(true), distance);
+  out.fit_failed = std::isnan(distance);
+  if (!out.fit_failed) out.value = origin_ + (side * distance);
   out.outside = origin_ + (side * nearest_outside);
   return out;
 }
 
-// Newton's method on √LR, whose slope is the null's score and whose bend follows from √LR = 0 at
-// the estimate. The factor's slope is a secant's.
+// Newton's method on √LR. The slope comes from the null's score, and the curvature from the fact
+// that √LR = 0 at the estimate. The slope of the target √(cutoff · c) is estimated by a secant.
 BARTLETT_FUNCTION std::optional<Profile::Limit> Profile::regular_limit(double side, double cutoff,
                                                                        bool correct) try {
   constexpr double kNearlyQuadratic = 0.1;
@@ -199,20 +207,20 @@ BARTLETT_FUNCTION std::optional<Profile::Limit> Profile::regular_limit(double si
   for (int step = 0; step < 6; ++step) {
     null = local_fit_holding(problem, null, VectorXd::Constant(1, estimate + (side * distance)));
     if (!null.converged()) break;
-    const auto [lr, factor] = height(null, correct);
+    const auto [lr, factor] = compare_with_fit(null, correct);
     const double root = std::sqrt(lr);
     const bool regular = std::abs((root * se_ / distance) - 1) < kNearlyQuadratic &&
                          std::abs(factor - 1) < kNearlyOne;
     if (!regular) break;
     const double slope = std::abs(null.score[last]) / null.frame.basis.jacobian_diagonal(last) *
                          precision(problem, null) / dispersion_ / root;
-    const double bend = ((slope * distance) - root) / (distance * distance);
+    const double curvature = ((slope * distance) - root) / (distance * distance);
     const double target = std::sqrt(cutoff * factor);
-    const double drift =
+    const double target_slope =
         step == 0 ? 0 : (target - target_before.value) / (distance - target_before.x);
-    if (std::abs(drift) > kNearlyQuadratic * slope) break;
-    double change = (target - root) / (slope - drift);
-    change -= bend * change * change / slope;
+    if (std::abs(target_slope) > kNearlyQuadratic * slope) break;
+    double change = (target - root) / (slope - target_slope);
+    change -= curvature * change * change / slope;
     target_before = {distance, target};
     distance += change;
     if (std::abs(change) <= (step == 0 && correct ? 1e-10 : 1e-6) * distance)
@@ -223,8 +231,8 @@ BARTLETT_FUNCTION std::optional<Profile::Limit> Profile::regular_limit(double si
   return std::nullopt;
 }
 
-BARTLETT_FUNCTION bool Profile::finds_higher_ridge(double value, Limit& limit) {
-  const FitPoint local = hypothesis_.local_null_fit_at(value, ridges_);
+BARTLETT_FUNCTION bool Profile::add_higher_maximum(double value, Limit& limit) {
+  const FitPoint local = hypothesis_.local_null_fit_at(value, other_maxima_);
   FitPoint searched = hypothesis_.null_fit_at(value);
   limit.several_maxima = searched.several_maxima || searched.rises_further;
   if (!reached_supremum(searched.outcome)) return false;
@@ -234,23 +242,24 @@ BARTLETT_FUNCTION bool Profile::finds_higher_ridge(double value, Limit& limit) {
     if (gain < -1e-7) limit.several_maxima = true;
     if (gain < 1e-7) return false;
   }
-  ridges_.push_back(std::move(searched));
-  known_.clear();
+  other_maxima_.push_back(std::move(searched));
+  cache_.clear();
   return true;
 }
 
-// A higher maximum could only lower LR, so a value that the known ridges put inside the interval is
-// inside it. The search is therefore needed only at the nearest value that they put outside.
+// A higher maximum of the null can only lower LR, so a value that the known maxima accept is
+// certainly accepted. The search for other maxima is therefore needed only at the nearest rejected
+// value.
 BARTLETT_FUNCTION Profile::Limit Profile::limit(double side, double cutoff, bool correct) {
-  constexpr int kMostRidges = 10;
-  for (int round = 0; round < kMostRidges; ++round) {
-    Limit found = follow(side, cutoff, correct);
+  constexpr int kMaxRestarts = 10;
+  for (int round = 0; round < kMaxRestarts; ++round) {
+    Limit found = local_limit(side, cutoff, correct);
     if (hypothesis_.problem.concave() || !std::isfinite(found.outside)) return found;
-    if (finds_higher_ridge(found.outside, found)) continue;
-    // The true profile is continuous, so a jump at the limit is from one maximum to another.
-    if (const auto there = known_.find({found.outside, correct}); there != known_.end()) {
+    if (add_higher_maximum(found.outside, found)) continue;
+    // The true profile is continuous, so a jump at the limit shows a switch between local maxima.
+    if (const auto there = cache_.find({found.outside, correct}); there != cache_.end()) {
       const auto [lr, factor] = there->second;
-      if (lr < kRuledOut && lr / factor > 1.01 * cutoff && !found.passed_no_test)
+      if (lr < kInfeasibleStatistic && lr / factor > 1.01 * cutoff && !found.factor_was_missing)
         found.several_maxima = true;
     }
     return found;

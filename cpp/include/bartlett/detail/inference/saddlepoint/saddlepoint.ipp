@@ -26,52 +26,52 @@ inline double half_log_information(const FitPoint& point) {
              : kNaN;
 }
 
-BARTLETT_FUNCTION Saddlepoint::Saddlepoint(const Hypothesis& hypothesis, FitPoint top, double tilt,
-                                           double step, double dispersion)
+BARTLETT_FUNCTION Saddlepoint::Saddlepoint(const Hypothesis& hypothesis, FitPoint maximum,
+                                           double tilt, double step, double dispersion)
     : hypothesis_(&hypothesis),
-      top_(std::move(top)),
+      maximum_(std::move(maximum)),
       tilt_(tilt),
       step_(step),
       dispersion_(dispersion) {}
 
-BARTLETT_FUNCTION double Saddlepoint::error() const {
-  return std::sqrt(dispersion_ * top_.variances()[top_.size() - 1]);
+BARTLETT_FUNCTION double Saddlepoint::standard_error() const {
+  return std::sqrt(dispersion_ * maximum_.variances()[maximum_.size() - 1]);
 }
 
 BARTLETT_FUNCTION FitPoint Saddlepoint::null_at(double value) const {
-  return fit_holding(hypothesis_->problem, top_, VectorXd::Constant(1, value));
+  return fit_holding(hypothesis_->problem, maximum_, VectorXd::Constant(1, value));
 }
 
-BARTLETT_FUNCTION Saddlepoint::Root Saddlepoint::root(const FitPoint& null) const {
+BARTLETT_FUNCTION Saddlepoint::SignedRoot Saddlepoint::signed_root(const FitPoint& null) const {
   null.require_supremum();
   const double gap = centre() - null.coefficients()[null.size() - 1];
-  const double gain = ((top_.loglik - null.loglik) / dispersion_) + (tilt_ * gap);
+  const double gain = ((maximum_.loglik - null.loglik) / dispersion_) + (tilt_ * gap);
   const double r = std::copysign(std::sqrt(2 * std::max(gain, 0.0)), gap);
   if (r == 0 || gap == 0) return {0, 0};
   // log(sinh(h)/h), in a form that cannot overflow.
   const double h = std::abs(gap) * step_ / 2;
-  const double log_stretch = h == 0 ? 0 : h + std::log(-std::expm1(-2 * h) / (2 * h));
+  const double log_sinh_ratio = h == 0 ? 0 : h + std::log(-std::expm1(-2 * h) / (2 * h));
   const double log_ratio =
-      half_log_information(top_) - half_log_information(null) - (std::log(dispersion_) / 2);
-  return {r, (std::log(gap / r) + log_stretch + log_ratio) / r};
+      half_log_information(maximum_) - half_log_information(null) - (std::log(dispersion_) / 2);
+  return {r, (std::log(gap / r) + log_sinh_ratio + log_ratio) / r};
 }
 
 BARTLETT_FUNCTION double Saddlepoint::r_star(const FitPoint& null) {
-  const auto [r, shift] = root(null);
-  // The rounding error of the shift is that of the log-likelihood, divided by r³.
+  const auto [r, adjustment] = signed_root(null);
+  // The rounding error of the adjustment is that of the log-likelihood divided by r³.
   const double near_zero =
-      std::min(0.1, std::cbrt(1e-8 * (1 + std::abs(full_loglik(hypothesis_->problem, top_)))));
-  if (std::abs(r) >= near_zero) return r + shift;
-  // The shift is smooth in r, so take it from a cubic through four points on either side.
+      std::min(0.1, std::cbrt(1e-8 * (1 + std::abs(full_loglik(hypothesis_->problem, maximum_)))));
+  if (std::abs(r) >= near_zero) return r + adjustment;
+  // The adjustment is smooth in r, so interpolate it by a cubic through two points on each side.
   const auto node = [&](double steps) {
-    return root(null_at(centre() + (steps * near_zero * error())));
+    return signed_root(null_at(centre() + (steps * near_zero * standard_error())));
   };
   if (!nodes_) nodes_ = {node(-2), node(-1), node(1), node(2)};
   double statistic = r;
-  for (const Root& own : *nodes_) {
-    double term = own.shift;
-    for (const Root& other : *nodes_)
-      term *= &other == &own ? 1 : (r - other.r) / (own.r - other.r);
+  for (const SignedRoot& point : *nodes_) {
+    double term = point.adjustment;
+    for (const SignedRoot& other : *nodes_)
+      term *= &other == &point ? 1 : (r - other.r) / (point.r - other.r);
     statistic += term;
   }
   return statistic;
@@ -91,15 +91,15 @@ BARTLETT_FUNCTION Lattice tested_lattice(const Hypothesis& hypothesis) {
   return same_step || spans_constant(*problem.model, others) ? values : with_zero;
 }
 
-// That takes a gap of several steps, and of over half the standard deviation of S.
-BARTLETT_FUNCTION bool is_lumpy(const Lattice& lattice, const FitPoint& null) {
+// A gap is wide if it exceeds both 2.5 steps and half the standard deviation of S.
+BARTLETT_FUNCTION bool has_wide_gap(const Lattice& lattice, const FitPoint& null) {
   const double gap = lattice.widest_gap();
   const Index last = null.size() - 1;
   return gap > 2.5 * lattice.step() && gap * std::sqrt(null.variances()[last]) > 0.5;
 }
 
-// Near the maxima of ℓ + cβ. Where events are rare the information on β is exponential in it, at a
-// rate that the null and the full fit show.
+// Starting values for maximising ℓ + cβ. If events are rare, the information on β is about
+// exponential in β. The rate is estimated from the information at the null and full fits.
 class TiltedStarts {
  public:
   TiltedStarts(const FitPoint& full, const FitPoint& null) : full_(&full) {
@@ -108,8 +108,8 @@ class TiltedStarts {
     const BlockCholesky at_null(null.information);
     if (!at_full.succeeded() || !at_null.succeeded() || !full.shares_frame(null)) return;
     const Basis& basis = full.frame.basis;
-    way_ = at_full.solve((basis.transformed() ? basis.transform.at(last) : 1) *
-                         VectorXd::Unit(last + 1, last));
+    direction_ = at_full.solve((basis.transformed() ? basis.transform.at(last) : 1) *
+                               VectorXd::Unit(last + 1, last));
     variance_ = std::pow(basis.jacobian_diagonal(last) / at_full.pivot(last), 2);
     const double gap = full.coordinates[last] - null.coordinates[last];
     if (std::abs(gap) * at_full.pivot(last) > 1e-4)
@@ -118,17 +118,17 @@ class TiltedStarts {
 
   [[nodiscard]] FitPoint at(double tilt) const {
     FitPoint start = *full_;
-    if (way_.size() == 0) return start;
-    const double change = rate_ * tilt * way_[way_.size() - 1];
-    // A step of several standard errors is left to the climb's own safeguards.
+    if (direction_.size() == 0) return start;
+    const double change = rate_ * tilt * direction_[direction_.size() - 1];
+    // A large step is left to the maximiser, which has safeguards.
     if (std::abs(change) > 0.7 || tilt * tilt * variance_ > 1) return start;
-    start.coordinates += (change == 0 ? tilt : tilt * std::log1p(change) / change) * way_;
+    start.coordinates += (change == 0 ? tilt : tilt * std::log1p(change) / change) * direction_;
     return start;
   }
 
  private:
   const FitPoint* full_;
-  VectorXd way_;
+  VectorXd direction_;
   double variance_ = 0;  // of β
   double rate_ = 0;
 };
@@ -141,47 +141,48 @@ BARTLETT_FUNCTION LatticeTest::LatticeTest(const Hypothesis& hypothesis, const F
   if (finite) starts.emplace(hypothesis.full, null);
   const auto tilted = [&](double side) -> std::optional<Saddlepoint> {
     if (!finite && estimate == side * kInfinity) return std::nullopt;
-    // To gain this much, the odds ratio between neighbouring values of S would have to pass e⁶⁰.
-    constexpr double kEndlessGain = 30;
-    FitPoint top = starts ? starts->at(side * step / 2) : null;
-    maximise_tilted(hypothesis.problem, top, side * step / 2,
-                    hypothesis.full.loglik + kEndlessGain);
-    top.require_supremum();
-    if (top.diverging()) return std::nullopt;
-    return Saddlepoint(hypothesis, std::move(top), side * step / 2, step, 1);
+    // A larger gain in ℓ + cβ counts as divergence. It would need an odds ratio above e⁶⁰ between
+    // neighbouring values of S.
+    constexpr double kMaxGain = 30;
+    FitPoint maximum = starts ? starts->at(side * step / 2) : null;
+    maximise_tilted(hypothesis.problem, maximum, side * step / 2,
+                    hypothesis.full.loglik + kMaxGain);
+    maximum.require_supremum();
+    if (maximum.diverging()) return std::nullopt;
+    return Saddlepoint(hypothesis, std::move(maximum), side * step / 2, step, 1);
   };
   below_ = tilted(-1);
   above_ = tilted(1);
-  const auto [from, beyond] = roots(null);
-  mid_pvalue =
-      std::min(normal_tail(from) + normal_tail(beyond), normal_tail(-from) + normal_tail(-beyond));
-  log_mid_pvalue = std::min(log_add(log_normal_tail(from), log_normal_tail(beyond)),
-                            log_add(log_normal_tail(-from), log_normal_tail(-beyond)));
+  const auto [at_least, greater] = tail_deviates(null);
+  mid_pvalue = std::min(normal_tail(at_least) + normal_tail(greater),
+                        normal_tail(-at_least) + normal_tail(-greater));
+  log_mid_pvalue = std::min(log_add(log_normal_tail(at_least), log_normal_tail(greater)),
+                            log_add(log_normal_tail(-at_least), log_normal_tail(-greater)));
   conservative_pvalue =
-      std::clamp(2 * std::min(normal_tail(from), normal_tail(-beyond)), mid_pvalue, 1.0);
+      std::clamp(2 * std::min(normal_tail(at_least), normal_tail(-greater)), mid_pvalue, 1.0);
 }
 
-BARTLETT_FUNCTION std::pair<double, double> LatticeTest::roots(const FitPoint& null) {
+BARTLETT_FUNCTION std::pair<double, double> LatticeTest::tail_deviates(const FitPoint& null) {
   const std::pair found{below_ ? below_->r_star(null) : -kInfinity,
                         above_ ? above_->r_star(null) : kInfinity};
   if (std::isnan(found.first) || std::isnan(found.second)) throw too_flat();
   return found;
 }
 
-// The value at which the mid-tail of S above s (side 1) or below it (side −1) is `chance`.
-BARTLETT_FUNCTION double LatticeTest::solve_mid_tail(double side, double chance) {
-  if (!below_ && side > 0 && chance <= 0.5) return -kInfinity;
-  if (!above_ && side < 0 && chance <= 0.5) return kInfinity;
+// The β at which P(S > s) + P(S = s)/2 equals `probability`. If `side` is −1, it uses P(S < s).
+BARTLETT_FUNCTION double LatticeTest::solve_mid_tail(double side, double probability) {
+  if (!below_ && side > 0 && probability <= 0.5) return -kInfinity;
+  if (!above_ && side < 0 && probability <= 0.5) return kInfinity;
   const std::optional<Saddlepoint>& nearer = !above_ || (below_ && side > 0) ? below_ : above_;
   if (!nearer) return kNaN;
   const Saddlepoint& start = *nearer;
-  const auto excess = [&](double value) {  // it rises with the value
-    const auto [from, beyond] = roots(start.null_at(value));
-    const double tail = (normal_tail(side * from) + normal_tail(side * beyond)) / 2;
-    return side * std::log(std::max(tail, 1e-300) / chance);
+  const auto excess = [&](double value) {  // an increasing function
+    const auto [at_least, greater] = tail_deviates(start.null_at(value));
+    const double tail = (normal_tail(side * at_least) + normal_tail(side * greater)) / 2;
+    return side * std::log(std::max(tail, 1e-300) / probability);
   };
   FunctionValue last{start.centre(), excess(start.centre())};
-  double stride = std::copysign(start.error(), -last.value);
+  double stride = std::copysign(start.standard_error(), -last.value);
   for (int i = 0; i < 60; ++i) {
     const FunctionValue next{last.x + stride, excess(last.x + stride)};
     if ((next.value < 0) != (last.value < 0))
@@ -192,7 +193,8 @@ BARTLETT_FUNCTION double LatticeTest::solve_mid_tail(double side, double chance)
   throw too_flat();
 }
 
-// At an edge no mid-tail is a half, so the estimate gives the observed value that chance itself.
+// If s is at an end of its range, no mid-p tail equals ½. The estimate then solves P(S = s) = ½,
+// which is a mid-p tail of ¼.
 BARTLETT_FUNCTION Estimate LatticeTest::estimate(double level) {
   Estimate out;
   out.estimate = solve_mid_tail(below_ ? 1 : -1, below_ && above_ ? 0.5 : 0.25);
@@ -222,7 +224,7 @@ BARTLETT_FUNCTION SaddlepointTest saddlepoint_test(const Fitted& fitted, Index c
       const LatticeTest test(hypothesis, null, lattice.step(), fitted.fit.coef[column]);
       out.mid_pvalue = test.mid_pvalue;
       out.conservative_pvalue = test.conservative_pvalue;
-      if (is_lumpy(lattice, null))
+      if (has_wide_gap(lattice, null))
         out.diagnostics.push_back(diagnostic(Cause::lumpy_lattice, {column}));
       if (test.degenerate()) out.diagnostics.push_back(diagnostic(Cause::degenerate, {column}));
     }
