@@ -26,7 +26,7 @@ inline constexpr double kCoarseSteps = 20;
 // make the test reject.
 inline constexpr double kMinOutcomesForFirth = 1.5;
 // The largest acceptable √df · (factor − 1)², which measures the terms that the correction omits.
-inline constexpr double kMaxRemainder = 0.0625;
+inline constexpr double kMaxRemainderAtAnyDf = 0.0625;
 
 // The multiply-adds allowed for a whole bootstrap, which take about ten seconds on one core.
 inline constexpr double kBootstrapBudget = 1.4e11;
@@ -56,7 +56,7 @@ inline std::string objection_to_correction(const Hypothesis& hypothesis, const F
   if (null.boundary) return "the null fit had a mean on the edge of its range";
   if (std::isnan(result.corrected()) && !std::isnan(result.lr))
     return "there was no usable Bartlett factor";
-  if (expansion_remainder(result) > kMaxRemainder || has_large_remainder(result))
+  if (expansion_remainder(result) > kMaxRemainderAtAnyDf || has_large_remainder(result))
     return "the Bartlett factor, " + rounded(result.factor, 3) + ", was too far from 1";
   return {};
 }
