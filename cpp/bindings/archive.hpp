@@ -1,4 +1,4 @@
-// The core's values as bytes, for another process with the same version. This is no storage format.
+// Serialises the core's values for another process with the same version. Do not store the bytes.
 #pragma once
 
 #include <Eigen/Core>
@@ -16,7 +16,7 @@
 
 namespace bindings {
 
-// One walk over a value both writes and reads it, so the two cannot disagree.
+// The same `visit` functions write and read a value, so the two cannot disagree.
 class Archive {
  public:
   Archive() = default;

@@ -1,4 +1,4 @@
-// The private module bartlett._core, registered by subject. It converts, and decides nothing.
+// Shared parts of the private module bartlett._core. The bindings only convert between types.
 #pragma once
 
 #include <pybind11/numpy.h>
@@ -23,7 +23,7 @@ using bartlett::Index;
 using Array = py::array_t<double, 0>;
 using Integers = py::array_t<Index, py::array::c_style | py::array::forcecast>;
 
-// Releases the GIL. Unlike pybind11's guard, it survives the interpreter's exit.
+// Releases the GIL. Unlike pybind11's guard, it is safe if the interpreter exits meanwhile.
 class WithoutGil {
  public:
   WithoutGil();
@@ -50,20 +50,20 @@ auto without_gil(const Work& work) {
   return work();
 }
 
-// Needs the GIL.
+// Calls a Python function. The caller must hold the GIL.
 py::object call(py::handle function, py::handle argument);
 
 // The module's settings, with a poll that turns Ctrl-C into KeyboardInterrupt. Unless `threads` is
 // 0, it replaces the thread count.
 bartlett::Options current_options(int threads = 0);
 
-// The core holds no Python object, so this keeps alive the arrays or the function that it uses.
+// A likelihood, with the Python arrays or function that it uses, which `kept` keeps alive.
 struct Model {
   core::LikelihoodPtr likelihood;
   py::object kept;
 };
 
-// From its name in fit/methods.hpp.
+// Looks up a method by its name in fit/methods.hpp.
 core::Method method_named(const std::string& name);
 // The names of the methods for which `usable` is true.
 py::object method_names(const std::function<bool(core::Method)>& usable);
@@ -74,6 +74,7 @@ std::function<void(Index)> reporter(py::handle advance);
 core::Positions positions(const Integers& array);
 Array to_array(const Eigen::VectorXd& vector);
 Array to_array(const Eigen::MatrixXd& matrix);
+// Makes a types.SimpleNamespace with these attributes.
 py::object record(std::initializer_list<std::pair<const char*, py::object>> fields);
 py::list to_records(const std::vector<bartlett::Diagnostic>& diagnostics);
 
@@ -84,7 +85,7 @@ void register_scan(py::module_& m);
 // Every class needs a __reduce__: without one, pickle's protocols 0 and 1 abort the process.
 void refuse_pickling(py::handle type);
 
-// A class whose state is its `fields()`.
+// Registers a class that is pickled through its `fields()`.
 template <class T>
 py::class_<T> value_class(py::module_& m, const char* name) {
   return py::class_<T>(m, name)

@@ -17,18 +17,18 @@ thread_local PyThreadState* released_state = nullptr;
 // would abort in the first C++ destructor, so the thread waits here for the process to end instead.
 template <class Work>
 __attribute__((noinline)) auto or_wait_for_exit(const Work& work) {
-  struct Trap {
-    bool sprung = true;
-    Trap() = default;
-    Trap(const Trap&) = delete;
-    Trap& operator=(const Trap&) = delete;
-    ~Trap() {
-      while (sprung)
+  struct ExitGuard {
+    bool unwinding = true;
+    ExitGuard() = default;
+    ExitGuard(const ExitGuard&) = delete;
+    ExitGuard& operator=(const ExitGuard&) = delete;
+    ~ExitGuard() {
+      while (unwinding)
         std::this_thread::sleep_for(std::chrono::hours(1));  // NOLINT(bugprone-infinite-loop)
     }
-  } trap;
+  } guard;
   const auto result = work();
-  trap.sprung = false;
+  guard.unwinding = false;
   return result;
 }
 
@@ -46,6 +46,7 @@ bartlett::Options& settings() {
   return options;
 }
 
+// Throws if Ctrl-C was pressed. It takes the GIL at most ten times a second.
 void check_signals() {
   using Clock = std::chrono::steady_clock;
   static thread_local Clock::time_point next;
@@ -55,6 +56,7 @@ void check_signals() {
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
 }
 
+// Raises each of the core's exceptions as its counterpart in bartlett._errors.
 void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param)
   const auto error_class = [](const char* name) {
     return py::module_::import("bartlett._errors").attr(name);
@@ -157,7 +159,7 @@ bartlett::Options current_options(int threads) {
   bartlett::Options options = settings();
   if (threads > 0) options.threads = threads;
   // Only the main thread gets signals. Windows ends a daemon thread that asks for the GIL at exit,
-  // and frees the stack that its helpers are using.
+  // and frees the stack that its worker threads are using.
   static thread_local const bool is_main = [] {
     const py::object main = py::module_::import("threading").attr("main_thread")();
     return py::int_(PyThread_get_thread_ident()).equal(py::int_(main.attr("ident")));
@@ -166,7 +168,7 @@ bartlett::Options current_options(int threads) {
   return options;
 }
 
-// These copy by hand, since NumPy's own copy would release the GIL.
+// These copy with std::copy_n, since NumPy's own copy would release the GIL.
 Array to_array(const Eigen::VectorXd& vector) {
   Array array(vector.size());
   std::copy_n(vector.data(), vector.size(), array.mutable_data());

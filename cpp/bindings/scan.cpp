@@ -1,4 +1,4 @@
-// Scans. Exposures are read where they lie, in their own types.
+// The bindings of scans. Exposures are read in place, without conversion to double.
 #include <bitset>
 #include <cstdint>
 #include <unordered_map>
@@ -9,7 +9,7 @@
 namespace bindings {
 namespace {
 
-// Calls use(a pointer to the array's own type).
+// Calls `use` with a pointer to the array's data, typed as whichever of `Types` it holds.
 template <class... Types, class Use>
 void with_type(const py::array& array, const Use& use) {
   const auto as = [&](auto zero) {
@@ -55,8 +55,8 @@ bartlett::Exposures view(const py::list& parts, Index rows) {
   return exposures;
 }
 
-// The codes of each row's diagnostics, as one text. An aliased covariate is left out, or it would
-// be taken for the exposure. Rows with the same causes share their text.
+// The codes of each exposure's diagnostics, as one string. An aliased covariate is left out, or the
+// reader would think that the exposure is aliased. Exposures with the same causes share a string.
 py::list diagnostic_codes(const std::vector<core::Scanned>& rows) {
   using Causes = std::bitset<core::kCauses.size()>;
   std::unordered_map<Causes, py::object> texts;
@@ -109,7 +109,8 @@ constexpr std::array<std::pair<const char*, double (*)(Row)>, 19> kNumbers{{
 }};
 // clang-format on
 
-// Findings are dear, so a long scan goes without.
+// Returns the result columns and, if `findings` is set, each exposure's diagnostics in full. Those
+// are slow to convert, so a long scan asks only for their codes.
 py::object run(const core::Scanner& scanner, const py::list& parts, Index rows, bool findings,
                py::handle advance) {
   const bartlett::Exposures exposures = view(parts, rows);

@@ -1,7 +1,7 @@
-// How the core is built, and the builds that it refuses.
+// Build settings, and checks for compiler options that the core cannot work with.
 //
-// A header declares, and the .ipp file beside it defines. The header includes that file, unless
-// BARTLETT_COMPILED says that cpp/src has compiled it already.
+// Each header declares functions that the .ipp file beside it defines. The header includes that
+// file, unless BARTLETT_COMPILED says that cpp/src has compiled it already.
 #pragma once
 
 #include <Eigen/Core>

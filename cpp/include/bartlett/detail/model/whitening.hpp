@@ -1,13 +1,15 @@
-// Finds an upper triangular S for which X·S is orthonormal, and the columns that are aliased.
+// Whitening finds a p × p upper triangular S with Sᵀ(XᵀWX)S = I, and the aliased columns of X.
 //
-// One Gram matrix resolves a column only to the square root of working precision. So where X is
-// ill-conditioned, the Gram matrix of X·S is formed from the rows again and S is refined, as in
-// CholeskyQR2. Columns are taken in order, so leading columns keep their span; only the levels of
-// an absorbed factor always come first. Sparse columns that one Gram matrix resolves stay raw
-// throughout.
+// The Gram matrix XᵀWX resolves a column only to the square root of working precision. So if X is
+// ill-conditioned, the Gram matrix of XS is formed from the rows again and S is refined, as in
+// CholeskyQR2 (Fukaya, Nakatsukasa, Yanagisawa and Yamamoto 2014). Columns are taken in order, so
+// leading columns keep their span, except that the levels of an absorbed factor always come first.
+// A sparse column that the first Gram matrix resolves stays untransformed ("raw") in those passes.
 #pragma once
 
+#include <algorithm>
 #include <functional>
+#include <utility>
 #include <vector>
 
 #include "bartlett/detail/model/likelihood.hpp"
@@ -18,7 +20,7 @@ struct Whitening {
   Triangular transform;
   VectorXd norms;         // of the columns of X
   Positions aliased;      // their columns of `transform` are null vectors of X
-  std::vector<bool> raw;  // for each of the columns that are not levels
+  std::vector<bool> raw;  // whether each column that is not a level stays sparse
   bool refined = false;   // one Gram matrix was not enough
   bool finite = true;
   // If refined, and some columns are sparse: a transform that leaves those alone, and its Gram
@@ -28,10 +30,11 @@ struct Whitening {
 
   [[nodiscard]] const Levels& levels() const { return transform.levels; }
   [[nodiscard]] Positions kept() const { return without(first_columns(norms.size()), aliased); }
-  // Of these positions, the ones that are not levels, by their own numbers.
+  // Drops the levels from `positions`, and renumbers the rest among the columns that are not
+  // levels.
   [[nodiscard]] Positions others(const Positions& positions) const;
   [[nodiscard]] bool full_rank() const { return finite && aliased.empty(); }
-  // By how much the transform magnifies the rounding of X, through the terms that cancel in it.
+  // The factor by which cancellation in the transform magnifies rounding errors in X.
   [[nodiscard]] double magnification() const;
 };
 
@@ -63,13 +66,14 @@ Whitening whiten(const Likelihood& model, const Request& request) {
   return whiten(model, request, cross_products(model, request));
 }
 
-// By the rows of positive weight, whatever their weights.
+// Whitens with weight 1 in every row whose weight is positive.
 inline Whitening whiten_unweighted(const Likelihood& model, const Basis& basis) {
   GramRequest request{RowView{basis}};
   request.unweighted = true;
   return whiten(model, request);
 }
 
+// Whether a constant is a linear combination of the columns.
 inline bool spans_constant(const Likelihood& model, const Columns& columns) {
   Adjustments wider;
   wider.add_constant = true;
@@ -81,10 +85,11 @@ inline bool spans_constant(const Likelihood& model, const Columns& columns) {
 // Null vectors of X, with the means to tell their entries from rounding error.
 class NullVectors {
  public:
-  // One for each of the aliased `positions`.
+  // Takes one null vector for each of the aliased `positions`.
   NullVectors(const Whitening& white, const Positions& positions);
 
-  // As in the rule for aliasing, with room for rounding: whether relation k fails without column j.
+  // Whether entry j of null vector k is larger than rounding error, so that column j is part of
+  // that linear dependence.
   [[nodiscard]] bool needs(Index k, Index j) const { return need(k, j) > 1; }
   [[nodiscard]] bool any_needs(Index j) const {
     for (Index k = 0; k < vectors.cols(); ++k) {
@@ -100,7 +105,7 @@ class NullVectors {
  private:
   [[nodiscard]] double need(Index k, Index j) const;
 
-  VectorXd cancelled_;    // in each relation
+  VectorXd cancelled_;    // the size of the terms that cancel in each null vector
   VectorXd uncertainty_;  // of each column's coefficient
 };
 
@@ -111,22 +116,23 @@ class WhitenedView {
   // `raw` counts columns that are not levels.
   WhitenedView(RowView unwhitened, Triangular whitener, Index raw);
 
-  // These whiten sums over the view's rows, or over its levels and leading columns.
+  // These complete the whitening of sums in which the raw columns are still untransformed. The sums
+  // may cover the whole view, or only its levels and leading columns.
   [[nodiscard]] VectorXd whiten_sums(const VectorXd& projection) const;
   [[nodiscard]] Symmetric whiten_sums(const Symmetric& products) const;
 
   RowView view;
 
  private:
-  Triangular rest_;  // of the levels and the raw columns
+  Triangular rest_;  // the part of the whitener that the pass does not apply
 };
 
-// How many of the leading columns can be left raw, of at most `most`.
+// The number of leading sparse columns, up to `most`. These can be left raw.
 inline Index raw_columns(const std::vector<bool>& sparse, Index most) {
   return std::find(sparse.begin(), sparse.begin() + most, false) - sparse.begin();
 }
 
-// With as many left raw as can be.
+// Whitens a view, leaving as many columns raw as possible.
 inline WhitenedView whitened(const Likelihood& model, RowView view, Triangular whitener) {
   const Index raw = raw_columns(model.storage.sparse_among(view.basis), view.basis.others());
   return {std::move(view), std::move(whitener), raw};

@@ -8,12 +8,12 @@
 
 namespace bartlett::detail {
 
-// One round of Gram–Schmidt in the inner product `gram`. True if its result can be trusted.
-// `so_far` is the transform that gave `gram`, if any.
+// One round of Gram–Schmidt in the inner product `whole`. Returns true if the result is accurate.
+// `so_far` is the transform, if any, that was applied to X before `whole` was formed.
 inline bool orthogonalise(const Symmetric& whole, const Triangular& so_far, Whitening& out) {
-  // Each is a residual, relative to the terms that cancel in it.
+  // These are thresholds on a column's residual, relative to the terms that cancel in it.
   constexpr double kAliased = 1e-11;
-  constexpr double kResolved = 1e-7;      // the least that one Gram matrix can see
+  constexpr double kResolved = 1e-7;      // the least that one Gram matrix can resolve
   constexpr double kPivot = 1e-5;         // enough digits to orthogonalise later columns against
   constexpr double kTrusted = 1.0 / 300;  // rounding errors grow by the inverse square of this
   const Levels& levels = whole.levels;

@@ -20,7 +20,7 @@ inline double row_cost(const RowView& view, Index cols, Index entries) {
   return static_cast<double>(cost);
 }
 
-// Aligned room for block columns.
+// Aligned storage for the columns of a block.
 class Buffer {
  public:
   double* reserve(Index columns) {
@@ -39,6 +39,7 @@ class Buffer {
   std::vector<Column> storage_;
 };
 
+// Up to kBlockRows rows, stored by column so that they stay in cache. A Lane has one value a row.
 struct Block {
   RowTerms lanes;
   Lane full_norm;    // d_p
@@ -62,6 +63,7 @@ struct Block {
   [[nodiscard]] LaneMap view(double* lane) const { return {lane, padded(rows)}; }
   [[nodiscard]] LaneMap view(Lane& lane) const { return view(lane.data()); }
 
+  // Adds the packed XᵀWX of the first `size` dense columns to `out`, and the rest to `tables`.
   void add_gram(const Kernels& kernels, Index size, const Lane& weight, double* out,
                 const Lane& score = kZeros) {
     kernels.gram(x, size, rows, weight.data(), out, strip.data(), ahead);
@@ -69,26 +71,27 @@ struct Block {
       sparse.add_products(kernels, x, size, weight.data(), score.data(), *tables);
   }
 
-  // With the lane `score` as the values.
+  // Adds XᵀWX and Xᵀs, where s is the lane `score`.
   void add_products(const Kernels& kernels, const Lane& weight, CrossProducts& sums) {
     kernels.project(x, cols, rows, lanes.score.data(), sums.linear.data());
     add_gram(kernels, cols, weight, sums.packed.data(), lanes.score);
   }
 
-  // Of the lane `scratch`, on the sparse columns and on as many dense ones as `out` has room for.
+  // Adds Xᵀs, where s is the lane `scratch`, for the sparse and the first out.size() dense columns.
   void add_projection(const Kernels& kernels, VectorXd& out) {
     kernels.project(x, out.size(), rows, scratch.data(), out.data());
     if (tables != nullptr) sparse.project(scratch.data(), *tables);
   }
 
-  // |u|² over `size` dense columns from `first`, and perhaps the sparse ones.
+  // Each row's |u|² over `size` dense columns from `first`, and optionally the sparse columns.
   void square_norms(const Kernels& kernels, Index first, Index size, bool with_sparse,
                     Lane& out) const {
     kernels.square_norms(column(first), size, rows, out.data());
     if (with_sparse && tables != nullptr) sparse.add_square_norms(out.data());
   }
 
-  // From whitened rows and the lanes w, f, g and h. `in_frame` must read the tables in this order.
+  // Adds the sums of ε, from whitened rows and the lanes w, f, g and h. `join_sparse` must read the
+  // tables in the order in which they are filled here.
   void add_moments(const Kernels& kernels, const MomentsRequest& request,
                    MomentsRequest::Sums& sums, bool canonical = true) {
     const Index q = request.dense_nested();
@@ -119,8 +122,8 @@ struct Block {
     add_slab(kernels, request.dense_slab(), lanes.g, sums.tensor_g);
   }
 
-  // From whitened rows and the lane f, which must hold w′. Rows without weight in `live` are passed
-  // over.
+  // Adds the sums of Firth's penalty, from whitened rows and the lane f, which must hold w′. The
+  // largest variance is taken over the rows where `live` is positive.
   void add_penalty(const Kernels& kernels, const Lane& live, PenaltyRequest::Sums& sums) {
     square_norms(kernels, 0, cols, true, full_norm);
     for (Index i = 0; i < rows; ++i) {
@@ -130,8 +133,8 @@ struct Block {
     add_projection(kernels, sums.slope);
   }
 
-  // From whitened rows and the lanes `score` and `expected`. gap(i) is NaN for a row without
-  // weight.
+  // Ranks whitened rows by their influence, using the lanes `score` and `expected`. gap(i) is the
+  // change in η that would fit row i closely, or NaN if the row has no weight.
   template <class Gap>
   void add_influence(const Kernels& kernels, const InfluenceRequest& request, const Gap& gap,
                      InfluenceRequest::Sums& sums) {
@@ -162,7 +165,7 @@ struct Block {
     }
   }
 
-  // With its largest index a fixed, the tensor is a Gram matrix with the weights times u_a.
+  // Adds a slab of Σ weight u⊗u⊗u. Its slice a is a Gram matrix with the weights weight · u_a.
   void add_slab(const Kernels& kernels, Slab slab, Lane& weight, VectorXd& tensor) {
     double* out = tensor.data();
     for (Index a = slab.begin; a < slab.end && tensor.size() > 0; ++a) {
@@ -176,8 +179,8 @@ struct Block {
 };
 
 // Joins the dense columns' moments with the tables that Block::add_moments filled.
-inline void in_frame(const MomentsRequest& request, const SparseLayout& layout, Tables& tables,
-                     MomentsRequest::Sums& sums) {
+inline void join_sparse(const MomentsRequest& request, const SparseLayout& layout, Tables& tables,
+                        MomentsRequest::Sums& sums) {
   const Levels& levels = request.view.basis.levels;
   sums.skew = layout.projection(sums.skew, tables);
   if (request.nested > 0) {
@@ -197,8 +200,8 @@ inline void in_frame(const MomentsRequest& request, const SparseLayout& layout, 
   }
 }
 
-// The loan of a Block. Each thread keeps one between folds, so that a tiny problem allocates
-// nothing. A fold that starts inside another, as from a signal handler, gets a new one.
+// Borrows a Block. Each thread keeps one between passes, so that a small problem allocates
+// nothing. A pass that starts inside another, as from a signal handler, gets a new one.
 class Workspace {
  public:
   Workspace() : block_(exchange_spare(nullptr)) {

@@ -11,13 +11,13 @@
 
 namespace bartlett::detail {
 
-// Under the null. A count has infinitely many non-events.
+// Expected counts under the null. Without a number of trials, `non_events` is infinite.
 struct Expected {
   double events = 0;
   double non_events = 0;
 
   [[nodiscard]] double fewest() const { return std::min(events, non_events); }
-  // Rows of weight zero make no cell.
+  // False for a cell whose rows all have weight zero.
   [[nodiscard]] bool occupied() const {
     return events > 0 || (non_events > 0 && non_events < kInfinity);
   }
@@ -29,8 +29,8 @@ struct Expected {
   auto fields() { return std::tie(events, non_events); }
 };
 
-// Counts by value. With more than two values the variable is not discrete, and counting stops.
-struct Tally {
+// Expected counts by value. Counting stops at a third value, and `discrete` is then false.
+struct ValueCells {
   std::vector<double> keys;
   std::vector<Expected> cells;
 
@@ -45,15 +45,15 @@ struct Tally {
       cells.push_back(counts);
     }
   }
-  Tally& operator+=(const Tally& other) {
+  ValueCells& operator+=(const ValueCells& other) {
     for (std::size_t i = 0; i < other.keys.size(); ++i) add(other.keys[i], other.cells[i]);
     return *this;
   }
   auto fields() { return std::tie(keys, cells); }
 };
 
-// The rows at a variable's lowest value, and the others.
-struct Floor {
+// Expected counts at a variable's minimum, and above it.
+struct MinimumCells {
   double value = kInfinity;
   Expected at;
   Expected above;
@@ -65,7 +65,7 @@ struct Floor {
     }
     (key == value ? at : above) += counts;
   }
-  Floor& operator+=(const Floor& other) {
+  MinimumCells& operator+=(const MinimumCells& other) {
     add(other.value, other.at);
     above += other.above;
     return *this;
@@ -77,9 +77,9 @@ struct Floor {
 struct ColumnCells {
   double rows = 0;
   Expected total;
-  Tally by_value;
-  Floor lowest;
-  Floor highest;  // of its negative
+  ValueCells by_value;
+  MinimumCells lowest;
+  MinimumCells highest;  // the minimum of the negated column
 
   void add(double value, const Expected& counts) {
     rows += 1;
@@ -117,7 +117,7 @@ struct CellCounts {
     return static_cast<Index>(by_level.size()) <= tested() + 1;
   }
 
-  // With its zeros.
+  // The cells of column j, including the rows where it is zero.
   [[nodiscard]] ColumnCells column(Index j) const {
     const auto rest = [](double all, double part) {
       return all < kInfinity ? std::max(all - part, 1e-16 * all) : all;
@@ -172,6 +172,8 @@ struct CellCounts {
   auto fields() { return std::tie(not_zero, by_level, rows, whole_sample); }
 };
 
+// A set of rows: those with one value of a column, one level of a factor, the whole sample, or
+// those without one value of a column.
 struct Cell {
   enum class Kind { none, value, level, whole_sample, not_value };
 
@@ -181,7 +183,7 @@ struct Cell {
   double value = 0;
 };
 
-// The cell that expects the fewest events or non-events. Of equal ones, the most specific.
+// The cell that expects the fewest events or non-events. A tie goes to the most specific cell.
 inline Cell smallest_cell(const CellCounts& counts) {
   Cell best;
   const auto consider = [&](const Cell& cell) {
@@ -191,7 +193,7 @@ inline Cell smallest_cell(const CellCounts& counts) {
   };
   std::vector<ColumnCells> columns;
   for (Index j = 0; j < counts.tested(); ++j) {
-    const Tally& tally = columns.emplace_back(counts.column(j)).by_value;
+    const ValueCells& tally = columns.emplace_back(counts.column(j)).by_value;
     for (std::size_t i = 0; i < tally.keys.size() && tally.discrete(); ++i) {
       consider({Cell::Kind::value, tally.cells[i], j, tally.keys[i]});
     }
@@ -202,10 +204,11 @@ inline Cell smallest_cell(const CellCounts& counts) {
   consider({Cell::Kind::whole_sample, counts.whole_sample});
   for (Index j = 0; j < counts.tested(); ++j)
     consider({Cell::Kind::not_value, counts.not_zero[j].total, j});
-  // Centring a rare dose, or counting the common allele, moves its usual value from zero to an end.
+  // The usual value of a rare exposure may be its minimum or maximum instead of zero, as when a
+  // dose is centred or the common allele is counted.
   for (Index j = 0; j < counts.tested(); ++j) {
     for (const double sign : {1.0, -1.0}) {
-      const Floor& end = sign > 0 ? columns[j].lowest : columns[j].highest;
+      const MinimumCells& end = sign > 0 ? columns[j].lowest : columns[j].highest;
       if (end.at.fewest() > end.above.fewest())
         consider({Cell::Kind::not_value, end.above, j, sign * end.value});
     }

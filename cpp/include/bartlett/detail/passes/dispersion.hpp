@@ -4,6 +4,7 @@
 // 4(1 + b)V²(V′² + 2(1 + 2b)V). It is zero in a row with one trial. Unlike Pearson's term, it is
 // small in a row that expects almost nothing and has one event. It is divided by V + 1, which gives
 // large counts Pearson's weights, and small ones those of the score test for a random effect.
+// See "Overdispersion" in docs/methods.md.
 #pragma once
 
 #include <tuple>

@@ -1,4 +1,5 @@
-// The coarsest evenly spaced grid that holds some values, found in one pass and in any order.
+// Finds the coarsest evenly spaced grid, low + k · step for k = 0, …, steps, that holds a set of
+// values. It takes one pass, in any order. The saddlepoint test's continuity correction uses it.
 #pragma once
 
 #include <algorithm>
@@ -12,22 +13,23 @@
 namespace bartlett::detail {
 
 struct Lattice {
-  static constexpr double kMostSteps = 1e6;
-  static constexpr std::size_t kEnd = 32;
+  static constexpr double kMaxSteps = 1e6;
+  static constexpr std::size_t kPerEnd = 32;
 
   double low = kInfinity;
   double high = -kInfinity;
   double steps = 0;            // from low to high; NaN once the values are known to lie on no grid
-  std::vector<double> ends{};  // the kEnd lowest and highest distinct values, in order
+  std::vector<double> ends{};  // the kPerEnd lowest and highest distinct values, in order
 
   [[nodiscard]] bool exists() const { return steps >= 1; }
   [[nodiscard]] double step() const { return (high - low) / steps; }
 
-  // Between neighbouring values, among those at the ends.
+  // The largest gap between neighbouring values in `ends`, ignoring the values between the ends.
   [[nodiscard]] double widest_gap() const {
     double widest = 0;
     for (std::size_t i = 1; i < ends.size(); ++i) {
-      if (i != kEnd || ends.size() < 2 * kEnd) widest = std::max(widest, ends[i] - ends[i - 1]);
+      if (i != kPerEnd || ends.size() < 2 * kPerEnd)
+        widest = std::max(widest, ends[i] - ends[i - 1]);
     }
     return widest;
   }
@@ -37,7 +39,7 @@ struct Lattice {
     const auto place = std::lower_bound(ends.begin(), ends.end(), value);
     if (place != ends.end() && *place == value) return;
     ends.insert(place, value);
-    if (ends.size() > 2 * kEnd) ends.erase(ends.begin() + kEnd);
+    if (ends.size() > 2 * kPerEnd) ends.erase(ends.begin() + kPerEnd);
     refine(value);
   }
 
@@ -50,6 +52,7 @@ struct Lattice {
   auto fields() { return std::tie(low, high, steps, ends); }
 
  private:
+  // Extends and subdivides the grid so that it holds `value`.
   void refine(double value) {
     if (low > high) low = high = value;
     const double rounding = 4e-15 * std::max({std::abs(low), std::abs(high), std::abs(value)});
@@ -62,19 +65,20 @@ struct Lattice {
           parts_to_reach(place, rounding / step() * (1 + (std::abs(place) / steps)));
       const double at = std::round(place * parts);
       steps = std::max(steps * parts, at) - std::min(at, 0.0);
-      if (steps > kMostSteps) steps = kNaN;
+      if (steps > kMaxSteps) steps = kNaN;
     }
     low = std::min(low, value);
     high = std::max(high, value);
   }
 
-  // Into how many parts a step must be cut to reach `place`, by its continued fraction. NaN if too
-  // many. A few steps are allowed the rounding of single precision, or of six printed digits.
+  // The number of parts into which a step must be cut for `place` to lie on the grid, or NaN if
+  // there would be too many. It is a denominator in the continued fraction of `place`. On a grid of
+  // up to 100 steps, values may have been rounded to single precision or to six printed digits.
   [[nodiscard]] double parts_to_reach(double place, double error) const {
     double parts = 1;
     double before = 0;
     double rest = place - std::floor(place);
-    while (parts * steps <= kMostSteps) {
+    while (parts * steps <= kMaxSteps) {
       const double allowed = std::max(parts * error, parts * steps <= 100 ? 1e-5 : 0);
       if (std::abs((place * parts) - std::round(place * parts)) <= allowed) return parts;
       const double whole = std::floor(1 / rest);

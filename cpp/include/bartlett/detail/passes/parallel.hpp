@@ -1,4 +1,6 @@
-// Threads. They are started for each fold and joined before it returns, so a fork finds none.
+// Parallel loops and sums. A fold is a sum over chunks of items, added in chunk order, so that its
+// result does not depend on the number of threads. Threads are started for each call and joined
+// before it returns, which makes it safe to fork between calls.
 #pragma once
 
 #include <cstddef>
@@ -10,33 +12,33 @@
 
 namespace bartlett::detail {
 
+// The number of threads in the options or, by default, the cores that this process may use.
 int thread_count(const Options& options);
 
-// Calls the user's poll. On one of our own threads, it throws once that has.
+// Calls the user's interruption check. On a worker thread, it throws if that check has thrown.
 void poll(const Options& options);
 
-// How [0, items) is cut into chunks, where one item costs about `cost` multiply-adds. The cuts
-// depend on the problem alone. `result_bytes` lets the memory budget cap the threads.
+// Cuts [0, items) into chunks, where one item costs about `cost` multiply-adds. The cuts do not
+// depend on the number of threads, which is capped so that their results fit the memory budget.
 struct Schedule {
   Schedule(Index item_count, double cost, std::size_t result_bytes, const Options& options);
 
-  // Room for two results a thread lets fast threads run ahead of a slow one.
-  [[nodiscard]] Index slots() const { return lead * threads; }
+  // The number of unmerged results that can be held. Spare ones let fast threads run ahead.
+  [[nodiscard]] Index slots() const { return slots_per_thread * threads; }
 
   Index items;
-  Index step;
+  Index step;  // items in a chunk
   Index chunks = 1;
   Index threads = 1;
-  Index lead = 2;
+  Index slots_per_thread = 2;
 };
 
-// Calls work(begin, end, slot) for each chunk, and merge(slot) strictly in chunk order: that is
-// what makes a sum the same for any number of threads. So is an error, since the first chunk's
-// wins.
+// Calls work(begin, end, slot) for each chunk, and then merge(slot) strictly in chunk order. If
+// several chunks throw, the error of the first is rethrown.
 void run_in_order(const Schedule& schedule, const std::function<void(Index, Index, Index)>& work,
                   const std::function<void(Index)>& merge, const Options& options);
 
-// The sum of what work(begin, end, result) adds to `zero`, over [0, items).
+// Returns the sum over all chunks of what work(begin, end, result) adds to a copy of `zero`.
 template <class Result, class Work>
 Result parallel_fold(Index items, double cost, Result zero, const Work& work,
                      const Options& options, std::size_t result_bytes = 0) {
@@ -60,7 +62,7 @@ inline void parallel_for(Index items, double cost, const std::function<void(Inde
       items, cost, 0, [&](Index begin, Index end, int& /*unused*/) { work(begin, end); }, options);
 }
 
-// For items whose costs are large and unknown. No thread waits for another's.
+// Calls work(item) for items whose costs are large and unknown. No thread waits for a slower one.
 void parallel_each(Index items, const std::function<void(Index)>& work, const Options& options);
 
 }  // namespace bartlett::detail

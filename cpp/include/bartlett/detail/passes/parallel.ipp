@@ -35,22 +35,22 @@ BARTLETT_FUNCTION int thread_count(const Options& options) {
   return static_cast<int>(std::max(cores, 1L));
 }
 
-// A thread's part in the outermost fold that it serves.
-struct Role {
-  bool helper = false;
+// What a thread knows of the outermost parallel call in which it takes part.
+struct ThreadState {
+  bool is_worker = false;                    // it is not the calling thread
   std::atomic<bool>* interrupted = nullptr;  // the user's poll has thrown
 };
 
-inline Role& role() {
-  static thread_local Role own;
+inline ThreadState& thread_state() {
+  static thread_local ThreadState own;
   return own;
 }
 
 BARTLETT_FUNCTION void poll(const Options& options) {
-  Role& own = role();
-  if (own.helper && *own.interrupted) throw std::runtime_error("interrupted");
-  if (own.helper || !options.poll) return;
-  const Role outer = std::exchange(own, {});  // the poll may start a fold of its own
+  ThreadState& own = thread_state();
+  if (own.is_worker && *own.interrupted) throw std::runtime_error("interrupted");
+  if (own.is_worker || !options.poll) return;
+  const ThreadState outer = std::exchange(own, {});  // the poll may start a fold of its own
   try {
     options.poll();
   } catch (...) {
@@ -64,13 +64,13 @@ BARTLETT_FUNCTION void poll(const Options& options) {
 BARTLETT_FUNCTION Schedule::Schedule(Index item_count, double cost, std::size_t result_bytes,
                                      const Options& options)
     : items(item_count), step(item_count) {
-  constexpr double kWorthAThread = 1e6;
-  constexpr double kLongestChunk = 5e8;  // keeps Ctrl-C prompt
+  constexpr double kMinChunkCost = 1e6;
+  constexpr double kMaxChunkCost = 5e8;  // so that Ctrl-C is noticed promptly
   const double total = cost * static_cast<double>(items);
-  if (total < 4 * kWorthAThread) return;
-  const double worth_a_merge = 128 * static_cast<double>(result_bytes);
+  if (total < 4 * kMinChunkCost) return;
+  const double min_cost_to_merge = 128 * static_cast<double>(result_bytes);
   const double chunk_cost =
-      std::min(std::max({total / 64, kWorthAThread, worth_a_merge}), kLongestChunk);
+      std::min(std::max({total / 64, kMinChunkCost, min_cost_to_merge}), kMaxChunkCost);
   step = static_cast<Index>(std::max(1.0, chunk_cost / std::max(cost, 1.0)));
   chunks = (items + step - 1) / step;
   const auto affordable = static_cast<Index>(options.memory_budget / ((2 * result_bytes) + 1));
@@ -87,6 +87,7 @@ class ChunkQueue {
         merge_(&merge),
         ready_(static_cast<std::size_t>(schedule.slots())) {}
 
+  // Works on chunks until none is left. The calling thread then waits for the last merge.
   void drain(const Options& options) noexcept {
     Index chunk = 0;
     try {
@@ -98,9 +99,9 @@ class ChunkQueue {
       }
       std::unique_lock<std::mutex> lock(mutex_);
       wait(lock, options,
-           [this] { return role().helper || error_ || merged_ == schedule_.chunks; });
+           [this] { return thread_state().is_worker || error_ || merged_ == schedule_.chunks; });
     } catch (...) {
-      if (!role().helper && *role().interrupted) chunk = -1;
+      if (!thread_state().is_worker && *thread_state().interrupted) chunk = -1;
       // Every earlier chunk has been claimed, and will run to its end or to its own error.
       const std::scoped_lock lock(mutex_);
       if (!error_ || chunk < failed_chunk_) {
@@ -118,7 +119,7 @@ class ChunkQueue {
  private:
   [[nodiscard]] Index slot(Index chunk) const { return chunk % schedule_.slots(); }
 
-  // Another thread's chunk may be long, and Ctrl-C must not wait for it.
+  // Polls while it waits, so that a long chunk on another thread does not delay Ctrl-C.
   void wait(std::unique_lock<std::mutex>& lock, const Options& options,
             const std::function<bool()>& ready) {
     while (!changed_.wait_for(lock, std::chrono::milliseconds(50), ready)) {
@@ -128,6 +129,7 @@ class ChunkQueue {
     }
   }
 
+  // Returns the next chunk once a slot is free, or the number of chunks if the work is over.
   Index claim(const Options& options) {
     std::unique_lock<std::mutex> lock(mutex_);
     const auto over = [this] { return error_ || claimed_ == schedule_.chunks; };
@@ -163,27 +165,27 @@ BARTLETT_FUNCTION void run_in_order(const Schedule& schedule,
                                     const Options& options) {
   ChunkQueue queue(schedule, work, merge);
   std::atomic<bool> own_flag{false};
-  const Role outer = role();
+  const ThreadState outer = thread_state();
   std::atomic<bool>* interrupted = outer.interrupted != nullptr ? outer.interrupted : &own_flag;
   std::fenv_t rounding;  // on Windows a new thread does not inherit it
   std::fegetenv(&rounding);
-  std::vector<std::thread> helpers;
-  helpers.reserve(static_cast<std::size_t>(schedule.threads));
+  std::vector<std::thread> workers;
+  workers.reserve(static_cast<std::size_t>(schedule.threads));
   for (Index i = 1; i < schedule.threads; ++i) {
     try {
-      helpers.emplace_back([&] {
+      workers.emplace_back([&] {
         std::fesetenv(&rounding);
-        role() = {true, interrupted};
+        thread_state() = {true, interrupted};
         queue.drain(options);
       });
     } catch (const std::system_error&) {
       break;  // the threads that did start give the same answer
     }
   }
-  role().interrupted = interrupted;
+  thread_state().interrupted = interrupted;
   queue.drain(options);
-  role() = outer;
-  for (std::thread& helper : helpers) helper.join();
+  thread_state() = outer;
+  for (std::thread& worker : workers) worker.join();
   queue.rethrow();
 }
 
@@ -192,7 +194,7 @@ BARTLETT_FUNCTION void parallel_each(Index items, const std::function<void(Index
   if (items == 0) return;
   Schedule schedule(items, 0, 0, options);
   schedule.step = 1;
-  schedule.chunks = schedule.lead = items;
+  schedule.chunks = schedule.slots_per_thread = items;
   schedule.threads = std::min<Index>(thread_count(options), items);
   run_in_order(
       schedule, [&](Index item, Index /*end*/, Index /*slot*/) { work(item); },

@@ -1,4 +1,4 @@
-// One pass of a GLM over its blocks: how it makes its view of each, and what that costs.
+// The plan of one pass over a GLM's rows: how each block is loaded, and what that costs.
 #pragma once
 
 #include <optional>
@@ -7,6 +7,7 @@
 
 namespace bartlett::detail {
 
+// The sums of a pass, with those of the sparse columns held apart in `tables`.
 template <class Sums>
 struct WithTables {
   Sums sums;  // of the dense columns
@@ -19,7 +20,7 @@ struct WithTables {
   }
 };
 
-// X and the view must outlive it.
+// Splits a view's columns into dense and sparse ones. X and the view must outlive it.
 class Pass {
  public:
   Pass(const MatrixView& x, const ColumnStorage& storage, const RowView& view, bool whitened)
@@ -30,12 +31,13 @@ class Pass {
     gram_cols = cols();
   }
 
-  // Those that a block holds.
+  // The dense columns, which are those that a Block holds.
   [[nodiscard]] const Columns& columns() const {
     return layout ? layout->dense_columns : view_->basis.columns;
   }
   [[nodiscard]] Index cols() const { return count(columns()); }
 
+  // In multiply-adds, for a pass that forms `grams` Gram matrices.
   [[nodiscard]] double cost_per_row(Index grams) const {
     return row_cost(*view_, cols(), grams * triangle(gram_cols)) +
            (layout ? layout->cost_per_row(grams, gram_cols) : 0);
@@ -71,11 +73,11 @@ class Pass {
     }
   }
 
-  // These add the sparse columns to the dense ones' sums.
-  void in_frame(CrossProducts& sums) {
+  // These extend the dense columns' sums to all columns, in the view's order.
+  void join_sparse(CrossProducts& sums) {
     if (layout) sums = layout->products(sums, tables);
   }
-  void in_frame(VectorXd& projection) {
+  void join_sparse(VectorXd& projection) {
     if (layout) projection = layout->projection(projection, tables);
   }
 

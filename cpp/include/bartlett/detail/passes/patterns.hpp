@@ -1,4 +1,5 @@
-// Totals for each distinct row, in lexical order, so that the order of the data does not matter.
+// Totals for each distinct row of covariates. They are kept in lexicographic order, so that the
+// order of the data does not matter.
 #pragma once
 
 #include <limits>
@@ -14,14 +15,14 @@ struct CovariatePatterns {
   using Key = std::vector<double>;
   struct Totals {
     double events = 0;
-    double units = 0;
+    double units = 0;     // the total prior weight
     Index first_row = 0;  // within its own piece of the data
 
     auto fields() { return std::tie(events, units, first_row); }
   };
 
   Index limit = std::numeric_limits<Index>::max();
-  bool overflowed = false;  // there were more patterns than that, and none is kept
+  bool overflowed = false;  // there were more than `limit` patterns, so none is kept
   std::map<Key, Totals> patterns{};
 
   [[nodiscard]] Index size() const { return static_cast<Index>(patterns.size()); }

@@ -19,10 +19,10 @@ struct RankedRow {
   auto fields() { return std::tie(key, values); }
 };
 
+// Holds at most `limit` rows. They are sorted, so the order of the data does not matter.
 struct LowestRows {
   Index limit = 1;
-  std::vector<RankedRow>
-      rows{};  // in order, so the result does not depend on the order of the data
+  std::vector<RankedRow> rows{};
 
   [[nodiscard]] bool full() const { return static_cast<Index>(rows.size()) >= limit; }
   [[nodiscard]] bool wants(double key) const { return !full() || key <= rows.back().key; }

@@ -1,6 +1,7 @@
 // The passes over the rows. Each request says what to add up, and has its own type of Sums. Both
-// are small and self-contained, so threads, files and clusters run the same fold and merge with +=.
-// `fields` lists the members, for sending them to another process.
+// are small and self-contained, so threads, files and clusters run the same pass and merge with +=.
+// `fields` lists the members, for sending them to another process. The symbols u, d, w, f, g and h
+// are defined under "The corrected test" in docs/methods.md.
 #pragma once
 
 #include <algorithm>
@@ -17,11 +18,11 @@ namespace bartlett::detail {
 // Checks the response, the trials, the weights and the offset, and summarises them.
 struct SummaryRequest {
   struct Sums {
-    double rows = 0;            // of any weight
+    double rows = 0;            // including those of weight zero
     double weight = 0;          // Σ weight
     double units = 0;           // Σ weight · trials
     double response = 0;        // Σ weight · y
-    double constant = 0;        // of the log-likelihood
+    double constant = 0;        // the part of the log-likelihood that does not depend on β
     double strata = 0;          // Σ weight over the sets whose totals the likelihood conditions on
     double lowest = kInfinity;  // of y / trials
     double highest = -kInfinity;
@@ -51,7 +52,7 @@ struct SummaryRequest {
 };
 using ResponseSummary = SummaryRequest::Sums;
 
-// XᵀΨX and XᵀΨ(target − offset), with the prior weights Ψ.
+// Asks for XᵀΨX and XᵀΨ(target_eta − offset), where Ψ holds the prior weights.
 struct GramRequest {
   using Sums = CrossProducts;
 
@@ -79,8 +80,8 @@ struct LikelihoodRequest {
   struct Sums {
     double loglik = 0;  // without the summary's constant
     double pearson = 0;
-    double barrier = 0;
-    double rows_outside = 0;  // whose mean is out of range
+    double barrier = 0;       // the log barrier that keeps the means in range
+    double rows_outside = 0;  // rows whose mean is out of range
     CrossProducts derivatives;
 
     Sums& operator+=(const Sums& other) {
@@ -125,8 +126,9 @@ struct InteriorRequest {
   auto fields() { return std::tie(view, clearance); }
 };
 
-// The entries a ≥ b ≥ c of a symmetric tensor whose largest index is in [begin, end), among the
-// columns that are not levels. Slice a is packed as a symmetric matrix of the levels and 0 … a.
+// A part of a symmetric third-order tensor: the entries a ≥ b ≥ c with a in [begin, end). Indices
+// count the columns that are not levels of an absorbed factor. Slice a is packed as a symmetric
+// matrix over the levels and the columns 0, …, a.
 struct Slab {
   Index begin = 0;
   Index end = 0;
@@ -138,16 +140,16 @@ struct Slab {
   auto fields() { return std::tie(begin, end); }
 };
 
-// The sums of ε_p − ε_q, for whitened rows u with d = |u|². The first q columns are `nested`,
-// and they include the levels unless q is 0.
+// The sums that make up ε_p − ε_q, for whitened rows u with d = |u|². The null model has the first
+// q = `nested` columns, which include the levels of an absorbed factor unless q is 0.
 struct MomentsRequest {
   struct Sums {
-    double quartic = 0;    // Σ h (d_p² − d_q²), and for matched sets what they add
+    double quartic = 0;    // Σ h (d_p² − d_q²), plus the extra terms of matched sets
     double cancelled = 0;  // the size of the terms that were subtracted to get `quartic`
     double cubic = 0;      // the tensor terms of ε, where they come from pairs of rows
     VectorXd skew;         // Σ f d_p u
     VectorXd nested_skew;  // Σ f d_q u, over the nested columns
-    VectorXd kurtosis;     // Σ (w u²)² ÷ the count's variance, for each counted column but levels
+    VectorXd kurtosis;     // Σ (w u²)² / var(y), for each counted column that is not a level
     VectorXd tensor_f;     // the slab of Σ f u⊗u⊗u; empty where f = 0
     VectorXd tensor_g;     // the same for g
     VectorXd level_f;      // Σ f u³ for each level, if q is 0
@@ -177,10 +179,11 @@ struct MomentsRequest {
   RowView view;
   Index nested = 0;
   Slab slab{};
-  bool by_pairs = false;
-  Index counted = 0;  // the trailing columns whose cells are wanted
+  bool by_pairs = false;  // compute `cubic` from pairs of rows
+  Index counted = 0;      // the number of last columns for which expected counts are wanted
 
-  // A block holds only the columns that are neither levels nor raw.
+  // The number of sparse columns left unwhitened. The functions below describe the dense columns,
+  // which are the only ones that a Block holds.
   [[nodiscard]] Index raw() const { return view.inverse.others(); }
   [[nodiscard]] Index dense_nested() const {
     return nested == 0 ? 0 : nested - view.basis.levels.count - raw();
@@ -203,11 +206,11 @@ struct MomentsRequest {
   auto fields() { return std::tie(view, nested, slab, by_pairs, counted); }
 };
 
-// For Firth's penalty, from whitened rows u with d = |u|², which is the variance of a row's η.
+// The sums for Firth's penalty, from whitened rows u. Here d = |u|² is the variance of a row's η.
 struct PenaltyRequest {
   struct Sums {
-    VectorXd slope;  // Σ w′ d u, twice the penalty's gradient
-    double widest_variance = 0;
+    VectorXd slope;              // Σ w′ d u, twice the penalty's gradient
+    double widest_variance = 0;  // the largest d
 
     Sums& operator+=(const Sums& other) {
       merge(slope, other.slope);
@@ -222,9 +225,9 @@ struct PenaltyRequest {
   auto fields() { return std::tie(view); }
 };
 
-// The rows that could hold a second maximum. Each comes as its whitened values u among the first
-// `free`, and then the change in η that would fit it closely. Levels take two places after the
-// other columns: the row's level, and its value.
+// The influential rows, from which the search for another maximum starts. A row is given as its
+// whitened values u in the first `free` columns, and then the change in η that would fit it
+// closely. With an absorbed factor, the row's level and its value come just before that change.
 struct InfluenceRequest {
   struct Sums {
     LowestRows highest_variance;  // by d = |u|²
@@ -257,7 +260,7 @@ struct LatticeRequest {
   auto fields() { return std::tie(column); }
 };
 
-// The distinct rows of a GLM, as model/glm/pooling.hpp keys them.
+// The distinct rows of a GLM, with the keys that model/glm/pooling.hpp describes.
 struct PatternRequest {
   using Sums = CovariatePatterns;
 

@@ -1,5 +1,7 @@
-// The passes that decide separation. A row's side is +1 or −1 if its likelihood rises for ever on
-// that side of η, and otherwise 0.
+// The passes that detect separation. A row's sign is +1 if its likelihood keeps rising as η → ∞,
+// −1 if it does so as η → −∞, and otherwise 0. A row x with a sign gives the constraint a·d ≥ 0 on
+// a direction d, where a = sign · x. A row without one gives x·d = 0. The data are separated if
+// some d meets every constraint, and at least one strictly.
 #pragma once
 
 #include <algorithm>
@@ -11,8 +13,8 @@
 
 namespace bartlett::detail {
 
-// The likelihood never falls along a direction d that satisfies every row's constraint a·d ≥ 0. A
-// row is predicted perfectly where a·d exceeds `threshold`.
+// A direction d along which the likelihood never falls. A row is predicted perfectly if its a·d
+// exceeds `threshold`.
 struct Direction {
   Combination along;
   double threshold = 0;
@@ -20,7 +22,7 @@ struct Direction {
   auto fields() { return std::tie(along, threshold); }
 };
 
-// A sum of all the constraints with positive weights, so it is positive at any separating d.
+// A positively weighted sum of the vectors a. Its product with any separating d is positive.
 struct InequalitySumRequest {
   struct Sums {
     VectorXd total;
@@ -40,7 +42,7 @@ struct InequalitySumRequest {
 // How well a direction meets the constraints.
 struct MarginRequest {
   struct Sums {
-    double live_rows = 0;
+    double live_rows = 0;  // rows that give a constraint
     double separated_rows = 0;
     LowestRows violated;  // the worst constraints a, by a·d
 
@@ -55,22 +57,22 @@ struct MarginRequest {
 
   Direction direction;
   double tie = kInfinity;  // a margin above −tie is no violation
-  // So many of the direction's columns are levels. Violations leave out those, and their rows.
+  // The direction's first `levels` columns are levels. `violated` omits them and their rows.
   Index levels = 0;
 
   auto fields() { return std::tie(direction, tie, levels); }
 };
 
-// For each column, the sides of the rows where it is not zero.
+// For each column, the signs of the rows where it is not zero.
 struct CountRequest {
   struct Count {
     double rows = 0;
-    double sign_sum = 0;  // Σ side
+    double sign_sum = 0;  // Σ sign
     double lowest = kInfinity;
     double highest = -kInfinity;
 
-    void add(double value, double side) { *this += {1, side, value, value}; }
-    // Whether the rows all have one outcome, and whether the column can then move them all its way.
+    void add(double value, double sign) { *this += {1, sign, value, value}; }
+    // The column separates if its rows all have one outcome and its values all have one sign.
     [[nodiscard]] bool has_one_outcome() const { return rows > 0 && std::abs(sign_sum) == rows; }
     [[nodiscard]] bool separates() const {
       return has_one_outcome() && (lowest > 0 || highest < 0);
@@ -107,12 +109,13 @@ struct CountRequest {
 
 // In each level, the rows that limit its coefficient once the others move along a direction.
 struct LevelRequest {
-  // The rows of each level whose η may not fall, or those whose η may not rise.
+  // Summarises, for each level, either the rows whose η must not fall or those whose η must not
+  // rise.
   struct Bound {
     VectorXd rows;
     MatrixXd totals;  // of their other columns
     VectorXd slack;   // the least of ±x·d
-    MatrixXd tight;   // the row that has it
+    MatrixXd tight;   // the row that attains `slack`
 
     Bound& operator+=(const Bound& other) {
       merge(rows, other.rows);

@@ -1,8 +1,11 @@
-// The sparse side of a pass. A block holds the dense columns, and beside them each row's few sparse
-// entries. Their sums go to tables, which are put in the frame's order once the pass is over.
+// The sparse columns of a pass. A Block holds the dense columns, and beside them each row's few
+// sparse entries. Sums that involve sparse columns go to separate tables, which are joined with
+// the dense sums when the pass is over. See "Factors" in docs/methods.md.
 #pragma once
 
+#include <array>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "bartlett/detail/columns/reader.hpp"
@@ -10,12 +13,12 @@
 
 namespace bartlett::detail {
 
-// Aligned sums, handed out in turn. Whoever claims the same sizes in the same order finds them
-// again.
+// Aligned arrays of sums, allocated one after another. After `rewind`, claiming the same sizes in
+// the same order returns the same arrays.
 class Tables {
  public:
   void rewind() { claimed_ = 0; }
-  // Valid until the next claim.
+  // Returns the next array. The pointer is valid until the next claim.
   double* claim(Index size);
   [[nodiscard]] const double* data() const {
     return reinterpret_cast<const double*>(lines_.data());
@@ -31,8 +34,8 @@ class Tables {
   std::size_t claimed_ = 0;
 };
 
-// What a pass does with each column of its view. Sparse columns are numbered with the levels first.
-// Entries keep their values in X, and the transforms' scales are applied to the sums.
+// Sorts a view's columns into dense and sparse ones. The sparse ones are numbered with the levels
+// first. Their entries keep the values that they have in X, and only their sums are rescaled.
 class SparseLayout {
  public:
   // With `whitened`, the only sparse columns are the levels and those that the view leaves raw.
@@ -48,7 +51,7 @@ class SparseLayout {
   [[nodiscard]] Index dense() const { return count(dense_columns); }
   [[nodiscard]] Index sparse() const { return count(sparse_); }
   [[nodiscard]] Index levels() const { return levels_.count; }
-  // For `weights` sets of products with `cols` dense columns.
+  // The cost of `weights` weighted cross-products with `cols` dense columns, in multiply-adds.
   [[nodiscard]] double cost_per_row(Index weights, Index cols) const;
   [[nodiscard]] Index table_size(Index cols) const;
 
@@ -56,8 +59,8 @@ class SparseLayout {
   // columns' sums. `power` is that of the sparse columns in the sum.
   [[nodiscard]] VectorXd projection(const VectorXd& dense_part, Tables& tables,
                                     int power = 1) const;
-  // For the first `cols` dense columns, and whatever comes before the next. Returns the end of
-  // `out`.
+  // Writes the packed cross-products of all columns that come before dense column `cols`, and
+  // returns the end of what it wrote to `out`.
   double* products(const double* packed, Index cols, Tables& tables, double* out,
                    double* linear = nullptr) const;
   [[nodiscard]] CrossProducts products(const CrossProducts& dense_part, Tables& tables) const;
@@ -71,7 +74,8 @@ class SparseLayout {
  private:
   friend class SparseBlock;
 
-  // What is not chosen takes a neighbour's number and the value zero, which spares a branch.
+  // Maps a column of a panel to its sparse number. A column that is not in the view gets its
+  // neighbour's number and the value zero, which avoids a branch in the inner loop.
   struct Slot {
     std::int32_t index = -1;
     std::int32_t chosen = 0;
@@ -88,18 +92,18 @@ class SparseLayout {
 
   Levels levels_;
   Index size_;
-  Positions dense_;   // in the frame
-  Positions sparse_;  // in the frame
+  Positions dense_;   // positions in the view
+  Positions sparse_;  // positions in the view
   std::vector<Source> sources_;
   double entries_per_row_ = 0;
   VectorXd scales_;
   VectorXd coordinates_;
   Positions pair_offsets_;  // the pair b < a is at pair_offsets_[b] + a
   VectorXd inverse_squares_;
-  VectorXd inverse_pairs_;  // doubled
+  VectorXd inverse_pairs_;  // twice the off-diagonal entries of the view's `inverse`
 };
 
-// One thread's entries.
+// The sparse entries of one block of rows.
 class SparseBlock {
  public:
   void load(const SparseLayout& layout, Index begin, Index rows);
@@ -108,12 +112,12 @@ class SparseBlock {
     return {starts_.data(), index_.data(), value_.data(), rows_};
   }
   void add_eta(double* eta) const;
-  // Their part of |u|².
+  // Adds the sparse columns' part of each row's |u|².
   void add_square_norms(double* out) const;
   void project(const double* lane, Tables& tables) const;
   void add_products(const Kernels& kernels, const double* block, Index cols, const double* weight,
                     const double* score, Tables& tables) const;
-  // Where only the levels are sparse: a row's level, and its value.
+  // A row's level and its value. It applies only if the levels are the only sparse columns.
   [[nodiscard]] std::pair<Index, double> level(Index row) const {
     return {index_[row], value_[row] * layout_->scales_[index_[row]]};
   }

@@ -50,7 +50,8 @@ BARTLETT_FUNCTION SparseLayout::SparseLayout(const MatrixView& x, const ColumnSt
   whitening = stage(view.whitener);
 
   const Index s = sparse() - levels();
-  Index next = 1;  // an entry that repeats its neighbour's number adds its zero one place early
+  // Place 0 is spare, because an entry with its neighbour's number adds a zero one place early.
+  Index next = 1;
   for (Index b = 0; b < sparse(); ++b) {
     const Index first = std::max(b + 1, levels());
     pair_offsets_.push_back(next - first);
@@ -123,9 +124,9 @@ BARTLETT_FUNCTION Index SparseLayout::pair_count() const {
 }
 
 BARTLETT_FUNCTION double SparseLayout::cost_per_row(Index weights, Index cols) const {
-  constexpr double kScalar = 25;  // multiply-adds in vectors, for one that is scattered
+  constexpr double kScatterCost = 25;  // the cost of a scattered multiply-add, in vectorised ones
   const double vectors = static_cast<double>(padded(kScatterLead + cols)) / kPadding;
-  return kScalar * entries_per_row_ *
+  return kScatterCost * entries_per_row_ *
          (2 + (static_cast<double>(weights) * (vectors + (entries_per_row_ / 2))));
 }
 
@@ -224,7 +225,8 @@ BARTLETT_FUNCTION void SparseBlock::load(const SparseLayout& layout, Index begin
   }
 }
 
-// Calls use(row, its numbers, its values, how many). Short rows of one length get unrolled loops.
+// Calls use(row, indices, values, count). If all rows have the same small count, it is passed as a
+// constant, so that the compiler can unroll the loops.
 template <Index Size = 6, class Use>
 void for_sparse_rows(const SparseRows& all, Index fixed, const Use& use) {
   if constexpr (Size == 0) {

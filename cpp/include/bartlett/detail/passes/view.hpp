@@ -1,4 +1,4 @@
-// How a pass sees the rows, and the sums of their products.
+// The columns and coefficients that a pass works with, and the cross-products that it returns.
 #pragma once
 
 #include <stdexcept>
@@ -13,26 +13,29 @@ struct RowView {
   Basis basis;
   VectorXd coordinates{};  // η = offset + working columns · coordinates; empty for zeros
   Triangular whitener{};   // a second triangular transform, applied once η is known
-  // Whitening would fill sparse columns in, so it may leave the first few raw. This is then the
-  // inverse information of the levels and those columns, which gives a row's |u|² all the same.
+  // Whitening would make sparse columns dense, so the first few may be left unwhitened ("raw").
+  // This is then the inverse information of the levels and those columns, from which a row's |u|²
+  // can still be computed.
   Symmetric inverse{};
 
   [[nodiscard]] Index size() const { return basis.size(); }
   auto fields() { return std::tie(basis, coordinates, whitener, inverse); }
 };
 
+// Adds `other` to `sum`, after checking that their sizes agree.
 inline void merge(VectorXd& sum, const VectorXd& other) {
   if (sum.size() != other.size())
     throw std::invalid_argument("these sums belong to different passes");
   sum += other;
 }
 
-// A symmetric matrix is packed as the others' lower triangle, by rows; and then for each level its
-// border and its diagonal entry.
+// A symmetric matrix is packed in two parts. First comes the lower triangle, by rows, of the
+// columns that are not levels. Then each level has its products with those, and its diagonal.
 constexpr Index packed_size(Index levels, Index others) {
   return triangle(others) + (levels * (others + 1));
 }
 
+// Reads a packed matrix that has r columns besides the levels.
 inline void unpack(const double* packed, Levels levels, Index r, Symmetric& matrix) {
   matrix.levels = levels;
   matrix.dense.resize(r, r);

@@ -1,11 +1,14 @@
-// Moments of S = Σ yᵢuᵢ in a matched set with several cases, by a recursion over its rows. S is
-// measured from each row's likelier outcome, so that a row which is all but certain adds nothing to
-// the probable states, however large its u.
+// The moments of S = Σ yᵢuᵢ in a matched set of n rows, given that it has m cases. Each uᵢ has p
+// entries. See "Conditional logistic regression" in docs/methods.md.
 //
-// Given the number of cases, y is distributed as independent Bernoulli(πᵢ) variables with
-// logit πᵢ = ηᵢ + c, for any c. With c chosen so that Σπᵢ is that number, every quantity that
-// matters is a probability of ordinary size: nothing overflows, and no logarithm is needed in the
-// loop.
+// Given m, y is distributed as independent Bernoulli(πᵢ) variables with logit πᵢ = ηᵢ + c, for any
+// c. If Mᵢⱼ[g] = E[g(S); j cases among the first i rows], then
+//
+//     Mᵢⱼ[g] = (1 − πᵢ) Mᵢ₋₁,ⱼ[g] + πᵢ Mᵢ₋₁,ⱼ₋₁[g(· + uᵢ)].
+//
+// c is p_case so that Σπᵢ = m. The probabilities that matter are then of ordinary size, so nothing
+// overflows and the loop needs no logarithms. Each yᵢ is measured from its likelier outcome, so
+// that a nearly certain row causes no cancellation, however large its uᵢ.
 #pragma once
 
 #include <algorithm>
@@ -17,7 +20,7 @@
 
 namespace bartlett::detail {
 
-// The shift c, by Newton's method inside a bracket. It need not be exact.
+// The c for which Σπᵢ = cases, by Newton's method inside a bracket. It need not be exact.
 inline double tilt(const VectorRef& eta, Index cases) {
   const auto m = static_cast<double>(cases);
   const double centre = std::log(m / (static_cast<double>(eta.size()) - m));
@@ -71,55 +74,55 @@ class SetMoments {
     Index size = 1 + p;
     if (order != Order::first) size += triangle(p);
     if (order == Order::fourth) size += (p + 1) + (nested + 1) + slab.entries();
-    moved_.setZero(size);
+    shifted_.setZero(size);
   }
 
-  // `u` has a column for each row, `logits` are η + c, and `origin` is added to S. Gives the chance
-  // of `cases` cases, and the moments conditional on that. They last until the next call.
+  // `u` is p × n, `logits` are η + c, and `origin` is added to S. Returns the probability of
+  // `cases` cases, and the moments conditional on that, which are valid until the next call.
   Moments run(const MatrixRef& u, const VectorRef& logits, Index cases, const VectorXd& origin,
               const Options& options) {
     constexpr double kNegligible = 1e-40;
     const Index n = u.cols();
     // Column j holds the moments on the event of j cases so far. Only [low, high] still matter.
-    MatrixXd states = MatrixXd::Zero(moved_.size(), cases + 1);
+    MatrixXd states = MatrixXd::Zero(shifted_.size(), cases + 1);
     const auto state = [&](Index j) { return parts(states.col(j).data()); };
-    moved_.setZero();
-    *parts(moved_.data()).probability = 1;
-    shift(parts(moved_.data()), origin.data(), state(0));
+    shifted_.setZero();
+    *parts(shifted_.data()).probability = 1;
+    shift(parts(shifted_.data()), origin.data(), state(0));
     VectorXd opposite(p_);
     Index low = 0;
     Index high = 0;
     for (Index i = 0; i < n; ++i) {
-      const double chosen = expit(logits[i]);
-      const double passed = expit(-logits[i]);
+      const double p_case = expit(logits[i]);
+      const double p_control = expit(-logits[i]);
       high = std::min(high + 1, cases);
       if (logits[i] > 0) {
         opposite = -u.col(i);
         for (Index j = high; j >= low; --j) {
-          shift(state(j), opposite.data(), parts(moved_.data()));
-          states.col(j) = passed * moved_;
-          if (j > low) states.col(j) += chosen * states.col(j - 1);
+          shift(state(j), opposite.data(), parts(shifted_.data()));
+          states.col(j) = p_control * shifted_;
+          if (j > low) states.col(j) += p_case * states.col(j - 1);
         }
       } else {
         for (Index j = high; j > low; --j) {
-          shift(state(j - 1), u.col(i).data(), parts(moved_.data()));
-          states.col(j) = (passed * states.col(j)) + (chosen * moved_);
+          shift(state(j - 1), u.col(i).data(), parts(shifted_.data()));
+          states.col(j) = (p_control * states.col(j)) + (p_case * shifted_);
         }
-        states.col(low) *= passed;
+        states.col(low) *= p_control;
       }
       while (low < high && (*state(low).probability < kNegligible || low + (n - 1 - i) < cases))
         ++low;
       while (high > low && *state(high).probability < kNegligible) states.col(high--).setZero();
       if (i % 64 == 63) poll(options);
     }
-    moved_ = states.col(cases) / *state(cases).probability;
-    const Moments result = parts(moved_.data());
+    shifted_ = states.col(cases) / *state(cases).probability;
+    const Moments result = parts(shifted_.data());
     *result.probability = *state(cases).probability;
     return result;
   }
 
  private:
-  // The parts beyond the order are null.
+  // Names the parts of an array of moments. Those above `order_` are null.
   [[nodiscard]] Moments parts(double* array) const {
     const auto next = [&](Index size) { return std::exchange(array, array + size); };
     Moments m{};
@@ -144,8 +147,9 @@ class SetMoments {
       const double* before = from.second_row(b);
       double* after = to.second_row(b);
       const double u_b = u[b];
-      const double moved_b = to.mean[b];
-      for (Index c = 0; c <= b; ++c) after[c] = before[c] + (u_b * from.mean[c]) + (u[c] * moved_b);
+      const double shifted_b = to.mean[b];
+      for (Index c = 0; c <= b; ++c)
+        after[c] = before[c] + (u_b * from.mean[c]) + (u[c] * shifted_b);
     }
     if (order_ == Order::second) return;
     shift_norms(from, from.full, u, to.full);
@@ -189,21 +193,21 @@ class SetMoments {
       s_u += from.mean[b] * u[b];
       u_u += u[b] * u[b];
     }
-    const double moved_norm = s_s + (2 * s_u) + (*from.probability * u_u);
+    const double shifted_norm = s_s + (2 * s_u) + (*from.probability * u_u);
     double mixed = 0;  // |S|² S·u + (S·u)²
     for (Index b = 0; b < before.size; ++b) {
       after.skew[b] =
-          before.skew[b] + (2 * product_[b]) + (u_u * from.mean[b]) + (moved_norm * u[b]);
+          before.skew[b] + (2 * product_[b]) + (u_u * from.mean[b]) + (shifted_norm * u[b]);
       mixed += (before.skew[b] + product_[b]) * u[b];
     }
-    *after.fourth = *before.fourth + (4 * mixed) + (u_u * (moved_norm + s_s + (2 * s_u)));
+    *after.fourth = *before.fourth + (4 * mixed) + (u_u * (shifted_norm + s_s + (2 * s_u)));
   }
 
   Order order_;
   Index p_;
   Index nested_;
   Slab slab_;
-  VectorXd moved_;
+  VectorXd shifted_;
   VectorXd product_;
 };
 

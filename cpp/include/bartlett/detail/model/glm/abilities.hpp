@@ -53,13 +53,13 @@ class Glm : public Likelihood,
     return passes.fold(request);
   }
 
-  // A constant response can be fitted only if it is not at the edge of its range, and either
-  // counts successes or has an offset to explain.
+  // Rejects a constant response if it is 0, if it is all successes, or if it is not binomial and
+  // there is no offset.
   void check_response(const ResponseSummary& totals) const final {
     const double value = totals.lowest;
-    const bool hopeless =
+    const bool unfittable =
         value == 0 || (distribution().uses_trials ? value == 1 : !totals.has_offset);
-    if (value == totals.highest && hopeless) throw constant_response(value);
+    if (value == totals.highest && unfittable) throw constant_response(value);
   }
 
   // The link of the mean response. For counts, that mean is first moved off the edge of its range.

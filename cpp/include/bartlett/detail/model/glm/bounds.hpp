@@ -9,12 +9,13 @@
 
 namespace bartlett::detail {
 
+// Whether row i has a positive prior weight.
 inline bool is_live(const RowTerms& lanes, Index i) {
   return lanes.weight[i] * lanes.trials[i] > 0;
 }
 
-// Adds τ log(s/(s + c)) for each slack s. Unlike τ log s it is bounded above, so it cannot itself
-// push η to infinity on a side that has no bound.
+// Adds the barrier τ log(s/(s + c)) for each distance s from η to a bound. Unlike τ log s it is
+// bounded above, so it cannot itself push η to infinity on a side that has no bound.
 inline void add_barrier(RowTerms& lanes, Index rows, const GlmSpecification& specification,
                         const LikelihoodRequest& request, Lane& curvature,
                         LikelihoodRequest::Sums& sums) {
@@ -36,7 +37,8 @@ inline void add_barrier(RowTerms& lanes, Index rows, const GlmSpecification& spe
   }
 }
 
-// ½ (distance from η to the bounds moved inward by `clearance`)², in units of `clearance`.
+// Adds the penalty ½ (s/clearance)², where s is how far η must move to be `clearance` inside the
+// bounds. Minimising it gives a feasible start.
 inline void interior_terms(RowTerms& lanes, Index rows, const GlmSpecification& specification,
                            double clearance, InteriorRequest::Sums& sums) {
   for (Index i = 0; i < padded(rows); ++i) {

@@ -7,7 +7,7 @@
 
 namespace bartlett::detail {
 
-// The model on rows in memory, which it does not copy. streamed.hpp has the one for other rows.
+// A GLM on rows in memory, which it does not copy. For files and clusters, see streamed.hpp.
 LikelihoodPtr glm_likelihood(GlmSpecification specification, Data rows);
 
 // Rows without a response, for work at a given η. They hold η as their offset.

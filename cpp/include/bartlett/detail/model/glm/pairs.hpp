@@ -1,9 +1,16 @@
-// The cubic terms of ε for wide designs, from pairs of row tiles instead of the tensor:
-//   Σᵢⱼ [ ⅙ fᵢfⱼ − ⅓ gᵢ(fⱼ + gⱼ) ] (z_p³ − z_q³)ᵢⱼ,   zᵢⱼ = uᵢ·uⱼ.
-// As many whitened tiles as the budget allows are held, and the later tiles stream past them.
+// The cubic terms of ε_p − ε_q, summed over pairs of rows:
+//
+//     Σᵢⱼ [ ⅙ fᵢfⱼ − ⅓ gᵢ(fⱼ + gⱼ) ] (z_p³ − z_q³)ᵢⱼ,   zᵢⱼ = uᵢ·uⱼ.
+//
+// For n whitened rows u of p columns this costs n²p, so it is cheaper than the tensors if X is
+// wide. Rows come in tiles. As many tiles as the memory budget allows are held, and each is paired
+// with every later tile. See "The corrected test" in docs/methods.md.
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <functional>
+#include <vector>
 
 #include "bartlett/detail/model/glm/specification.hpp"
 #include "bartlett/detail/passes/block.hpp"
@@ -11,12 +18,13 @@
 
 namespace bartlett::detail {
 
-// p whitened columns, then f, then g.
+// A tile of rows, stored as p whitened columns, then f, then g.
 struct PairTile {
   const double* u;
   Index rows;
 };
 
+// The sum over the rows i of `left` and j of `right`.
 inline double tile_pair(const Kernels& kernels, Index p, Index q, PairTile left, PairTile right,
                         Buffer& buffer) {
   constexpr Index kBatch = 48;  // rows of `right` at a time, so that z stays in cache

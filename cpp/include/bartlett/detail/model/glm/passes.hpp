@@ -55,6 +55,7 @@ class GlmPasses {
   [[nodiscard]] double block_size() const { return static_cast<double>(rows_in(0)); }
   [[nodiscard]] double sign_of(Index i) const { return divergence_sign(data, distribution(), i); }
 
+  // Each row's value of a linear combination of columns.
   [[nodiscard]] VectorXd values(const Combination& combination) const;
   [[nodiscard]] std::vector<Inequality> inequalities(const Combination& direction) const;
   [[nodiscard]] double saturated_eta(double y, double trials) const;

@@ -29,6 +29,7 @@ BARTLETT_FUNCTION GlmPasses::GlmPasses(GlmSpecification resolved, Data given)
   blocks_ = (data.x.rows() + block_rows_ - 1) / block_rows_;
 }
 
+// Writes each row's variance as V = μ + bμ², and adds the row to the sums.
 inline void add_dispersion_terms(const RowTerms& lanes, Index rows,
                                  const GlmSpecification& specification,
                                  DispersionRequest::Sums& sums) {
@@ -103,7 +104,7 @@ BARTLETT_FUNCTION LikelihoodRequest::Sums GlmPasses::fold(const LikelihoodReques
   LikelihoodRequest::Sums sums;
   if (grams > 0) sums.derivatives = CrossProducts(pass.cols());
   sums = fold_blocks(pass, request.block_stride, grams, std::move(sums), add);
-  if (grams > 0) pass.in_frame(sums.derivatives);
+  if (grams > 0) pass.join_sparse(sums.derivatives);
   return sums;
 }
 
@@ -114,7 +115,7 @@ BARTLETT_FUNCTION InteriorRequest::Sums GlmPasses::fold(const InteriorRequest& r
   };
   Pass pass = plan(request.view);
   auto sums = fold_blocks(pass, 1, 1, InteriorRequest::Sums{0, 0, CrossProducts(pass.cols())}, add);
-  pass.in_frame(sums.derivatives);
+  pass.join_sparse(sums.derivatives);
   return sums;
 }
 
@@ -135,7 +136,7 @@ BARTLETT_FUNCTION MomentsRequest::Sums GlmPasses::fold(const MomentsRequest& req
   const Index tensors = (d.linear ? 0 : 1) + (d.canonical ? 0 : 1);
   const Index grams = tensors * (slab.end - slab.begin);
   auto sums = fold_blocks(pass, 1, grams, request.dense_zero(d.linear, d.canonical), add);
-  if (pass.layout) in_frame(request, *pass.layout, pass.tables, sums);
+  if (pass.layout) join_sparse(request, *pass.layout, pass.tables, sums);
   if (request.by_pairs) sums.cubic = cubic(request, pass);
   return sums;
 }
@@ -152,7 +153,7 @@ BARTLETT_FUNCTION InequalitySumRequest::Sums GlmPasses::fold(
   const RowView view{request.basis};
   Pass pass = plan(view);
   auto sums = fold_blocks(pass, 1, 0, InequalitySumRequest::Sums{VectorXd::Zero(pass.cols())}, add);
-  pass.in_frame(sums.total);
+  pass.join_sparse(sums.total);
   return sums;
 }
 
@@ -164,7 +165,7 @@ BARTLETT_FUNCTION PenaltyRequest::Sums GlmPasses::fold(const PenaltyRequest& req
   };
   Pass pass = plan(request.view, true);
   auto sums = fold_blocks(pass, 1, 0, PenaltyRequest::Sums{VectorXd::Zero(pass.cols())}, add);
-  pass.in_frame(sums.slope);
+  pass.join_sparse(sums.slope);
   return sums;
 }
 
@@ -247,7 +248,7 @@ BARTLETT_FUNCTION VectorXd GlmPasses::values(const Combination& combination) con
   return out;
 }
 
-// The η that suits one row alone, kept off the edge of the range.
+// The η that fits one row exactly, with a count first moved off the edge of its range.
 BARTLETT_FUNCTION double GlmPasses::saturated_eta(double y, double trials) const {
   const Distribution& d = distribution();
   if (d.uses_trials) return d.link_function((y + 0.5) / (trials + 1));
@@ -280,12 +281,13 @@ Sums GlmPasses::fold_blocks(Pass& pass, Index stride, Index grams, Sums zero,
   return std::move(total.sums);
 }
 
-// X is searched for a bad value only once a sum shows one, so valid data never pay for it.
+// Forms cross-products and checks that X is finite. X is searched for a bad value only if a sum of
+// squares shows one, so the check costs valid data nothing.
 template <class Add>
 CrossProducts GlmPasses::checked_products(const RowView& view, Index stride, const Add& add) const {
   Pass pass = plan(view);
   CrossProducts sums = fold_blocks(pass, stride, 1, CrossProducts(pass.cols()), add);
-  pass.in_frame(sums);
+  pass.join_sparse(sums);
   if (!view.basis.transformed() && view.whitener.size() == 0) {
     VectorXd squares = VectorXd::Ones(view.size());
     for (Index k = 0; k < view.basis.others(); ++k)
@@ -310,7 +312,6 @@ BARTLETT_FUNCTION void GlmPasses::load_lane(const VectorView& from, double absen
 }
 
 // Leaves the whitened working columns in block.x, and the inputs in block.lanes.
-
 BARTLETT_FUNCTION void GlmPasses::load(const Pass& pass, Index index, Index stride,
                                        Block& block) const {
   RowTerms& lanes = block.lanes;
@@ -330,6 +331,7 @@ BARTLETT_FUNCTION void GlmPasses::load(const Pass& pass, Index index, Index stri
   look_ahead(begin + (stride * block_rows_), block);
 }
 
+// Lists the memory of the block at `begin`, which the kernels prefetch while they work.
 BARTLETT_FUNCTION void GlmPasses::look_ahead(Index begin, Block& block) const {
   block.spans.clear();
   if (const Index end = begin + block_rows_; end < data.x.rows()) {

@@ -10,18 +10,19 @@
 
 namespace bartlett::detail {
 
-// A key is a place and a value for each entry that is not zero; then a zero, the offset and, unless
-// responses add, the response. The places make keys sort as the whole rows would.
+// Pools the rows by a key. For each non-zero entry in column j of p, the key has ±(p − j), with the
+// sign of the entry, and then its value; this makes keys sort as the dense rows would. It ends with
+// a zero, the offset, and the response (or zero, if responses can be added).
 inline CovariatePatterns pool_responses(const Data& data, const GlmSpecification& specification,
                                         const PatternRequest& request) {
-  constexpr double kWidestExponent = 500;  // so that no sum of exposures overflows
+  constexpr double kMaxExponent = 500;  // so that no sum of exposures overflows
   const bool exposures = adds_exposures(*specification.distribution);
   const bool summed = responses_add(*specification.distribution);
   const ColumnReader x(data.x, request.columns);
   std::vector<std::pair<Index, double>> entries;
   const auto describe = [&](Index i, CovariatePatterns::Key& key) {
     const double offset = value_or(data.offset, i, 0);
-    const double own = exposures ? std::remainder(offset, kWidestExponent) : 0;
+    const double own = exposures ? std::remainder(offset, kMaxExponent) : 0;
     entries.clear();
     x.for_entries(i, i + 1,
                   [&](Index /*i*/, Index j, double value) { entries.emplace_back(j, value); });

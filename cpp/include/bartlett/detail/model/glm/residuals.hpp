@@ -1,6 +1,8 @@
 // Each row's share of the deviance and of Pearson's statistic, and its working residual.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <memory>
 
 #include "bartlett/detail/model/glm/specification.hpp"
@@ -8,8 +10,8 @@
 
 namespace bartlett::detail {
 
-// In three columns. η is the offset. Where it is infinite the row is predicted perfectly, and has
-// no working residual.
+// Returns those three as an n × 3 matrix. The offset holds η. A row with an infinite η is predicted
+// perfectly, and its working residual is NaN.
 inline MatrixXd residual_terms(const GlmSpecification& specification, const Data& data) {
   check_lengths(data);
   MatrixXd out = MatrixXd::Zero(data.x.rows(), 3);

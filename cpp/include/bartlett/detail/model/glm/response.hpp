@@ -8,7 +8,7 @@
 
 namespace bartlett::detail {
 
-// With no likelihood, it need not be a whole number.
+// A quasi-family's response must be in [0, most], but need not be a whole number.
 inline void check_quasi_response(double y, double most, Index row) {
   if (std::isfinite(y) && y >= 0 && y <= most) return;
   throw DataError(
@@ -18,6 +18,7 @@ inline void check_quasi_response(double y, double most, Index row) {
       row);
 }
 
+// Checks the rows in [begin, end), and adds them to the summary.
 inline void summarise_rows(const Data& data, const GlmSpecification& specification, Index begin,
                            Index end, ResponseSummary& sums) {
   const Distribution& d = *specification.distribution;
@@ -73,7 +74,7 @@ inline void summarise_rows(const Data& data, const GlmSpecification& specificati
   sums.highest = highest;
 }
 
-// For ε at a given η, which is passed as the offset. Such rows have no response to summary.
+// Checks rows that have no response and hold η as their offset, as used for ε at a given η.
 inline void check_predictor(const Data& data, const Distribution& d, Index begin, Index end) {
   for (Index i = begin; i < end; ++i) {
     check_weight(value_or(data.weights, i, 1), i);

@@ -10,7 +10,8 @@
 
 namespace bartlett::detail {
 
-// a is x times the row's rising side. A row that has none must keep its η, so it has both ±x.
+// A row's constraint is a·d ≥ 0, with a = sign · x. A row whose sign is 0 must keep its η, so it
+// has the constraints of both signs, and the one that is violated is returned.
 BARTLETT_FUNCTION std::vector<Inequality> GlmPasses::inequalities(
     const Combination& direction) const {
   const VectorXd change = values(direction);

@@ -40,13 +40,13 @@ inline Data without_weights(const Data& data, const Distribution& d) {
   return repeated;
 }
 
-// Under a limit on the work, the rows are always pooled. That sorts them, so the result depends
-// neither on their order nor on where they are stored. Otherwise they are pooled only if that
-// halves them, which repays the copy.
+// The rows whose responses are drawn, or nothing if they exceed the work limit. Under such a limit
+// they are always pooled. That sorts them, so the result depends neither on their order nor on
+// where they are stored. Otherwise they are pooled only if that at least halves their number.
 inline std::optional<Data> rows_to_simulate(
     const Likelihood& model, const Distribution& d, const Simulable::Request& request,
     const std::function<CovariatePatterns(const PatternRequest&)>& pool) {
-  constexpr double kMostPatterns = 200'000;
+  constexpr double kMaxPatterns = 200'000;
   const auto pooled = [&](double limit) -> std::optional<Data> {
     const CovariatePatterns patterns = pool({request.columns, static_cast<Index>(limit)});
     if (patterns.overflowed) return std::nullopt;
@@ -59,7 +59,7 @@ inline std::optional<Data> rows_to_simulate(
   const Data& own = model.as<InMemory>().data();
   if (!responses_add(d)) return own;
   const double draws = d.uses_trials ? request.summary.rows : request.summary.weight;
-  return pooled(std::min(draws / 2, kMostPatterns)).value_or(own);
+  return pooled(std::min(draws / 2, kMaxPatterns)).value_or(own);
 }
 
 BARTLETT_FUNCTION Simulable::Simulation glm_simulation(

@@ -13,7 +13,7 @@
 
 namespace bartlett::detail {
 
-// The quasi-families are fitted as their namesakes, and then given a dispersion.
+// A quasi-family is fitted as the binomial or Poisson, and its dispersion is estimated afterwards.
 inline bool is_quasi(const Family& family) {
   return family.name == "quasibinomial" || family.name == "quasipoisson";
 }
@@ -39,14 +39,14 @@ inline const Distribution& find_distribution(const Kernels& kernels, const Famil
                                             family.link, "'; choose from ", links));
 }
 
-// Binomial rows add their trials, and log-linear Poisson rows their exposures. In the other
-// families, the sum of two responses is not a response of the same model.
+// Rows with equal covariates can be pooled: binomial rows by adding their trials, and log-linear
+// Poisson rows by adding their exposures. In other families, a sum of responses has another model.
 inline bool adds_exposures(const Distribution& d) {
   return std::string_view(d.family) == "poisson" && d.canonical;
 }
 inline bool responses_add(const Distribution& d) { return d.uses_trials || adds_exposures(d); }
 
-// A family resolved against this processor's kernels.
+// A checked family and link, with the run's options and the kernels for this processor.
 struct GlmSpecification {
   GlmSpecification(const Family& family, Options run)
       : options(std::move(run)),
@@ -80,7 +80,7 @@ struct GlmSpecification {
     keep_inside(distribution->margin);
   }
 
-  // A margin of 0 leaves it as it is.
+  // A copy whose means stay `margin` inside their range. A margin of 0 changes nothing.
   [[nodiscard]] GlmSpecification with_margin(double margin) const {
     GlmSpecification changed = *this;
     changed.keep_inside(margin);

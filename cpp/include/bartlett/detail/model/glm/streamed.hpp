@@ -1,4 +1,4 @@
-// Rows that live elsewhere: in a file, on a cluster, or in blocks that the user feeds. Each pass
+// A GLM whose rows are in a file, on a cluster, or in blocks that the user supplies. Each pass
 // sends a Message to every piece of the rows, and adds up the Replies.
 #pragma once
 
@@ -35,15 +35,17 @@ struct Reply {
   auto fields() { return std::tie(rows, sums); }
 };
 
+// Runs the pass that a message asks for on one piece of the rows.
 Reply answer(const GlmPasses& piece, const Message& message);
 
+// Sends a message to every piece, and returns the sum of their replies.
 using Transport = std::function<Reply(const Message&)>;
 
 // What is known of the rows without a pass.
 struct StreamPreview {
   std::vector<Panel> panels;
   std::optional<Reply> summary;
-  LikelihoodPtr sample;  // of evenly spread rows
+  LikelihoodPtr sample;  // the model on an evenly spaced sample of the rows
 };
 
 LikelihoodPtr streamed_glm(GlmSpecification specification, Index columns, Transport send,

@@ -40,6 +40,7 @@ struct StreamedPasses {
     return std::get<Sums>(checked(transport({request, adjustments})).sums);
   }
 
+  // Throws if the number of rows differs from that of the previous pass.
   [[nodiscard]] Reply checked(Reply reply) const {
     if (rows_seen >= 0 && reply.rows != rows_seen) {
       throw std::invalid_argument(

@@ -1,8 +1,8 @@
-// The cells that a resample may leave with one outcome, listed once so that no resample needs the
-// pass of fit/empty_cells.hpp.
+// The cells with small expected counts, in which a resample may have no events or only events. They
+// are listed once, so that no resample needs the pass of fit/empty_cells.hpp.
 //
-// A cell is the rows where a column of one sign is not zero, or those that no dummy of a factor
-// marks. Either way, some direction moves the η of those rows alone, and all the same way.
+// A cell is the set of rows where a column of one sign is not zero, or a factor's reference level.
+// In both cases, some change in β moves the η of those rows one way and leaves the others alone.
 #pragma once
 
 #include <algorithm>
@@ -16,12 +16,12 @@ namespace bartlett::detail {
 
 class ThinCells {
  public:
-  // The cells of `columns` that may be empty, where the rows have these means per trial.
+  // Lists the small cells of `columns`. `means` has each row's mean per trial.
   ThinCells(const Likelihood& model, bool has_trials, const Columns& columns, const VectorXd& means)
       : has_trials_(has_trials) {
     const Data& data = model.as<InMemory>().data();
     const auto consider = [&](const Positions& all) {
-      constexpr double kNeverEmpty = 12;  // expected outcomes
+      constexpr double kNeverEmpty = 12;  // a cell that expects this many is ignored
       Positions rows;
       Expected expected{0, has_trials ? 0 : kInfinity};
       for (const Index i : all) {
@@ -35,7 +35,7 @@ class ThinCells {
     };
     const Index n = data.x.rows();
     const bool has_constant = !columns.empty() && spans_constant(model, columns);
-    Positions marked;  // by a run of dummies that share no row
+    Positions marked;  // the rows covered by the current run of disjoint dummy columns
     std::vector<bool> is_marked(static_cast<std::size_t>(n));
     const auto end_run = [&] {
       if (marked.empty()) return;
@@ -53,7 +53,8 @@ class ThinCells {
     end_run();
   }
 
-  // `drawn` has those rows with other responses, and no weights. Null if no cell is empty.
+  // Returns `drawn` with weight zero in each cell that has one outcome, or null if there is no such
+  // cell. `drawn` must have the same rows with new responses, and no weights.
   [[nodiscard]] LikelihoodPtr operator()(const Likelihood& drawn) const {
     const Data& rows = drawn.as<InMemory>().data();
     const auto no_event = [&](Index i) { return rows.y[i] == 0; };
