@@ -101,7 +101,7 @@ inline GroupedRows group_rows(const Data& data, const Positions& labels,
       selection.dropped_rows += set.size;
     }
   }
-  if (sets->size() == 0 && constant) throw constant_response(data.y[0]);
+  if (constant && !response.informs(2, 2 * data.y[0])) throw constant_response(data.y[0]);
   if (sets->size() == 0) {
     throw Unfittable(message("no matched set is informative: none has ", response.informative,
                              "; check strata"));
