@@ -19,6 +19,7 @@ CPP_LAYERS = [
     "model",
     "model/glm",
     "model/clogit",
+    "model/cpoisson",
     "fit",
     "hypothesis",
     "diagnostics",

@@ -1,6 +1,7 @@
 // Families, rows, and the passes that travel to rows which are elsewhere.
 #include "bartlett/detail/hypothesis/correction.hpp"
 #include "bartlett/detail/model/clogit/clogit.hpp"
+#include "bartlett/detail/model/cpoisson/cpoisson.hpp"
 #include "bartlett/detail/model/glm/residuals.hpp"
 #include "bartlett/detail/model/glm/streamed.hpp"
 #include "bindings.hpp"
@@ -176,6 +177,7 @@ void register_models(py::module_& m) {
   m.def("glm", glm);
   m.def("streamed_glm", streamed_glm);
   m.def("clogit", of_sets<core::clogit_likelihood>);
+  m.def("cpoisson", of_sets<core::cpoisson_likelihood>);
   m.def("answer", [](const Family& family, const py::object& block, int threads,
                      const core::Message& message) {
     const core::GlmPasses piece({family, current_options(threads)}, data_of(block));

@@ -1,4 +1,5 @@
 #include "bartlett/detail/model/clogit/clogit.ipp"
+#include "bartlett/detail/model/cpoisson/cpoisson.ipp"
 #include "bartlett/detail/model/glm/glm.ipp"
 #include "bartlett/detail/model/glm/passes.ipp"
 #include "bartlett/detail/model/glm/separation.ipp"

@@ -29,6 +29,8 @@ if _typing.TYPE_CHECKING:
     from bartlett._api.inference.two_by_two import two_by_two as two_by_two
     from bartlett._api.models.clogit import clogit as clogit
     from bartlett._api.models.clogit import clogit_fit as clogit_fit
+    from bartlett._api.models.cpoisson import cpoisson as cpoisson
+    from bartlett._api.models.cpoisson import cpoisson_fit as cpoisson_fit
     from bartlett._api.models.fit import Fit as Fit
     from bartlett._api.models.glm import glm as glm
     from bartlett._api.models.glm import glm_fit as glm_fit
@@ -68,6 +70,7 @@ else:
             "_api.inference.term_tables": "add1 anova drop1",
             "_api.inference.two_by_two": "two_by_two",
             "_api.models.clogit": "clogit clogit_fit",
+            "_api.models.cpoisson": "cpoisson cpoisson_fit",
             "_api.models.fit": "Fit",
             "_api.models.glm": "glm glm_fit",
             "_api.models.statsmodels": "from_statsmodels",

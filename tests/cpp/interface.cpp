@@ -169,6 +169,23 @@ void test_matched() {
   check_refused([&] { return FittedModel::matched(data, {1, 2}); }, "length of strata");
 }
 
+// With two periods of the same length in each set, the 8 exposed events among 12 are binomial.
+void test_cpoisson() {
+  const Data data(VectorXd{{1, 0, 1, 0, 1, 0}}, std::vector<double>{5, 1, 3, 3, 0, 0});
+  const std::vector<Index> strata{4, 4, 9, 9, 2, 2};
+  const FittedModel model = FittedModel::cpoisson(data, strata);
+  check(has(model.fit().diagnostics, "uninformative"), "a set without events");
+  check_close(model.fit().coef[0], std::log(2), 1e-10, "the log rate ratio");
+  check_close(model.lr_test({0}).factor, 1 + (1.0 / 24), 1e-10, "the binomial's factor");
+  check_close(model.bootstrap_test({0}, 2000, 1).pvalue, 2 * 794.0 / 4096, 0.1, "the bootstrap");
+  check_close(FittedModel::cpoisson_firth(data, strata).fit().coef[0], std::log(8.5 / 4.5), 1e-8,
+              "Firth's half events");
+  check_refused([&] { return model.exact_test({0}); }, "not conditional Poisson");
+  check_refused(
+      [&] { return FittedModel::cpoisson({VectorXd{{1, 0}}, VectorXd{{2, -1}}}, {0, 0}); },
+      "negative");
+}
+
 // The address sanitizer fails this if a view dangles.
 void test_temporaries() {
   const auto constant_matrix = []() -> const MatrixXd { return MatrixXd::Ones(6, 1); };  // NOLINT
@@ -188,6 +205,7 @@ void test_interface() {
   test_fit_once();
   test_automatic();
   test_matched();
+  test_cpoisson();
   test_temporaries();
 }
 

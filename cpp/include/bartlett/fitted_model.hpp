@@ -35,6 +35,12 @@ class FittedModel {
   /// The same with Firth's penalty.
   static FittedModel matched_firth(const Data& data, const std::vector<Index>& strata,
                                    const Options& options = {});
+  /// Conditional Poisson regression, of counts given the total of each set.
+  static FittedModel cpoisson(const Data& data, const std::vector<Index>& strata,
+                              const Options& options = {});
+  /// The same with Firth's penalty.
+  static FittedModel cpoisson_firth(const Data& data, const std::vector<Index>& strata,
+                                    const Options& options = {});
 
   [[nodiscard]] const Fit& fit() const&;
   [[nodiscard]] Fit fit() const&& { return fit(); }

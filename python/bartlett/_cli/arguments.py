@@ -65,7 +65,10 @@ def _add_model(test: argparse.ArgumentParser) -> None:
         "--strata",
         action="append",
         metavar="COLUMN",
-        help="matched sets, for conditional logistic regression; may be repeated",
+        help=(
+            "matched sets, for conditional logistic regression, or with --family poisson for"
+            " conditional Poisson regression; may be repeated"
+        ),
     )
     add("--trials", metavar="COLUMN", help="numbers of trials; the response then counts successes")
     add("--weights", metavar="COLUMN", help="frequency weights")
@@ -240,13 +243,15 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     unquoted = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", arguments.formula)
     arguments.matched = bool(arguments.strata or re.search(r"(?<![\w.])strata\(", unquoted))
     if arguments.matched:
-        # Matched sets allow only the defaults of these options, and the values below.
-        allowed = {"link": "logit", "method": "firth"}
-        for name in (n for n in GLM_OPTIONS if n not in ("offset", "weights")):
+        # With sets, an option must have its default or the value below, unless it is free.
+        counts = arguments.family == "poisson"
+        free = ("family", "offset") if counts else ("offset", "weights", "event")
+        allowed = {"link": "log" if counts else "logit", "method": "firth"}
+        for name in (name for name in (*GLM_OPTIONS, "event") if name not in free):
             default = test.get_default(name)
-            if getattr(arguments, name) not in (default, allowed.get(name, default)):
+            if (value := getattr(arguments, name)) not in (default, allowed.get(name, default)):
                 commands.choices[arguments.command].error(
-                    f"--{name} cannot be combined with --strata or strata()"
+                    f"--{name} {value} cannot be combined with --strata or strata()"
                 )
     if arguments.command == "scan":
         if arguments.output and not arguments.output.lower().endswith((".csv", ".parquet", ".pq")):

@@ -38,6 +38,8 @@ def fit_model(arguments: Namespace) -> bt.Fit:
         data = bt.datasets.load(arguments.file.removeprefix("example:"))
     else:
         data = bt.DataFile(arguments.file, **options(*FILE_OPTIONS))
+    if arguments.matched and arguments.family == "poisson":
+        return bt.cpoisson(arguments.formula, data, **options("strata", "offset", "method"))
     if arguments.matched:
         return bt.clogit(
             arguments.formula, data, **options("strata", "offset", "weights", "event", "method")

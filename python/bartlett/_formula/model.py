@@ -218,7 +218,7 @@ def specify_model(
             "strata must name the matched sets, as strata= or as strata() in the formula"
         )
     if strata and not matched:
-        raise ValueError("strata() marks matched sets, so fit this formula with clogit")
+        raise ValueError("strata() marks matched sets, so fit this formula with clogit or cpoisson")
     if matched and () not in terms:
         terms = ((), *terms)  # The sets absorb an intercept, so factors need a reference level.
     if formula.trials is not None:

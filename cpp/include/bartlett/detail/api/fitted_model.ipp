@@ -5,6 +5,7 @@
 
 #include "bartlett/detail/api/analysis.hpp"
 #include "bartlett/detail/model/clogit/clogit.hpp"
+#include "bartlett/detail/model/cpoisson/cpoisson.hpp"
 #include "bartlett/detail/model/glm/glm.hpp"
 #include "bartlett/fitted_model.hpp"
 
@@ -51,6 +52,20 @@ BARTLETT_FUNCTION FittedModel FittedModel::matched_firth(const Data& data,
                                                          const std::vector<Index>& strata,
                                                          const Options& options) {
   return FittedModel(detail::checked_analysis(detail::clogit_likelihood(data, strata, options),
+                                              detail::Method::firth));
+}
+
+BARTLETT_FUNCTION FittedModel FittedModel::cpoisson(const Data& data,
+                                                    const std::vector<Index>& strata,
+                                                    const Options& options) {
+  return FittedModel(detail::checked_analysis(detail::cpoisson_likelihood(data, strata, options),
+                                              detail::Method::ml));
+}
+
+BARTLETT_FUNCTION FittedModel FittedModel::cpoisson_firth(const Data& data,
+                                                          const std::vector<Index>& strata,
+                                                          const Options& options) {
+  return FittedModel(detail::checked_analysis(detail::cpoisson_likelihood(data, strata, options),
                                               detail::Method::firth));
 }
 
