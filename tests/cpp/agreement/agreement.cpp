@@ -1,4 +1,4 @@
-// The C++ side of bench/agreement.py. It reads designs, and prints a line for each result: a name,
+// The C++ side of support/agreement.py. It reads designs, and prints a line for each result: a name,
 // then numbers, then "|" and the diagnostics' codes; or a name and "error".
 #include <bartlett/bartlett.hpp>
 #include <bartlett/detail/inference/bootstrap/bootstrap.hpp>

@@ -265,3 +265,13 @@ def test_the_command(tmp_path, capsys):
     assert main(["test", str(path), "events ~ risk", *model, "--json"]) == 0
     fit = bt.cpoisson("events ~ risk", frame, strata="person", offset="log(days)")
     assert_close(json.loads(capsys.readouterr().out)[0]["pvalue"], bt.lrtest(fit, "risk").pvalue)
+
+
+def test_a_large_file_is_loaded_and_gives_the_same_fit(tmp_path, small_blocks):
+    frame, path = case_series(400), tmp_path / "periods.parquet"
+    frame.to_parquet(path)
+    fits = [
+        bt.cpoisson("events ~ risk + age", data, strata="person", offset="log(days)")
+        for data in (frame, path)
+    ]
+    assert_close(*(statistics(bt.lrtest(fit, "risk")) for fit in fits))

@@ -90,7 +90,7 @@ def saddlepoint_test(fit: Fit, term: str | int | Contrast | Fit) -> SaddlepointT
     ----------
     fit : Fit
         A maximum likelihood fit with a known dispersion and a canonical link, such as a
-        logistic, conditional logistic or log-linear Poisson model.
+        logistic or log-linear Poisson model, conditional or not.
     term : str, int, Contrast or Fit
         A term of one column, a coefficient's name or position, a `Contrast` of one row, or a
         nested fit that differs by one column.

@@ -199,7 +199,7 @@ def add1(
     fit : Fit
         The model without the candidates.
     terms : str, list of str, array_like, table or SciPy sparse matrix
-        For a fit from `glm` or `clogit`, terms as in a formula; one with missing values is
+        For a fit from a formula, terms as in a formula; one with missing values is
         tested on its own complete rows. For other fits, the new columns.
     test : {None, "auto"}, default None
         "auto" adds the columns `auto_pvalue` and `auto_method`, from `auto_test`.

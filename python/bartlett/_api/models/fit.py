@@ -30,7 +30,7 @@ def normal_quantile(level: float) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
-    """A fitted model, from `glm`, `glm_fit`, `clogit`, `clogit_fit` or `from_statsmodels`.
+    """A fitted model, from `glm`, `clogit`, `cpoisson`, their array forms or `from_statsmodels`.
 
     Printing it shows the coefficients with Wald's tests, which are unreliable in small samples.
     For better ones, pass it to `auto_test`, `lrtest`, `drop1` or `confint`.
@@ -101,7 +101,7 @@ class Fit(Result):
 
     @property
     def deviance(self) -> float:
-        """The residual deviance, as in R, without any penalty. For matched sets, −2 log L."""
+        """The residual deviance, as in R, without any penalty. For `clogit`, −2 log L."""
         return self._fitted.estimates.deviance
 
     @property
@@ -157,16 +157,17 @@ class Fit(Result):
             New rows: the formula's variables, or a design matrix if the model was fitted from
             one. None means the fitted rows.
         type : {"response", "link"}, default "response"
-            "response" is the mean per trial; for matched sets, a row's probability of being the
-            case if its set had one case. "link", which is R's default, is the linear predictor.
+            "response" is the mean per trial; for `clogit` and `cpoisson`, a row's chance of having
+            the event if its set had just one. "link", which is R's default, is the linear
+            predictor.
         offset : str, array_like, float or None, default None
             The offset of the new rows. It is needed if the fit's offset was given as numbers.
 
         Returns
         -------
         pandas.Series or numpy.ndarray
-            A value for each row: a Series if the fit is from `glm` or `clogit`. A new row with
-            a missing value gives NaN.
+            A value for each row: a Series if the fit is from a formula. A new row with a
+            missing value gives NaN.
 
         Examples
         --------
@@ -191,12 +192,12 @@ class Fit(Result):
         Returns
         -------
         pandas.Series or numpy.ndarray
-            A value for each row: a Series if the fit is from `glm`.
+            A value for each row: a Series if the fit is from a formula.
 
         Raises
         ------
         ValueError
-            For matched sets, whose likelihood has no term for each row.
+            For `clogit`, whose likelihood has no term for each row.
 
         Examples
         --------
@@ -300,7 +301,7 @@ def unwrap_fit(fit: object) -> Fitted:
     """Unwraps the user's fit, after checking that its data have not changed."""
     if not isinstance(fit, Fit):
         raise TypeError(
-            f"expected a Fit from glm, clogit or from_statsmodels, not {type(fit).__name__}"
+            f"expected a Fit from glm, clogit, cpoisson or from_statsmodels, not {type(fit).__name__}"
         )
     fit._fitted.check_unchanged()
     return fit._fitted

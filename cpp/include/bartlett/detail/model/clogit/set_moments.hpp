@@ -1,5 +1,5 @@
 // The moments of S = Σ yᵢuᵢ in a matched set of n rows, given that it has m cases. Each uᵢ has p
-// entries. See "Conditional logistic regression" in docs/methods.md.
+// entries. See "Conditional likelihoods" in docs/methods.md.
 //
 // Given m, y is distributed as independent Bernoulli(πᵢ) variables with logit πᵢ = ηᵢ + c, for any
 // c. If Mᵢⱼ[g] = E[g(S); j cases among the first i rows], then
