@@ -14,6 +14,7 @@ from scipy import optimize, stats
 import bartlett as bt
 from bartlett._cli.main import main
 from support.checks import assert_close, codes, message, statistics
+from support.containers import in_pieces
 
 
 def counts_in_sets(seed, sets=12, largest=6, rate=1.0, p=3):
@@ -267,11 +268,12 @@ def test_the_command(tmp_path, capsys):
     assert_close(json.loads(capsys.readouterr().out)[0]["pvalue"], bt.lrtest(fit, "risk").pvalue)
 
 
-def test_a_large_file_is_loaded_and_gives_the_same_fit(tmp_path, small_blocks):
+def test_a_large_file_is_loaded_and_gives_the_same_fit(tmp_path):
     frame, path = case_series(400), tmp_path / "periods.parquet"
     frame.to_parquet(path)
-    fits = [
-        bt.cpoisson("events ~ risk + age", data, strata="person", offset="log(days)")
-        for data in (frame, path)
-    ]
+    with in_pieces():
+        fits = [
+            bt.cpoisson("events ~ risk + age", data, strata="person", offset="log(days)")
+            for data in (frame, path)
+        ]
     assert_close(*(statistics(bt.lrtest(fit, "risk")) for fit in fits))

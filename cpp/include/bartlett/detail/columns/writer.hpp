@@ -1,6 +1,7 @@
 // Builds matrices that own their values, such as a copy of selected rows of X.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <utility>
@@ -28,12 +29,17 @@ class MatrixWriter {
     }
   }
 
+  // The values of a column that is in no panel.
+  double* dense_column(Index column) {
+    dense_[column].resize(static_cast<std::size_t>(rows_));
+    return dense_[column].data();
+  }
+
   // Within a panel, entries must be set in order of row, and within a row in order of column.
   void set(Index row, Index column, double value) {
     const Index found = panel_of(column, panels_);
     if (found < 0) {
-      dense_[column].resize(static_cast<std::size_t>(rows_));
-      dense_[column][row] = value;
+      dense_column(column)[row] = value;
       return;
     }
     Entries& entries = *entries_[found];
@@ -89,11 +95,25 @@ inline std::vector<Panel> panels_of(const MatrixView& x) {
 
 // Copies the given rows of X into a new matrix with the same sparse panels.
 inline MatrixView copy_rows(const MatrixView& x, const Positions& rows) {
-  const ColumnReader reader(x, first_columns(x.cols()));
+  Columns in_panels;
+  Columns others;
+  for (Index j = 0; j < x.cols(); ++j)
+    (panel_of(j, x.panels()) < 0 ? others : in_panels).push_back(j);
+  const ColumnReader sparse(x, in_panels);
   MatrixWriter copy(count(rows), x.cols(), panels_of(x));
-  for (Index i = 0; i < count(rows); ++i) {
-    reader.for_entries(rows[i], rows[i] + 1,
-                       [&](Index /*row*/, Index j, double value) { copy.set(i, j, value); });
+  // A block at a time, so that the rows of a row-major X stay in cache.
+  for (Index begin = 0; begin < count(rows); begin += kBlockRows) {
+    const Index end = std::min<Index>(begin + kBlockRows, count(rows));
+    for (const Index j : others) {
+      const DenseColumn from = dense(x.col(j));
+      double* to = copy.dense_column(j);
+      for (Index i = begin; i < end; ++i) to[i] = from.data[rows[i] * from.stride];
+    }
+    for (Index i = begin; i < end && !in_panels.empty(); ++i) {
+      sparse.for_entries(rows[i], rows[i] + 1, [&](Index /*row*/, Index j, double value) {
+        copy.set(i, in_panels[j], value);
+      });
+    }
   }
   return std::move(copy).finish();
 }

@@ -53,8 +53,15 @@ inline void check_set_rows(const Data& data, const Positions& labels, const SetR
     check_offset(data, i);
     response.check(data.y[i], i);
   }
-  // A sum of squares of zero makes every column suspect, so all of them are searched.
-  check_columns(data.x, first_columns(data.x.cols()), VectorXd::Zero(data.x.cols()));
+  const Columns columns = first_columns(data.x.cols());
+  const ColumnReader reader(data.x, columns);
+  VectorXd row(count(columns));
+  VectorXd squares = VectorXd::Zero(count(columns));
+  for (Index i = 0; i < n; ++i) {
+    reader.read_row(i, row.data());
+    squares += row.cwiseAbs2();
+  }
+  check_columns(data.x, columns, squares);
 }
 
 // Copies the rows of the informative sets, which keep the order in which they first appear.
@@ -70,6 +77,7 @@ inline GroupedRows group_rows(const Data& data, const Positions& labels,
   const Index n = data.x.rows();
   std::vector<Set> found;
   std::unordered_map<Index, std::size_t> numbers;
+  numbers.reserve(labels.size() / 2);
   std::vector<std::size_t> set_of(labels.size());
   bool constant = true;
   for (Index i = 0; i < n; ++i) {
