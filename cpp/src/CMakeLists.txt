@@ -11,6 +11,8 @@ endforeach()
 set_target_properties(${parts} PROPERTIES POSITION_INDEPENDENT_CODE ON)
 # The upper layers have no loop over rows, so -O3 would only lengthen their build.
 target_compile_options(bartlett_upper PRIVATE $<$<CONFIG:Release>:-O2>)
+# The lower layers need only its vectoriser.
+target_compile_options(bartlett_lower PRIVATE "$<$<CONFIG:Release>:-O2;-ftree-vectorize>")
 
 # GCC cannot align Windows' stack for AVX, and not every build of it knows to avoid aligned moves.
 if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
@@ -22,6 +24,8 @@ if(SKBUILD)
   # A one-off build joins each pair of layers, which then share their Eigen code.
   if(NOT SKBUILD_STATE STREQUAL "editable")
     set_target_properties(bartlett_upper bartlett_lower PROPERTIES UNITY_BUILD ON)
+    # Otherwise one file would take longer than all the others together.
+    set_source_files_properties(numeric.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
   endif()
   return()
 endif()
