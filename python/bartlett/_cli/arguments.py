@@ -252,6 +252,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
             if (value := getattr(arguments, name)) not in (default, allowed.get(name, default)):
                 commands.choices[arguments.command].error(
                     f"--{name} {value} cannot be combined with --strata or strata()"
+                    + " under --family poisson" * counts
                 )
     if arguments.command == "scan":
         if arguments.output and not arguments.output.lower().endswith((".csv", ".parquet", ".pq")):

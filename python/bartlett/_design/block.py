@@ -71,7 +71,10 @@ class Block:
             where = f" of column {self.names[column]!r}" if column >= 0 else ""
             remedy = ""
             if isinstance(error, NotBinaryError):
-                remedy = "; give trials= for counts, or event= for another two-valued coding"
+                counts = (
+                    "give trials=" if self.strata is None else "use conditional Poisson (cpoisson)"
+                )
+                remedy = f"; {counts} for counts, or event= for another two-valued coding"
             raise ValueError(f"{reason} in row {self.labels[row]}{where}{remedy}") from None
 
 

@@ -251,6 +251,16 @@ def test_bad_input_is_refused_by_name(y, given, cause):
         bt.cpoisson_fit([[0], [1], [0], [1]], y, **{"strata": [0, 0, 1, 1]} | given)
 
 
+def test_errors_advise_what_sets_allow():
+    frame = case_series()
+    with pytest.raises(ValueError, match="cpoisson"):
+        bt.clogit("events ~ risk", frame, strata="person")
+    with pytest.raises(ValueError, match="no time at risk"):
+        bt.cpoisson(
+            "events ~ risk", frame, strata="person", offset=np.where(frame.risk, -np.inf, 0)
+        )
+
+
 def test_the_exact_test_is_refused_by_name():
     fit = bt.cpoisson("events ~ risk", case_series(), strata="person")
     with pytest.raises(

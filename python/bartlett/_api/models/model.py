@@ -36,9 +36,11 @@ class Model:
     pilot: Pilot | None = None
     observed: "Model | None" = None  # the real data, if `blocks` are a modified table
 
-    # For messages: what a column must do to be estimable, and where columns can be aliased.
+    # For messages: what a column must do to be estimable, where columns can be aliased, and how
+    # to allow for overdispersion.
     informative_verb: ClassVar[str] = "differs from zero"
     aliased_where: ClassVar[str] = ""
+    quasi_fit: ClassVar[str] = "family='quasi{}'"
 
     @property
     def title(self) -> str:

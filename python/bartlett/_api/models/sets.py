@@ -30,6 +30,7 @@ class SetModel(Model):
 
     informative_verb = "varies within an informative set"
     aliased_where = " within the matched sets"
+    quasi_fit = "glm with family='quasi{}' and a level for each set"
 
     @classmethod
     def fit(cls, design: Design, method: str) -> Fit:
@@ -67,7 +68,8 @@ class SetModel(Model):
         """Each row's chance of having the event, if its set had just one."""
         if block.strata is None:
             raise ValueError(
-                "these predictions need the strata column; without it, use type='link'"
+                "these predictions need the strata column, named in a formula fit; otherwise use"
+                " type='link'"
             )
         # Only the rows that gain most along each separating direction keep any chance.
         for margin in margins.T:

@@ -140,7 +140,7 @@ class Wording:
                 remedy = (
                     "a smaller theta"
                     if family == "negative_binomial"
-                    else f"family='quasi{family}'"
+                    else self.model.quasi_fit.format(family)
                 )
                 return (
                     f"The counts vary more than the {family} family allows: Pearson's dispersion"

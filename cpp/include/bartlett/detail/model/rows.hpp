@@ -36,7 +36,8 @@ inline void check_weight(double weight, Index row) {
 // A row that has no weight may have any offset.
 inline void check_offset(const Data& data, Index row) {
   if (!std::isfinite(value_or(data.offset, row, 0)) && prior_weight(data, row) != 0) {
-    throw DataError(message("the offset must be finite, but is ", data.offset[row]), row);
+    const char* cause = data.offset[row] < 0 ? " (drop rows with no time at risk)" : "";
+    throw DataError(message("the offset must be finite", cause, ", but is ", data.offset[row]), row);
   }
 }
 
@@ -82,7 +83,7 @@ CovariatePatterns pool_rows(const Data& data, const Options& options, Index key_
 // Throws WorkLimitError if weights that add up to `total` stand for too many rows to write out.
 inline void check_total_weight(double total) {
   if (total > 1e7) {
-    throw WorkLimitError("the weights stand for more than 10,000,000 rows, too many to resample");
+    throw WorkLimitError("the weights stand for more than 10,000,000 rows, too many to write out");
   }
 }
 
