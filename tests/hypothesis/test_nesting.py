@@ -68,7 +68,7 @@ def test_streamed_fits(monkeypatch):
     fit, trend, without = (bt.glm(f"y ~ age + {t}", frame) for t in ("C(dose)", "dose", "1"))
     expected = bt.lrtest(bt.glm("y ~ age + dose + C(dose)", DATA), "C(dose)")
     assert_close(statistics(bt.lrtest(fit, trend)), statistics(expected), 1e-7)
-    monkeypatch.setattr(nesting, "_MOST_LOADED", 0)
+    monkeypatch.setattr(nesting, "_MAX_LOADED", 0)
     assert bt.lrtest(fit, without).lr == bt.lrtest(fit, "C(dose)").lr
     for other in (trend, bt.glm("y ~ age", frame.assign(age=frame["age"] ** 2))):
         with pytest.raises(bt.WorkLimitError, match="Contrast"):

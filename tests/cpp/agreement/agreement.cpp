@@ -1,5 +1,5 @@
-// The C++ side of support/agreement.py. It reads designs, and prints a line for each result: a name,
-// then numbers, then "|" and the diagnostics' codes; or a name and "error".
+// The C++ side of support/agreement.py. It reads designs, and prints a line for each result: a
+// name, then numbers, then "|" and the diagnostics' codes; or a name and "error".
 #include <bartlett/bartlett.hpp>
 #include <bartlett/detail/inference/bootstrap/bootstrap.hpp>
 #include <bartlett/detail/model/clogit/clogit.hpp>

@@ -301,7 +301,7 @@ def unwrap_fit(fit: object) -> Fitted:
     """Unwraps the user's fit, after checking that its data have not changed."""
     if not isinstance(fit, Fit):
         raise TypeError(
-            f"expected a Fit from glm, clogit, cpoisson or from_statsmodels, not {type(fit).__name__}"
+            f"expected a Fit from a function such as glm or clogit, not {type(fit).__name__}"
         )
     fit._fitted.check_unchanged()
     return fit._fitted

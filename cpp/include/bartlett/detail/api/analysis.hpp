@@ -45,7 +45,7 @@ class Analysis {
   // `estimator` is a way to estimate, where Method::ml stands for the model's default. For data
   // modification, `model` is the modified table and `observed` is the real one. `smaller` is a fit
   // to the first columns, to start from.
-  Analysis(LikelihoodPtr model, Method estimator, LikelihoodPtr observed = nullptr,
+  Analysis(const LikelihoodPtr& model, Method estimator, LikelihoodPtr observed = nullptr,
            const Solution* smaller = nullptr);
   // Puts a state back together with the rows that it was made from.
   Analysis(State state, LikelihoodPtr model, LikelihoodPtr observed = nullptr);

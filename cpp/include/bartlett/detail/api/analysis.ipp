@@ -41,8 +41,8 @@ BARTLETT_FUNCTION Analysis::Analysis(Fitted fitted, Reparameterisation contrast,
   if (observed_) evaluate_on(*observed_, fitted_);
 }
 
-BARTLETT_FUNCTION Analysis::Analysis(LikelihoodPtr model, Method estimator, LikelihoodPtr observed,
-                                     const Solution* smaller)
+BARTLETT_FUNCTION Analysis::Analysis(const LikelihoodPtr& model, Method estimator,
+                                     LikelihoodPtr observed, const Solution* smaller)
     : Analysis(diagnosed_fit(model, estimator_for(*model, estimator), first_columns(model->width),
                              smaller != nullptr ? smaller->as_start() : Combination{}),
                {}, std::move(observed)) {}

@@ -131,7 +131,8 @@ inline GroupedRows repeat_by_weight(const GroupedRows& given) {
   bool repeats = false;
   for (Index i = 0; i < data.weights.size(); ++i) {
     if (!is_count(data.weights[i]))
-      throw std::invalid_argument("an exact test needs whole-number weights, since they count sets");
+      throw std::invalid_argument(
+          "an exact test needs whole-number weights, since they count sets");
     total += data.weights[i];
     repeats = repeats || data.weights[i] > 1;
   }

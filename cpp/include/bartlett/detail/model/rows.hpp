@@ -37,7 +37,8 @@ inline void check_weight(double weight, Index row) {
 inline void check_offset(const Data& data, Index row) {
   if (!std::isfinite(value_or(data.offset, row, 0)) && prior_weight(data, row) != 0) {
     const char* cause = data.offset[row] < 0 ? " (drop rows with no time at risk)" : "";
-    throw DataError(message("the offset must be finite", cause, ", but is ", data.offset[row]), row);
+    throw DataError(message("the offset must be finite", cause, ", but is ", data.offset[row]),
+                    row);
   }
 }
 
