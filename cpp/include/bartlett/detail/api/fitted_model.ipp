@@ -19,8 +19,8 @@ inline Analysis glm_analysis(const Data& data, const Family& family, const Optio
   return {glm_likelihood({family, options}, data), estimator};
 }
 
-inline Analysis checked_analysis(LikelihoodPtr model, Method estimator) {
-  Analysis analysis(std::move(model), estimator);
+inline Analysis checked_analysis(const LikelihoodPtr& model, Method estimator) {
+  Analysis analysis(model, estimator);
   analysis.require_a_column();
   return analysis;
 }
