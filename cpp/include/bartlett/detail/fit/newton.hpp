@@ -107,13 +107,12 @@ class Newton {
         continue;
       }
       bool left_domain = false;
-      if (!line_search(x, at, left_domain)) {
+      if (!line_search(x, at, blocked + 1 < control_.blocked_steps, left_domain)) {
         if (left_domain) return Outcome::blocked;
         return decrement_ <= tolerance::kNoiseFloor * magnitude(at) ? outcome_if_stopped(at)
                                                                     : Outcome::failed;
       }
       blocked = left_domain ? blocked + 1 : 0;
-      if (blocked >= control_.blocked_steps) return Outcome::blocked;
     }
     const bool negligible = decrement_ <= tolerance::kDivergenceEnded * at.unit;
     return control_.metric != nullptr && negligible ? Outcome::diverging : Outcome::failed;
@@ -280,8 +279,9 @@ class Newton {
                tolerance::kProgressRatio * decrement_;
   }
 
-  // Backtracks until Armijo's rule holds, then updates the trust region.
-  bool line_search(VectorXd& x, Evaluation& at, bool& left_domain) {
+  // Backtracks until Armijo's rule holds, then updates the trust region. It gives up on leaving the
+  // domain, unless `may_leave` is true.
+  bool line_search(VectorXd& x, Evaluation& at, bool may_leave, bool& left_domain) {
     const double noise = tolerance::kValueRounding * magnitude(at);
     double t = 1;
     for (int attempt = 0; attempt < 50; ++attempt) {
@@ -289,6 +289,7 @@ class Newton {
       const double gain = trial_.value - at.value;
       if (!usable(trial_)) {
         left_domain = true;
+        if (!may_leave) return false;
         t *= 0.4;
       } else if (gain >= (tolerance::kSufficientGain * t * decrement_) - noise ||
                  slope_has_fallen(at)) {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "bartlett/detail/model/glm/specification.hpp"
 #include "bartlett/detail/passes/requests.hpp"
@@ -20,6 +21,7 @@ inline void add_barrier(RowTerms& lanes, Index rows, const GlmSpecification& spe
                         const LikelihoodRequest& request, Lane& curvature,
                         LikelihoodRequest::Sums& sums) {
   const double c = request.barrier_reach;
+  double product = 1;  // of 1 + c/s, which saves a logarithm for each row
   for (Index i = 0; i < rows; ++i) {
     if (!is_live(lanes, i)) continue;
     for (const double side : {1.0, -1.0}) {
@@ -28,13 +30,17 @@ inline void add_barrier(RowTerms& lanes, Index rows, const GlmSpecification& spe
       if (s <= 0) {
         sums.rows_outside += 1;
       } else if (request.barrier_weight > 0 && s < kInfinity) {
-        const double slope = request.barrier_weight * c / (s * (s + c));
-        sums.barrier -= request.barrier_weight * std::log1p(c / s);
+        const double inverse = 1 / (s * (s + c));
+        const double slope = request.barrier_weight * c * inverse;
+        product *= 1 + (c * (s + c) * inverse);
+        if (product > 1e100)
+          sums.barrier -= request.barrier_weight * std::log(std::exchange(product, 1));
         lanes.score[i] += side * slope;
-        curvature[i] += slope * ((1 / s) + (1 / (s + c)));
+        curvature[i] += slope * ((2 * s) + c) * inverse;
       }
     }
   }
+  if (request.barrier_weight > 0) sums.barrier -= request.barrier_weight * std::log(product);
 }
 
 // Adds the penalty ½ (s/clearance)², where s is how far η must move to be `clearance` inside the
