@@ -2,6 +2,7 @@
 piece of work from the same run.
 """
 
+import itertools
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -12,7 +13,6 @@ from typing import Any
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 import bartlett as bt
 from common import Array, hardware, print_table, seconds, timed
@@ -20,38 +20,43 @@ from common import Array, hardware, print_table, seconds, timed
 ROWS, COVARIATES, EXPOSED = 500_000, 12, 200
 
 
-def cohort(exposed_events: int | None) -> tuple[Array, Array]:
+def cohort(exposed_events: int | None, blur: float = 0) -> tuple[Array, Array]:
     """About 1% risk. Without a number of events, the exposure is common instead of rare."""
     rng = np.random.default_rng(0)
-    x = np.c_[np.ones(ROWS), rng.normal(size=(ROWS, COVARIATES)), np.zeros(ROWS)]
-    y = 1.0 * (rng.random(ROWS) < expit(0.15 * x[:, 1:-1].sum(axis=1) - 4.7))
+    x = np.c_[np.ones(ROWS), rng.uniform(-1, 1, (ROWS, COVARIATES)), np.zeros(ROWS)]
+    y = 1.0 * (rng.random(ROWS) < 0.01 + 0.0007 * x[:, 1:-1].sum(axis=1))
     exposed = rng.choice(ROWS, ROWS // 2 if exposed_events is None else EXPOSED, replace=False)
     x[exposed, -1] = 1
+    x[:, -1] = np.abs(x[:, -1] - blur * rng.random(ROWS))
     if exposed_events is not None:
         y[exposed] = np.arange(EXPOSED) < exposed_events
     return x, y
 
 
-def fit_and(test: Any, x: Array, y: Array) -> Any:
-    return test(bt.glm_fit(x, y), -1)
+def fit_and(test: Any, link: str, x: Array, y: Array) -> Any:
+    return test(bt.glm_fit(x, y, link=link), -1)
 
 
 def cohort_rows(folder: Path) -> Iterator[list[str]]:
-    ordinary = timed(partial(fit_and, bt.lrtest, *cohort(None)))[0]
-    for events in (0, 1, 7):
-        x, y = cohort(events)
-        time, test = timed(partial(fit_and, bt.auto_test, x, y))
-        with_limits = timed(lambda x=x, y=y: fit_and(bt.auto_test, x, y).interval)[0]
+    cases = [(0, 0), (7, 0), (0, 0.01), (7, 0.01)]
+    for link, (events, blur) in itertools.product(("logit", "probit", "log", "identity"), cases):
+        ordinary = timed(partial(fit_and, bt.lrtest, link, *cohort(None)))[0]
+        x, y = cohort(events, blur)
+        run = partial(fit_and, bt.auto_test, link, x, y)
+        time, test = timed(run)
+        with_limits = timed(lambda run=run: run().interval, 1)[0]
         table = pd.DataFrame(x[:, 1:]).add_prefix("x").assign(y=y)
         table.to_parquet(folder / "cohort.parquet", row_group_size=125_000)
         gaps = []
         for data in (folder / "cohort.parquet", dd.from_pandas(table, npartitions=4)):
-            other = bt.auto_test(bt.glm("y ~ .", data), f"x{COVARIATES}")
-            assert other.method == test.method
+            other = bt.auto_test(bt.glm("y ~ .", data, link=link), f"x{COVARIATES}")
+            assert other.method == test.method == "saddlepoint"
             gaps.append(f"{abs(other.pvalue / test.pvalue - 1):.0e}")
         yield [
+            link,
+            "dosage" if blur else "0/1",
             str(events),
-            f"{test.pvalue:.3g}, {test.method}",
+            f"{test.pvalue:.3g}",
             seconds(time),
             seconds(ordinary),
             f"{time / ordinary:.1f}",
@@ -102,7 +107,15 @@ def pooling_rows() -> Iterator[list[str]]:
 def main() -> None:
     warnings.simplefilter("ignore", bt.BartlettWarning)
     print(hardware(), end="\n\n")
-    header = ["exposed events", "p-value", "fit and `auto_test`", "ordinary", "ratio"]
+    header = [
+        "link",
+        "exposure",
+        "its events",
+        "p-value",
+        "fit and `auto_test`",
+        "ordinary",
+        "ratio",
+    ]
     with tempfile.TemporaryDirectory() as folder:
         print_table([*header, "with limits", "Parquet", "Dask"], cohort_rows(Path(folder)))
     header = ["rows", "the rare cell is", "separated", "a resample", "ratio"]

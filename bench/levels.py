@@ -9,14 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from common import Array, in_processes, table_lines
-from support.level_designs import DESIGNS, HALVES
+from support.level_designs import DESIGNS, GROUPS
 from support.levels import STANDARD, Outcome, study
+from support.tails import NOMINAL
 
 INTRODUCTION = """# Level and power, design by design
 
 `python bench/levels.py` writes this page, in about 35 minutes on two cores. [Which test to
-use](choosing.md) draws the conclusions. All {count} designs are synthetic. Every figure is the
-percentage of samples that a nominal 5% test rejects.
+use](choosing.md) draws the conclusions. All {count} designs are synthetic. Every level and
+power is the percentage of samples that a nominal 5% test rejects.
 
 - A design gives its model, rows and mean, or its matched sets; the tested columns; and the number
   of other terms. One column is normal (continuous), binary in half or a tenth of the rows
@@ -24,9 +25,15 @@ percentage of samples that a nominal 5% test rejects.
   a factor with equal or 20-fold uneven levels. In a correlated design, the exposure's latent
   variable has a correlation of 0.6 with the sum of up to three other terms. Gamma has the log
   link.
+- Other columns are a 0/1 exposure in 4% of the rows that is blurred (dosage) or has 5% of its
+  values replaced by the mean (imputed); a lognormal one; the slope in such a rare group (slope); an
+  interaction of two columns coded ±1, with a thin cell (sum-coded); a square that rests on a thin
+  level (square); and a main effect beside an uncentred interaction (uncentred).
 - Every sample counts, flagged or not. One with no p-value does not reject.
-- The designs were split in two by their seeds, and the rule of `auto_test` was fixed on the tuning
-  half alone.
+- The rule of `auto_test` was fixed before the held-out designs were run.
+- Far tails are the actual level over the nominal one, at 1e-3 and at 1e-6, for one column of a
+  binomial, Poisson or matched model. They come from importance sampling on half as many samples,
+  with an error of about 10%.
 - To save time, its bootstrap here stops at 10 extreme resamples or 199 in all, except in two-group
   designs. The choice of method is the usual one, and the power a little lower.
 - Power is at the effect for which Wald's test would have about 50% in large samples, on a tenth as
@@ -54,6 +61,17 @@ def _summary(groups: dict[str, list[Outcome]], tests: Sequence[str]) -> list[str
 
     header = ["test", "designs", "number", "lowest", "median", "highest", "over 6", "over 7.5"]
     return list(table_lines(header, (row(test, group) for test in tests for group in groups)))
+
+
+def _far_tails(groups: dict[str, list[Outcome]]) -> list[str]:
+    def rows(name: str) -> Iterable[list[str]]:
+        ratios = np.array([o.far_tails for o in groups[name] if o.far_tails is not None])
+        for nominal, own in zip(NOMINAL, ratios.T, strict=True):
+            figures = (f"{x:.2f}" for x in (np.median(own), own.max()))
+            yield [name, f"{nominal:.0e}", str(len(own)), *figures, str((own > 1.5).sum())]
+
+    header = ["designs", "nominal level", "number", "median ratio", "highest", "over 1.5"]
+    return list(table_lines(header, (row for name in groups for row in rows(name))))
 
 
 def _power(outcomes: list[Outcome]) -> list[str]:
@@ -85,23 +103,25 @@ def _every_design(outcomes: list[Outcome]) -> list[str]:
             f"{error:.1f}",
             *(shown(o.level, test) for test in (*STANDARD, "Firth")),
             f"**{o.level['auto']:.1f}**",
+            "" if o.far_tails is None else ", ".join(f"{ratio:.2f}" for ratio in o.far_tails),
             ", ".join(name for name, share in o.methods.most_common() if share >= 10),
             shown(o.level, "flagged", 0),
             *(shown(o.power, test, 0) for test in ("auto", "Firth", "exact")),
         ]
 
-    header = ["design", "±", *STANDARD, "Firth", "auto", "its methods", "% flagged"]
+    header = ["design", "±", *STANDARD, "Firth", "auto", "far tails", "its methods", "% flagged"]
     return list(table_lines([*header, "power: auto", "Firth", "exact"], map(row, outcomes)))
 
 
 def page(outcomes: list[Outcome]) -> str:
-    halves = {name: [o for o in outcomes if o.design in half] for name, half in HALVES.items()}
+    groups = {name: [o for o in outcomes if o.design in group] for name, group in GROUPS.items()}
     by_flag = {
         "mostly unflagged": [o for o in outcomes if o.level["flagged"] <= 50],
         "mostly flagged": [o for o in outcomes if o.level["flagged"] > 50],
     }
     sections = {
-        "The level of `auto_test`": _summary(halves, ["auto"]),
+        "The level of `auto_test`": _summary(groups, ["auto"]),
+        "Its far tails": _far_tails(groups),
         "Each test's level, by whether `lrtest` raises `sparse` or `large-correction`": _summary(
             by_flag, [*STANDARD, "Firth", "auto"]
         ),
@@ -110,9 +130,9 @@ def page(outcomes: list[Outcome]) -> str:
             f"Every design: {name}": [
                 "± is the Monte Carlo error of a level of 5%.",
                 "",
-                *_every_design(half),
+                *_every_design(group),
             ]
-            for name, half in halves.items()
+            for name, group in groups.items()
         },
     }
     body = ("\n".join([f"## {title}", "", *lines, ""]) for title, lines in sections.items())

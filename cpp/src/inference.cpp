@@ -7,4 +7,5 @@
 #include "bartlett/detail/inference/profile/curve.ipp"
 #include "bartlett/detail/inference/profile/intervals.ipp"
 #include "bartlett/detail/inference/profile/profile.ipp"
+#include "bartlett/detail/inference/saddlepoint/mid_p.ipp"
 #include "bartlett/detail/inference/saddlepoint/saddlepoint.ipp"

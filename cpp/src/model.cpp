@@ -5,6 +5,7 @@
 #include "bartlett/detail/model/glm/separation.ipp"
 #include "bartlett/detail/model/glm/simulation.ipp"
 #include "bartlett/detail/model/glm/streamed.ipp"
+#include "bartlett/detail/model/glm/tangent.ipp"
 #include "bartlett/detail/model/rows.ipp"
 #include "bartlett/detail/model/sets.ipp"
 #include "bartlett/detail/model/whitening.ipp"

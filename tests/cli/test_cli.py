@@ -98,7 +98,8 @@ def test_the_automatic_test_comes_unasked_only_in_text_and_for_flagged_terms(out
     fit = bt.glm(DEATHS[1], load("child_deaths"), trials="deaths")
     test = bt.auto_test(fit, "group")
     assert f"{test.pvalue:.4f}  bootstrap" in output(*DEATHS) and "Use --auto" in output(*DEATHS)
-    assert "Automatic" not in output("example:finney", FINNEY) + output(*DEATHS, "--value", 1)
+    assert "Automatic" not in output("example:infert", "case ~ age") + output(*DEATHS, "--value", 1)
+    assert "--auto" not in output(*DEATHS, "--auto", "--intervals")
     assert "auto_pvalue" not in output(*DEATHS, "--json") + output(*DEATHS, "--csv")
     [row] = strict_json(output(*DEATHS, "--auto", "--intervals", "--firth", "--json"))
     assert [row[f"auto_{key}"] for key in ("pvalue", "method", "reason")] == [
@@ -115,7 +116,9 @@ def test_the_automatic_test_comes_unasked_only_in_text_and_for_flagged_terms(out
 
 def test_a_slow_automatic_test_waits_to_be_asked(output, tmp_path):
     cohort(5000).assign(x=lambda d: 1 * (d.index < 6)).to_csv(tmp_path / "data.csv")
-    text = output(tmp_path / "data.csv", "y ~ age + x", "--link", "probit")
+    text = output(
+        tmp_path / "data.csv", "y ~ age + x", "--family", "negative_binomial", "--theta", 9
+    )
     assert "Use --auto" in text and "Automatic" not in text
 
 

@@ -90,9 +90,10 @@ void test_automatic() {
   check(test.method == AutoMethod::saddlepoint && test.diagnostics.empty(), "its method");
   const Estimate found = model.auto_estimate(1, 1 - test.pvalue);
   check(std::abs(found.upper) < 1e-7 && found.estimate < -2, "a limit at the level of the p-value");
-  check(FittedModel(data, Family("binomial", "probit")).auto_test({1}).method ==
-            AutoMethod::bootstrap,
-        "a bootstrap");
+  const FittedModel identity(data, Family("binomial", "identity"));
+  check_close(identity.auto_test({1}).pvalue, test.pvalue, 1e-8, "the tangent model's p-value");
+  check(identity.auto_estimate(1).upper < 0, "its limit, with a group on the bound");
+  check(model.auto_test({0, 1}).method == AutoMethod::bootstrap, "a bootstrap");
 }
 
 // Groups of 10 with 3, 7 and no events.

@@ -57,7 +57,7 @@ def test_few_discordant_pairs_are_sparse():
 
 
 def test_wald_disagrees_on_finney():
-    assert codes(bt.lrtest(bt.glm(FINNEY, load("finney")), "np.log(volume)")) == {"wald-disagrees"}
+    assert "wald-disagrees" in codes(bt.lrtest(bt.glm(FINNEY, load("finney")), "np.log(volume)"))
 
 
 def test_sound_analyses_are_quiet():

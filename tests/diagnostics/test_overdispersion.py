@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 
 import bartlett as bt
-from support.checks import codes, message
+from support.checks import assert_close, codes, message
 from support.data import count_sample
 
 
@@ -46,3 +47,12 @@ def test_fractional_weights():
     for weights, expected in (([1, 2], set()), ([1, 2.5], {"fractional-weights"})):
         fit = bt.glm_fit(**data, family="poisson", weights=np.resize(weights, 50))
         assert codes(bt.lrtest(fit, 2)) == expected
+
+
+def test_wald_tests_and_limits_of_a_quasi_family_use_t():
+    x, y = np.c_[np.ones(10), np.arange(10) > 4], [2, 9, 0, 5, 4, 12, 3, 20, 9, 16]
+    peer = sm.GLM(y, x, sm.families.Poisson()).fit(scale="X2", use_t=True, tol=1e-13)
+    fit = bt.glm_fit(x, y, family="quasipoisson")
+    assert_close(fit.summary()["pvalue"], peer.pvalues, 1e-6)
+    assert_close(fit.summary()[["lower", "upper"]].iloc[1], np.exp(peer.conf_int()[1]), 1e-6)
+    assert_close(bt.confint(fit, method="wald"), peer.conf_int(), 1e-6)

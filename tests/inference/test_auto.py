@@ -14,7 +14,7 @@ from scipy.special import expit
 import bartlett as bt
 from support import levels, tails
 from support.checks import assert_close, codes, message
-from support.data import FINNEY, cohort, load, logistic_sample, two_groups
+from support.data import cohort, logistic_sample, two_groups
 from support.level_designs import Design
 from support.reference import rank, separated_rows
 
@@ -27,12 +27,18 @@ def rare_exposure(rows, exposed, events, risk=0.02):
     return x, y
 
 
+def counts_in_groups(events, sizes):
+    """Negative binomial counts have no saddlepoint. So large a θ makes them Poisson's."""
+    model = {"family": "negative_binomial", "theta": 1e9, "offset": np.log(sizes)}
+    return bt.glm_fit([[1, 1], [1, 0]], events, **model)
+
+
 def pvalue_at(value, method, x, y, **model):
     """Tests the last coefficient against `value`, by refitting with that value as an offset."""
     options = model | {"offset": value * x[:, -1], "method": "firth" if method == "firth" else "ml"}
     fit = bt.glm_fit(x, y, **options)
-    if method == "saddlepoint":
-        return bt.saddlepoint_test(fit, -1).mid_pvalue
+    if method in ("saddlepoint", "bartlett") and model.get("family") != "negative_binomial":
+        return bt.auto_test(fit, -1).pvalue
     if method == "exact":
         return sm.OLS(y - options["offset"], x).fit().pvalues[-1]
     return bt.lrtest(fit, -1).pvalue
@@ -75,7 +81,7 @@ def assert_coherent(test, x, y, level=0.95, **model):
     coef, limits = fit.coef.iloc[-1], [v for v in test.interval if np.isfinite(v)]
     if test.method == "bootstrap":
         assert_bootstrap_limits(test, fit, level)
-    elif test.method == "bartlett" and codes(bt.confint(fit, -1, level=level)) - codes(fit):
+    elif "no-sound-method" in codes(test) and codes(bt.confint(fit, -1, level=level)) - codes(fit):
         # Where the corrected test cannot be inverted, the factor at zero serves at every value.
         assert_close(lr_at(limits, fit), stats.chi2.ppf(level, 1) * bt.lrtest(fit, -1).factor, 1e-6)
     else:
@@ -90,13 +96,13 @@ def assert_coherent(test, x, y, level=0.95, **model):
 
 
 def test_sound_data_get_the_corrected_test():
-    fit = bt.glm(FINNEY, load("finney"))
+    fit = bt.glm("y ~ age", cohort(3000))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         test = bt.auto_test(fit, 1, level=0.9)
         assert (test.method, test.df, test.pvalue) == ("bartlett", 1, bt.lrtest(fit, 1).pvalue)
         assert test.interval == tuple(bt.confint(fit, 1, level=0.9).iloc[0])
-    assert test.estimate == fit.coef.iloc[1] and "1.1," in test.reason
+    assert test.estimate == fit.coef.iloc[1] and "enough events" in test.reason
 
 
 @pytest.mark.parametrize("events", [0, 1, 9])
@@ -123,10 +129,10 @@ def test_no_events_are_never_an_estimate_of_harm(link):
 @pytest.mark.parametrize(
     ("doses", "lumpy"), [([0, 1, 2], False), ([0, 19, 20], True), ([0, 1, 20], True)]
 )
-def test_doses_with_a_wide_gap_do_not_get_the_saddlepoint(doses, lumpy):
-    """For 0, 19 and 20 it gives 0.021, where the conditional mid-p value is 0.058."""
+def test_doses_with_a_wide_gap_get_a_step_to_match(doses, lumpy):
+    """One of the two events is among the 5 of 510 rows at the middle dose."""
     fit = bt.glm("y ~ x", {"x": doses, "y": [1, 1, 0], "n": [500, 5, 5]}, trials="n")
-    assert bt.auto_test(fit, "x").method == ("bootstrap" if lumpy else "saddlepoint")
+    assert bt.auto_test(fit, "x").pvalue > 0.04  # a span of 1 gives 0.021 for 0, 19 and 20
     assert ("sparse" in codes(bt.saddlepoint_test(fit, "x"))) == lumpy
 
 
@@ -138,9 +144,10 @@ def test_a_gap_is_seen_beside_many_values():
     assert codes(bt.saddlepoint_test(bt.glm_fit(x, y), 3)) == {"sparse"}
 
 
-def test_a_small_linear_model_gets_the_f_test():
+@pytest.mark.parametrize("n", [11, 500])
+def test_a_linear_model_gets_the_f_test(n):
     rng = np.random.default_rng(1)
-    x, y = np.c_[np.ones(11), rng.normal(size=(11, 4))], rng.normal(size=11)
+    x, y = np.c_[np.ones(n), rng.normal(size=(n, 4))], rng.normal(size=n)
     fit, peer = bt.glm_fit(x, y, family="gaussian"), sm.OLS(y, x).fit()
     one, two = bt.auto_test(fit, 4), bt.auto_test(fit, [3, 4])
     assert one.method == two.method == "exact" and two.estimate is two.interval is None
@@ -152,47 +159,63 @@ def test_the_bootstrap_against_enumeration():
     sizes, events = np.array([15, 40]), np.array([4, 3])
 
     def lr(a, b):
-        fitted = stats.binom.logpmf(a, 15, a / 15) + stats.binom.logpmf(b, 40, b / 40)
-        return 2 * (
-            fitted
-            - stats.binom.logpmf(a, 15, (a + b) / 55)
-            - stats.binom.logpmf(b, 40, (a + b) / 55)
+        fitted = stats.poisson.logpmf(a, a) + stats.poisson.logpmf(b, b)
+        null = stats.poisson.logpmf(a, (a + b) * 15 / 55) + stats.poisson.logpmf(
+            b, (a + b) * 40 / 55
         )
+        return 2 * (fitted - null)
 
-    a, b = np.meshgrid(range(16), range(41))
-    chances = stats.binom.pmf(a, 15, 7 / 55) * stats.binom.pmf(b, 40, 7 / 55)
-    test = bt.auto_test(two_groups(events, sizes, link="probit"), 1)
+    a, b = np.meshgrid(range(30), range(40))
+    chances = stats.poisson.pmf(a, 7 * 15 / 55) * stats.poisson.pmf(b, 7 * 40 / 55)
+    test = bt.auto_test(counts_in_groups(events, sizes), 1)
     assert test.method == "bootstrap" and "100 of" in test.reason
     assert_close(test.pvalue, chances[lr(a, b) >= lr(*events) - 1e-9].sum(), 0.3)
 
 
 def test_the_bootstrap_stops_early_and_owns_up_to_its_floor():
-    large = bt.auto_test(two_groups([1, 20], [20, 500], link="probit"), 1)
+    large = bt.auto_test(counts_in_groups([1, 20], [20, 500]), 1)
     assert large.pvalue > 0.5 and f"100 of {round(100 / large.pvalue)} " in large.reason
     with pytest.warns(bt.BartlettWarning, match="upper bound"):
-        tiny = bt.auto_test(two_groups([15, 20], [20, 500], link="probit"), 1, level=0.99999)
+        tiny = bt.auto_test(counts_in_groups([15, 20], [20, 500]), 1, level=0.99999)
     assert tiny.pvalue == 1e-4 and "upper bound" in tiny.reason
     assert tiny.interval == (-np.inf, np.inf) and "lower level" in message(tiny, "imprecise")
 
 
-def test_where_the_bootstrap_is_too_dear():
+def test_where_the_bootstrap_is_too_expensive():
     x, y = rare_exposure(40_000, 150, 0)
-    test = bt.auto_test(bt.glm_fit(x, y, link="probit"), 3)
+    test = bt.auto_test(bt.glm_fit(x, y, link="probit"), [2, 3])
     firth = bt.glm_fit(x, y, link="probit", method="firth")
-    assert (test.method, test.pvalue) == ("firth", bt.lrtest(firth, 3).pvalue)
-    assert (test.estimate, *test.interval) == (firth.coef.iloc[3], *bt.confint(firth, 3).iloc[0])
+    assert (test.method, test.pvalue) == ("firth", bt.lrtest(firth, [2, 3]).pvalue)
     # Firth's test rejects one event where 0.16 are expected, which happens 15% of the time.
     x, y = rare_exposure(40_000, 8, 1)
-    with pytest.warns(bt.BartlettWarning, match="no-sound-method"):
-        test = bt.auto_test(bt.glm_fit(x, y, link="probit"), 3)
-    assert test.method == "bartlett" and test.pvalue > 0.05 and "No method" in test.reason
-    assert_coherent(test, x, y, link="probit")
+    with pytest.warns(bt.BartlettWarning, match="one column or contrast at a time"):
+        test = bt.auto_test(bt.glm_fit(x, y, link="probit"), [2, 3])
+    assert test.method == "bartlett" and "No method" in test.reason
+    alone = bt.auto_test(bt.glm_fit(x, y, link="probit"), 3)
+    assert alone.method == "saddlepoint" and not codes(alone)
+
+    model = {"family": "negative_binomial", "theta": 5}
+    test = bt.auto_test(bt.glm_fit(x, y, **model), 3)
+    assert "poisson" in message(test, "no-sound-method") and test.pvalue > 0.05
+    assert_coherent(test, x, y, **model)
 
 
 def test_a_large_cohort_of_few_patterns_can_afford_it():
     x, y = rare_exposure(60_000, 100, 4)
     x[:, 1:3] = x[:, 1:3] > 0
-    assert bt.auto_test(bt.glm_fit(x, y, link="cloglog"), 3).method == "bootstrap"
+    assert bt.auto_test(bt.glm_fit(x, y, link="cloglog"), [2, 3]).method == "bootstrap"
+
+
+@pytest.mark.parametrize("events", [9, 90])
+@pytest.mark.parametrize("model", [{}, {"family": "negative_binomial", "theta": 50}])
+def test_a_result_does_not_advise_the_call_that_made_it(events, model):
+    sizes = model or {"trials": [210, 130]}
+    fit = bt.glm_fit([[1, 0], [1, 1]], [events, 0], link="identity", **sizes)
+    test = bt.auto_test(fit, 1)
+    assert test.interval[1] < 0
+    notes = (*test.diagnostics, *fit.summary(method="auto").attrs["diagnostics"])
+    assert not [note for note in notes if "auto_test" in note.message]
+    assert not [note for note in bt.lrtest(fit, 1).diagnostics if "se lrtest" in note.message]
 
 
 def test_the_answer_is_the_same_for_any_threads_order_or_method_of_fit():
@@ -212,7 +235,15 @@ def test_the_answer_is_the_same_for_any_threads_order_or_method_of_fit():
 @settings(max_examples=60)
 @given(
     st.integers(0, 9999),
-    st.sampled_from([{}, {"link": "probit"}, {"family": "poisson"}, {"family": "gaussian"}]),
+    st.sampled_from(
+        [
+            {},
+            {"link": "probit"},
+            {"family": "poisson"},
+            {"family": "gaussian"},
+            {"family": "negative_binomial", "theta": 5},
+        ]
+    ),
     st.sampled_from([0.5, 0.8, 0.95]),
     st.booleans(),
 )
@@ -234,7 +265,7 @@ def test_the_interval_agrees_with_the_p_value(seed, model, level, binary):
         informative = x
     else:
         # The rows that the null separates carry no information on the last column.
-        signs = np.where(y > 0, 0 if model.get("family") == "poisson" else 1, -1)
+        signs = np.where(y > 0, 0 if "family" in model else 1, -1)
         constraints = np.r_[signs[:, None] * x, x[signs == 0], -x[signs == 0]]
         informative = x[~separated_rows(constraints[:, :2])[:n]]
     test = bt.auto_test(bt.glm_fit(x, y, **model), 2, level=level)

@@ -37,7 +37,7 @@ def test_what_it_cannot_do():
     test = bt.saddlepoint_test(bt.glm_fit([[1, 0], [1, 1]], [3, 0], trials=[9, 9]), 1)
     assert np.isnan(test.pvalue) and "separation" in codes(test)
     with pytest.raises(ValueError, match="canonical"):
-        bt.saddlepoint_test(bt.glm("y ~ age", cohort(), link="probit"), "age")
+        bt.saddlepoint_test(bt.glm("y ~ age", cohort(), family="gaussian"), "age")
     with pytest.raises(ValueError, match="one column"):
         bt.saddlepoint_test(bt.glm("y ~ site", cohort()), "site")
 
@@ -136,20 +136,12 @@ def test_without_an_intercept_the_origin_matters():
     assert_close(corrected(bt.glm_fit(x, y, trials=trials), 0), expected, 0.01)
 
 
-def test_there_is_no_correction_off_a_lattice_or_without_counts():
-    x, y = logistic_sample(3, 50, 3)
-    x[:, 1], x[:, 2] = np.arange(50) % 2, np.random.default_rng(0).normal(size=50)
-    for fit, column in (
-        (bt.glm_fit(x, y), 2),
-        (bt.glm_fit(x, y, family="gaussian", dispersion=1), 1),
-        (bt.glm_fit(x, y, weights=np.full(50, 0.7)), 1),
-    ):
-        assert (
-            np.isnan(corrected(fit, column)).all() and bt.saddlepoint_test(fit, column).pvalue > 0
-        )
+def test_there_is_no_correction_without_counts():
+    fit = bt.glm_fit(*logistic_sample(3, 50, 3), family="gaussian", dispersion=1)
+    assert np.isnan(corrected(fit, 1)).all() and bt.saddlepoint_test(fit, 1).pvalue > 0
 
 
 def test_a_sum_that_the_other_terms_fix_says_nothing():
-    x = np.c_[np.ones(6), [0, 0.01, -0.01, 1, 1.01, 0.99], [0, 0, 0, 1, 1, 1]]
-    test = bt.saddlepoint_test(bt.glm_fit(x, [1, 0, 0, 0, 1, 1]), 2)
+    x = np.c_[np.ones(5), [3, 1, 3, 2, 2], [0, 1, 0, 0, 1]]
+    test = bt.saddlepoint_test(bt.glm_fit(x, [0, 1, 1, 0, 0]), 2)
     assert test.mid_pvalue == 1 and "degenerate" in codes(test)

@@ -77,14 +77,17 @@ def test_the_automatic_test_is_the_same_from_any_source(small_blocks, tmp_path):
     data = cohort(900).assign(
         dose=lambda d: 0.3 + 4.0 * (d.index % 150 == 0) + 2 * (d.index == 899)
     )
+    data["rare"] = (1 - data.y) * (data.index % 40 == 1)  # puts the null on a bound
     data.to_parquet(tmp_path / "cohort.parquet", row_group_size=250)
 
     def results(source):
         tests = [
             bt.auto_test(bt.glm("y ~ age + dose", source), "dose"),
-            bt.auto_test(bt.glm("y ~ smoker + dose", source, link="probit"), "dose"),
+            bt.auto_test(bt.glm("y ~ age + dose", source, link="probit"), "dose"),
+            bt.auto_test(bt.glm("y ~ rare + dose", source, link="identity"), "dose"),
+            bt.auto_test(bt.glm("y ~ smoker + dose", source, link="probit"), ["smoker", "dose"]),
         ]
-        assert [test.method for test in tests] == ["saddlepoint", "bootstrap"]
+        assert [test.method for test in tests] == [*["saddlepoint"] * 3, "bootstrap"]
         return [test.pvalue for test in tests]
 
     expected = results(data)

@@ -49,3 +49,13 @@ def test_the_plot():
     assert lines["LR"].get_xdata()[0] == pytest.approx(math.log10(800))
     with pytest.raises(TypeError, match="table that scan returns"):
         bt.plot_scan(table[["pvalue"]])
+
+
+@pytest.mark.parametrize("events", [0, 1])
+def test_the_forest_plot_draws_the_numbers_of_the_automatic_table(events):
+    fit = bt.glm("k ~ x", {"k": [9, events], "n": [21, 13], "x": [0, 1]}, trials="n")
+    row, ax = fit.summary(method="auto").loc["x"], bt.plot_forest(fit, methods=["auto"])
+    marked = [x for line in ax.lines if line.get_marker() == "o" for x in line.get_xdata()]
+    left, right = ax.collections[0].get_segments()[0][:, 0]
+    assert [*marked, right] == pytest.approx([row["odds ratio"], row["upper"]])
+    assert left < row["odds ratio"]

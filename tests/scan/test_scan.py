@@ -48,6 +48,9 @@ def exposures(seed, x, y):
             "no event with gaps": gaps(rare(few, y <= np.quantile(y, 0.3)), 3),
             "genotype with gaps": gaps(rng.binomial(2, 0.3, n), n // 100 + 1),
             "half missing": gaps(rng.normal(size=n), n // 2),
+            "uncertain": rare(2 * few) * rng.uniform(0.9, 1, n),
+            "blurred": np.abs(rare(few, y <= np.quantile(y, 0.3)) - rng.uniform(0, 0.01, n)),
+            "skewed with gaps": gaps(rng.lognormal(size=n), 5),
             "zero": np.zeros(n),
             "constant": gaps(np.full(n, 7.0), 2),
             "aliased": 2 * x[:, 2] - x[:, 1],
@@ -115,6 +118,7 @@ def test_each_kind_of_exposure_and_its_route(family, routes):
     table = bt.scan(bt.glm_fit(x, y, family=family), given)
     assert_rows(table, x, y, given, family=family)
     common = ["genotype", "continuous", "strong", "genotype with gaps", "half missing"]
+    common += ["blurred", "skewed with gaps"]
     expected = dict.fromkeys(given, RARE) | dict.fromkeys(common, COMMON) | {"aliased": GENERAL}
     assert dict(zip(given, routes, strict=True)) == expected
     exposed = given.fillna(0) != 0

@@ -27,12 +27,15 @@ MODELS: dict[str, tuple[str, str, Any, Any]] = {
         lambda mu: -(1 - mu) * np.log1p(-mu),
     ),
     "log": ("binomial", "log", np.exp, lambda mu: mu),
+    "identity": ("binomial", "identity", lambda eta: eta, np.ones_like),
     "Poisson": ("poisson", "log", np.exp, lambda mu: mu),
     "gamma": ("gamma", "log", np.exp, lambda mu: mu),
     "Gaussian": ("gaussian", "identity", lambda eta: eta, np.ones_like),
 }
 GAMMA_SHAPE = 2
 SHARES = {"balanced": 0.5, "rare": 0.1}
+# Exposures that few rows have, or that are coded so that no column shows the thin cell.
+THIN = ("dosage", "imputed", "lognormal", "slope", "sum-coded", "square", "uncentred")
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Design:
     rows: int
     mean: float
     # "continuous"; "balanced" or "rare"; a number exposed; "dose", which is skewed and mostly zero;
-    # or for several columns "normals", "levels" of equal size, or "uneven" levels.
+    # one of THIN; or for several columns "normals", "levels" of equal size, or "uneven" levels.
     exposure: str | int
     others: int = 0
     df: int = 1
@@ -157,13 +160,65 @@ def _designs() -> list[Design]:
     return found
 
 
-DESIGNS = _designs()
-# The rule of auto_test was fixed on the first of these. A design's seed decides where it falls.
-_SHUFFLED = sorted(DESIGNS, key=lambda design: design.seed)
-HALVES = {"tuning": set(_SHUFFLED[::2]), "held out": set(_SHUFFLED[1::2])}
+def _held_out() -> list[Design]:
+    cohorts = [
+        ("logit", 150, 0.3),
+        ("logit", 1500, 0.013),
+        ("logit", 2000, 0.04),
+        ("Poisson", 1000, 0.05),
+        ("probit", 1500, 0.03),
+        ("log", 1000, 0.06),
+        ("identity", 1000, 0.08),
+    ]
+    found = [Design(*cohort, kind, 1) for cohort, kind in itertools.product(cohorts, THIN)]
+    found += [
+        Design("logit", sets * size, 1 / size, kind, 1, set_size=size)
+        for (sets, size), kind in itertools.product([(100, 2), (60, 5)], ("dosage", "lognormal"))
+    ]
+    found += [
+        Design(model, 300_000, 0.015, exposed, 2, correlated=True, grouped=True)
+        for model in ("probit", "log", "identity")
+        for exposed in (40, 170, 500, 2500, 9000)
+    ]
+    found += [
+        Design("identity", rows, mean, kind, others)
+        for rows, mean, others in [(60, 0.4, 0), (400, 0.1, 2)]
+        for kind in ("continuous", "balanced", "rare")
+    ]
+    return found
+
+
+# The rule of auto_test was fixed before the second group was run.
+GROUPS = {"tuning": _designs(), "held out": _held_out()}
+DESIGNS = [design for group in GROUPS.values() for design in group]
+
+
+def _thin_exposure(kind: str, rng: np.random.Generator, others: Array) -> Array:
+    """The tested column is the last. Any before it are in the null."""
+    n = len(others)
+    rare, half = 1.0 * (np.arange(n) < 0.04 * n), 1.0 * (np.arange(n) % 2)
+    match kind:
+        case "dosage":
+            return np.c_[np.abs(rare - rng.uniform(0, 0.02, n)).round(3)]
+        case "imputed":
+            return np.c_[np.where(rng.random(n) < 0.05, rare.mean(), rare)]
+        case "lognormal":
+            return rng.lognormal(0, 1, (n, 1))
+        case "slope":  # in a rare group that is the reference
+            return np.c_[1 - rare, (1 - rare) * others[:, 0]]
+        case "sum-coded":
+            a, b = 2 * half - 1, 2.0 * (np.arange(n) < np.where(half, 0.5 * n, 0.92 * n)) - 1
+            return np.c_[a, b, a * b]
+        case "square":
+            dose = np.where(rare, 2, half)
+            return np.c_[dose, dose**2]
+    group = 1.0 * (np.arange(n) < 0.2 * n)  # a main effect beside an uncentred interaction
+    return np.c_[group * (10 + others[:, 0]), group]
 
 
 def _exposure(design: Design, rng: np.random.Generator, others: Array) -> Array:
+    if design.exposure in THIN:
+        return _thin_exposure(design.exposure, rng, others)
     n, k = design.rows, design.df
     latent = rng.normal(size=(n, k))
     if design.correlated:
@@ -198,9 +253,12 @@ class Simulation:
         self.counts = np.ones(n, int)
         if self.family != "gaussian" and self.family != "gamma" and not design.set_size:
             x, self.counts = np.unique(x, axis=0, return_counts=True)
-        q = 1 + design.others
-        strength = {"probit": 0.25, "log": 0.2}.get(design.model, 0.4)
-        eta = x[:, 1:q].sum(axis=1) * strength * min(1, np.sqrt(3 / max(design.others, 1)))
+        q = x.shape[1] - design.df
+        strength = {"probit": 0.25, "log": 0.2, "identity": 0.15 * design.mean}.get(
+            design.model, 0.4
+        )
+        strength *= min(1, np.sqrt(3 / max(design.others, 1)))
+        eta = x[:, 1 : 1 + design.others].sum(axis=1) * strength
         shift = optimize.brentq(
             lambda a: np.average(self.mean_of(eta + a), weights=self.counts) - design.mean, -20, 5
         )
@@ -213,17 +271,19 @@ class Simulation:
         others = root[:, None] * x[:, :q]
         left = root * effect - others @ np.linalg.lstsq(others, root * effect)[0]
         self.effect = left / root * np.sqrt((1.4 + 2.45 * np.sqrt(design.df)) / (left @ left))
+        self.score = self.effect * slope(mu) / variance.get(self.family, 1)  # each count's weight
         self.x = x[:, 1:] if design.set_size else x
         self.tested = list(range(self.x.shape[1] - design.df, self.x.shape[1]))
 
-    def draw(self, null: bool = True) -> Array:
-        eta = self.eta if null else self.eta + self.effect
+    def draw(self, effect: float = 0) -> Array:
+        """An effect of 1 is the alternative."""
+        eta = self.eta + effect * self.effect
         if size := self.design.set_size:
             return self.rng.multinomial(1, special.softmax(eta.reshape(-1, size), axis=1)).ravel()
         mu = self.mean_of(eta)
         match self.family:
             case "binomial":
-                return self.rng.binomial(self.counts, np.minimum(mu, 1))
+                return self.rng.binomial(self.counts, np.clip(mu, 0, 1))
             case "poisson":
                 return self.rng.poisson(self.counts * mu)
             case "gamma":

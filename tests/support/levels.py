@@ -11,6 +11,7 @@ from bartlett._api.models.fit import unwrap_fit
 from bartlett._api.models.hypothesis import Hypothesis
 from support.designs import Array
 from support.level_designs import Design, Simulation
+from support.tails import sampled_level_ratios
 
 # The level at 5% hardly depends on the number of resamples, and the time does.
 BRIEF = {"extremes": 10, "resamples": 199}
@@ -24,6 +25,7 @@ class Outcome:
     level: dict[str, float]  # and the share that `lrtest` flags
     power: dict[str, float]
     methods: Counter[str]
+    far_tails: Array | None  # actual over nominal level at 1e-3 and 1e-6, for one column of counts
 
 
 class Study:
@@ -65,14 +67,19 @@ class Study:
         exact = {"exact": bt.exact_test(fit, self.run.tested).pvalue} if self.has_exact else {}
         return {"auto": self.automatic(fit)[0], **self.firth(y), **exact}
 
+    def far_tails(self, samples: int) -> Array | None:
+        if len(self.run.tested) > 1 or self.run.family not in ("binomial", "poisson"):
+            return None
+        return sampled_level_ratios(self.run, lambda y: self.automatic(self.run.fit(y))[0], samples)
+
     def rates(
-        self, pvalues: Callable[[Array], dict[str, float]], samples: int, null: bool = True
+        self, pvalues: Callable[[Array], dict[str, float]], samples: int, effect: float = 0
     ) -> dict[str, float]:
         """The percentage of samples in which each number is at most 0.05."""
         counts: Counter[str] = Counter()
         known: dict[bytes, dict[str, float]] = {}
         for _ in range(samples):
-            y = self.run.draw(null)
+            y = self.run.draw(effect)
             key = y.tobytes() if self.two_groups else b""
             if not key or key not in known:
                 try:
@@ -95,6 +102,5 @@ def study(most: int, design: Design) -> Outcome:
         samples = most // 2 if one.rates(one.main_tests, 20).get("by bootstrap", 0) > 25 else most
     level = one.rates(one.main_tests, samples) | one.rates(one.firth, samples // 4)
     methods = Counter({name[3:]: level.pop(name) for name in list(level) if name.startswith("by ")})
-    return Outcome(
-        design, samples, level, one.rates(one.rivals, samples // 10, null=False), methods
-    )
+    power = one.rates(one.rivals, samples // 10, effect=1)
+    return Outcome(design, samples, level, power, methods, one.far_tails(min(samples, most) // 2))

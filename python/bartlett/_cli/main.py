@@ -22,10 +22,15 @@ _PYTHON_NAMES = (
 )
 
 
-def with_flag_names(message: str, path: str) -> str:
-    """Replaces the Python functions and arguments that a message names with the command's flags."""
+def with_flag_names(message: str, path: str, automatic: bool = False) -> str:
+    """Replaces the Python functions and arguments that a message names with the command's flags.
+
+    `automatic` says that --auto was given, so that a message must not advise it.
+    """
 
     def flag(match: re.Match[str]) -> str:
+        if automatic and match["test"] == "auto":
+            return "the automatic test"
         if name := match["test"] or match["contrast"]:
             return f"--{name.lower()}"
         if not match["option"]:
@@ -44,7 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             force_utf8 = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
             stream.reconfigure(encoding="utf-8" if force_utf8 else None, errors="backslashreplace")
     arguments = parse_arguments(argv)
-    reword = partial(with_flag_names, path=arguments.file)
+    reword = partial(
+        with_flag_names, path=arguments.file, automatic=getattr(arguments, "auto", False)
+    )
     try:
         if arguments.command == "scan":
             from bartlett._cli.scan import run_scan

@@ -11,8 +11,8 @@ import pandas as pd
 from bartlett import _core
 from bartlett._api.inference.bootstrap import BootstrapTest
 from bartlett._api.inference.contrast import Contrast
-from bartlett._api.inference.hypotheses import Coefficients, coefficient_rows, hypothesis_of
-from bartlett._api.inference.intervals import confint
+from bartlett._api.inference.hypotheses import Coefficients, hypothesis_of
+from bartlett._api.inference.intervals import estimates
 from bartlett._api.models.fit import Fit, unwrap_fit
 from bartlett._errors import counted, listing, require
 from bartlett._io.numeric import Floats
@@ -111,43 +111,43 @@ def plot_forest(
     if methods is None:
         methods = list(dict.fromkeys(["wald", "profile", fitted.estimates.default_interval]))
     methods = [methods] if isinstance(methods, str) else list(methods)
-    limits = np.array([confint(fit, terms, method=m, level=level).to_numpy() for m in methods])
-    columns = [build(fitted) for _, build in coefficient_rows(fitted, terms)]
-    estimates = np.array([hypothesis.estimate for hypothesis in columns])
-    left, right = _axis_limits(np.r_[limits.ravel(), estimates])
+    tables = [estimates(fitted, terms, method, level) for method in methods]
+    numbers = np.array([table[["estimate", "lower", "upper"]].to_numpy(float) for table in tables])
+    left, right = _axis_limits(numbers.ravel())
     name, ratio = fitted.effect()
     ratio = ratio and max(-left, right) < 300
     transform = np.exp if ratio else np.asarray
 
-    ax = _axes(ax, 1.5 + len(columns) * max(0.2 * len(methods), 0.55))
-    for k, (method, ends) in enumerate(zip(methods, limits, strict=True)):
-        y = np.arange(len(columns)) + 0.6 * ((k + 0.5) / len(methods) - 0.5)
+    rows = len(tables[0])
+    ax = _axes(ax, 1.5 + rows * max(0.2 * len(methods), 0.55))
+    for k, method in enumerate(methods):
+        points, ends = numbers[k, :, 0], numbers[k, :, 1:]
+        y = np.arange(rows) + 0.6 * ((k + 0.5) / len(methods) - 0.5)
         style: _Style = {"color": _COLOURS[method], "clip_on": False}
         ax.hlines(
             y, *transform(np.clip(ends, left, right)).T, label=_LABELS[method], linewidth=2, **style
         )
         ax.plot(
-            transform(estimates[np.isfinite(estimates)]),
-            y[np.isfinite(estimates)],
+            transform(points[np.isfinite(points)]),
+            y[np.isfinite(points)],
             "o",
             markersize=5,
             **style,
         )
         for side, (edge, marker) in enumerate(((left, "<"), (right, ">"))):
-            rows = y[np.isinf(ends[:, side])]
-            ax.plot(transform(np.full(len(rows), edge)), rows, marker, **style)
+            unbounded = y[np.isinf(ends[:, side])]
+            ax.plot(transform(np.full(len(unbounded), edge)), unbounded, marker, **style)
     ax.axvline(1.0 if ratio else 0.0, color="black", linewidth=0.8, linestyle=":")
     labels = [
-        _label(hypothesis.label)
-        + ("" if math.isfinite(b) else f"\n(estimate {b:+})".replace("+nan", "none"))
-        for hypothesis, b in zip(columns, estimates, strict=True)
+        _label(label) + ("" if math.isfinite(b) else f"\n(estimate {b:+})".replace("+nan", "none"))
+        for label, b in tables[0]["estimate"].items()
     ]
     ax.set(
         xscale="log" if ratio else "linear",
         xlim=transform([left, right]),
-        ylim=(len(columns) - 0.5, -0.5),
+        ylim=(rows - 0.5, -0.5),
     )
-    ax.set_yticks(range(len(columns)), labels)
+    ax.set_yticks(range(rows), labels)
     ax.set_xlabel(
         f"{name if name and ratio == fitted.effect()[1] else 'coefficient'}, with {100 * level:g}%"
         " limits"

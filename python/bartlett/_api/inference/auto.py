@@ -39,7 +39,7 @@ class AutoTest(Result):
     >>> fit = bt.glm("case ~ spontaneous + induced", infert)
     >>> test = bt.auto_test(fit, "induced")
     >>> round(test.estimate, 3), [round(limit, 3) for limit in test.interval]
-    (0.418, [0.013, 0.828])
+    (0.414, [0.011, 0.821])
     """
 
     term: str
@@ -58,7 +58,8 @@ class AutoTest(Result):
             return None
         fitted.check_unchanged()
         found = fitted.analysis().auto_estimate(hypothesis.tested[0], self._level)
-        new = [n for n in fitted.describe(found.findings, self.term) if n not in self.diagnostics]
+        notes = fitted.describe(found.findings, self.term, automatic=True)
+        new = [note for note in notes if note not in self.diagnostics]
         object.__setattr__(self, "diagnostics", (*self.diagnostics, *new))
         warn(new)
         return found.estimate, found.lower, found.upper
@@ -94,9 +95,9 @@ class AutoTest(Result):
         >>> infert = bt.datasets.load("infert")
         >>> fit = bt.glm("case ~ spontaneous + induced", infert)
         >>> bt.auto_test(fit, "induced").to_frame().round(3)
-                 df  pvalue    method  estimate  lower  upper
+                 df  pvalue       method  estimate  lower  upper
         term
-        induced   1   0.043  bartlett     0.418  0.013  0.828
+        induced   1   0.044  saddlepoint     0.414  0.011  0.821
         """
         row: dict[str, object] = {"df": self.df, "pvalue": self.pvalue, "method": self.method}
         if self._estimates:
@@ -118,7 +119,8 @@ def auto_test(fit: Fit, terms: Coefficients | Fit, *, level: float = 0.95) -> Au
 
     This is the test to report. It uses the Bartlett-corrected likelihood ratio test of `lrtest`
     where that is reliable. Where events are few or the correction is large, it uses a saddlepoint
-    mid-p value, a parametric bootstrap or Firth's test. A Gaussian linear model gets the F test.
+    mid-p value for one column of a binomial, Poisson or matched model, and otherwise a parametric
+    bootstrap or Firth's test. A Gaussian linear model gets the F test.
 
     The choice depends on the design and the null fit, never on a p-value or on the fit's own
     `method`. The same call always gives the same answer.
@@ -168,5 +170,6 @@ def run_auto(hypothesis: Hypothesis, level: float = 0.95, **limits: float) -> Au
     found = fitted.analysis().auto_test(hypothesis.tested, **limits)
     if found is None:
         return None
-    notes, by_ml = fitted.describe(found.findings, label), replace(hypothesis, fitted=fitted)
+    notes = fitted.describe(found.findings, label, automatic=True)
+    by_ml = replace(hypothesis, fitted=fitted)
     return AutoTest(label, found.df, found.pvalue, found.method, found.reason, notes, by_ml, level)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,5 +88,5 @@ def _row(
         (),
     )
     method = (*_core.AUTO_METHODS, None)[int(found["auto_method"])]
-    notes = (*(shared if automatic else ()), *wording.of(details.auto))
+    notes = (*(shared if automatic else ()), *replace(wording, automatic=True).of(details.auto))
     return TermRow(test, found["auto_pvalue"], method, notes)

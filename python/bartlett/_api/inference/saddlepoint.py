@@ -30,7 +30,7 @@ class SaddlepointTest(Result):
     mid_pvalue : float
         A continuity-corrected p-value: twice the smaller tail, with the observed outcome counted
         by half. It exists under separation too. It is NaN unless the response is binomial or
-        Poisson and the column's values lie on an evenly spaced grid.
+        Poisson.
     conservative_pvalue : float
         The same, with the observed outcome counted in full.
 
@@ -89,8 +89,8 @@ def saddlepoint_test(fit: Fit, term: str | int | Contrast | Fit) -> SaddlepointT
     Parameters
     ----------
     fit : Fit
-        A maximum likelihood fit with a known dispersion and a canonical link, such as a
-        logistic or log-linear Poisson model, conditional or not.
+        A maximum likelihood fit of a binomial, Poisson or matched model, with any link. Another
+        family needs its canonical link and a known dispersion.
     term : str, int, Contrast or Fit
         A term of one column, a coefficient's name or position, a `Contrast` of one row, or a
         nested fit that differs by one column.

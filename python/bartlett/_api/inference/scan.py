@@ -95,7 +95,7 @@ def scan(
               exposed  estimate  auto_pvalue    fdr
     exposure
     assisted     1120    -0.531        0.309  0.309
-    smoker       3392     0.419        0.117  0.234
+    smoker       3392     0.419        0.115  0.231
     """
     fitted = unwrap_fit(fit)
     fitted.analysis().require("scan")

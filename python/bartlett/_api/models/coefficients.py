@@ -69,7 +69,7 @@ def coefficient_table(
                 records[-1]["estimate"] = math.nan if method == "auto" else hypothesis.estimate
                 for numbers, findings in _cells(hypothesis, method, level, tests):
                     records[-1] |= numbers
-                    notes += hypothesis.fitted.describe(findings, label)
+                    notes += hypothesis.fitted.describe(findings, label, method == "auto")
             except ROW_FAILURES as error:
                 notes += fitted.describe(fitted.estimates.data_findings)
                 notes.append(failed_row(label, error))

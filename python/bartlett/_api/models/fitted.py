@@ -84,10 +84,10 @@ class Fitted:
         return Fitted(self.design, self.model.observed or self.model, estimates, self.design.notes)
 
     def describe(
-        self, findings: Iterable["_core.Finding"], label: str = ""
+        self, findings: Iterable["_core.Finding"], label: str = "", automatic: bool = False
     ) -> tuple[Diagnostic, ...]:
-        """The diagnostics of a result, from the core's findings. `label` is the tested term."""
-        own = Wording(self.model, self.design.columns, label).of(findings)
+        """The diagnostics of a result, from the core's findings. See `Wording` for the rest."""
+        own = Wording(self.model, self.design.columns, label, automatic).of(findings)
         return tuple(dict.fromkeys([*self.notes, *own]))
 
     @cached_property

@@ -12,6 +12,7 @@ from bartlett._api.models.model import Model
 from bartlett._core import Cause
 from bartlett._diagnostics import Diagnostic
 from bartlett._errors import counted, listing
+from bartlett._io.stream import InMemory
 
 
 def no_result(label: str, obstacle: object) -> str:
@@ -29,12 +30,13 @@ class Wording:
     model: Model
     names: tuple[str, ...]
     label: str = ""  # the name of the tested term
+    automatic: bool = False  # whether the findings are those of auto_test, so must not advise it
 
     def of(self, findings: Iterable["_core.Finding"]) -> tuple[Diagnostic, ...]:
         return tuple(Diagnostic(finding.code, self._message(finding)) for finding in findings)
 
     def _can(self, method: str) -> bool:
-        return method in self.model.methods
+        return method in self.model.methods and not (self.automatic and method == "auto_test")
 
     def _remedy(self) -> str:
         if not self._can("auto_test"):
@@ -80,16 +82,47 @@ class Wording:
         if family.takes_trials:
             remedy = "Use clogit with the factor as strata, or merge levels."
         elif (family.name, family.link) == ("gaussian", "identity"):
-            harm, remedy = "the corrected test rejects too often", "That of auto_test is exact."
+            harm = "the corrected test rejects too often"
+            remedy = (
+                "The F test is exact" + ", and auto_test gives it" * self._can("auto_test") + "."
+            )
         return (
             f"The {_levels(*names)} hold only {size:.2g} rows each, on average. With so many small"
             f" levels {harm}. {remedy}"
         )
 
+    def _overdispersed_model(self) -> str:
+        family = self.model.family.name
+        return (
+            "a smaller theta"
+            if family == "negative_binomial"
+            else self.model.quasi_fit.format(family)
+        )
+
+    def _no_sound_method(self, df: float) -> str:
+        error = (
+            "As a rule it errs towards large p-values."
+            if df <= 30
+            else "With so many degrees of freedom its p-value can be far too small or too large;"
+            " the score test of lrtest is as a rule nearer."
+        )
+        remedies = {
+            "merge rare levels": df > 1,
+            "test one column or contrast at a time": df > 1 and self._can("saddlepoint_test"),
+            "fit family='poisson' if the counts allow it": self.model.family.theta is not None,
+            "use fewer terms": df == 1,
+            "run bootstrap_test, which will be slow": isinstance(self.model.blocks, InMemory),
+        }
+        return (
+            f"No method that applies to {self.label!r} is known to hold its level here, so the"
+            f" corrected test is given as a rough guide. {error} It would help to"
+            f" {', or '.join(remedy for remedy, helps in remedies.items() if helps)}."
+        )
+
     def _message(self, finding: "_core.Finding") -> str:
         label, facts = repr(self.label), finding.facts
         names = [self.names[j] for j in finding.columns]
-        firth = ", or method='firth'" * self._can("firth")
+        firth = ", or use method='firth'" * self._can("firth")
         match finding.cause:
             # Fits.
             case Cause.aliased_columns:
@@ -115,7 +148,7 @@ class Wording:
                 return (
                     "The data are not separated, but the likelihood is flat to working precision"
                     " in one direction, so some estimates and standard errors are not determined."
-                    f" Use lrtest{firth}."
+                    f" Rely on likelihood ratio tests{firth}."
                 )
             case Cause.several_maxima:
                 return (
@@ -136,12 +169,7 @@ class Wording:
                     " link."
                 )
             case Cause.overdispersed:
-                family = self.model.family.name
-                remedy = (
-                    "a smaller theta"
-                    if family == "negative_binomial"
-                    else self.model.quasi_fit.format(family)
-                )
+                family, remedy = self.model.family.name, self._overdispersed_model()
                 return (
                     f"The counts vary more than the {family} family allows: Pearson's dispersion"
                     f" is {facts['dispersion']:.3g}. P-values are then too small and intervals too"
@@ -208,8 +236,8 @@ class Wording:
                 return self._sparse(f"the cell {names[0]} != {facts['value']:g}", facts)
             case Cause.few_effective_events:
                 return (
-                    f"The test of {label} rests on few rows, worth about {facts['events']:.2g}"
-                    f" events under the null, so the test may not hold its level. {self._remedy()}"
+                    f"The test of {label} rests on only {facts['events']:.2g} effective"
+                    f" events under the null, so it may not hold its level. {self._remedy()}"
                 )
             case Cause.factor_over_limit:
                 return (
@@ -241,8 +269,8 @@ class Wording:
             case Cause.wald_disagrees:
                 return (
                     f"For {label}, Wald's p-value ({facts['wald']:.2g}) is far from lrtest's"
-                    f" ({facts['reported']:.2g}). Do not report the Wald test or limits; use"
-                    " lrtest and confint."
+                    f" ({facts['reported']:.2g}). Do not report the Wald test or limits; confint"
+                    " gives better ones."
                 )
             # Intervals.
             case Cause.profile_lost:
@@ -255,7 +283,7 @@ class Wording:
                 return (
                     f"The Bartlett factor for {label} grows so fast away from the estimate that"
                     " the test never rejects on one side, and that limit is infinite. Use"
-                    " method='profile', or auto_test."
+                    f" method='profile'{', or auto_test' * self._can('auto_test')}."
                 )
             case Cause.profile_levels_off:
                 return (
@@ -266,8 +294,9 @@ class Wording:
                 return (
                     f"The corrected test gives no limit for {label} on one side or both, because"
                     " the Bartlett factor outgrows LR or does not exist there. The plain profile"
-                    " likelihood's limit is given instead, and may be too narrow. For limits"
-                    " that hold, use auto_test."
+                    " likelihood's limit is given instead, and may be too narrow."
+                    + " For limits that hold, use auto_test."
+                    * self._can("auto_test")
                 )
             case Cause.limits_by_profile_over_limit:
                 return (
@@ -326,24 +355,16 @@ class Wording:
                 )
             case Cause.no_result | Cause.no_result_past_limit:
                 return no_result(self.label, finding.clause)
+            case Cause.model_contradicted if facts["overdispersed"]:
+                return (
+                    f"No test of {label} holds its level, since the counts are overdispersed. Fit"
+                    f" again with {self._overdispersed_model()}, and report lrtest."
+                )
             case Cause.model_contradicted:
                 return (
-                    f"No test of {label} holds its level in this model, for the reason that the"
-                    " fit's own diagnostic gives."
+                    f"No test of {label} holds its level, since the weights are not counts of rows."
+                    " Give whole numbers, or use a package for survey data."
                 )
             case Cause.no_sound_method:
-                error = (
-                    "As a rule it errs towards large p-values."
-                    if facts["df"] <= 30
-                    else "With so many degrees of freedom its p-value can be far too small or"
-                    " too large; the score test of lrtest is as a rule nearer."
-                )
-                other_link = (
-                    "" if self._can("saddlepoint_test") else "; the logit link has more methods"
-                )
-                return (
-                    f"No method that applies to {label} is known to hold its level here, so the"
-                    f" corrected test is given as a rough guide. {error} Merge rare levels or use"
-                    f" fewer terms{other_link * self.model.family.takes_trials}."
-                )
+                return self._no_sound_method(facts["df"])
         assert_never(finding.cause)

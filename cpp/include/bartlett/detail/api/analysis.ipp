@@ -10,6 +10,7 @@
 #include "bartlett/detail/inference/level.hpp"
 #include "bartlett/detail/inference/lr/lr_test.hpp"
 #include "bartlett/detail/inference/profile/intervals.hpp"
+#include "bartlett/detail/inference/profile/profile.hpp"
 #include "bartlett/detail/inference/saddlepoint/saddlepoint.hpp"
 
 namespace bartlett::detail {
@@ -26,12 +27,15 @@ BARTLETT_FUNCTION WaldTable Analysis::State::wald_table(double level) const {
   VectorXd variances = solution.variances;
   // On a boundary, the information is an artefact of the margin.
   if (fit.boundary) variances.setConstant(kNaN);
-  const VectorXd reach = normal_quantile(level) * variances.cwiseSqrt();
+  const VectorXd reach = std::sqrt(critical_value(solution, level)) * variances.cwiseSqrt();
   if (solution.fitted_variances.size() > 0) variances = solution.fitted_variances;
   WaldTable out{
       fit.coef.cwiseQuotient(variances.cwiseSqrt()), {}, fit.coef - reach, fit.coef + reach};
   out.pvalue = out.z;
-  for (double& value : out.pvalue) value = chi_square_tail(value * value, 1);
+  const Scale& scale = solution.scale;
+  for (double& value : out.pvalue)
+    value =
+        scale.estimated() ? f_tail(value * value, 1, scale.df) : chi_square_tail(value * value, 1);
   return out;
 }
 

@@ -40,7 +40,7 @@ namespace bartlett::detail {
   CAUSE(sparse_level, "sparse", "One level of the tested factor expects too few outcomes under the null") \
   CAUSE(sparse_sample, "sparse", "The whole sample expects too few outcomes under the null") \
   CAUSE(sparse_not_value, "sparse", "The rows where a tested column is not at its usual value expect too few outcomes under the null") \
-  CAUSE(few_effective_events, "sparse", "The test rests on few rows once the other columns are allowed for") \
+  CAUSE(few_effective_events, "sparse", "The test rests on few effective events once the other columns are allowed for") \
   CAUSE(factor_over_limit, "factor-limit", "The matched sets are past the work limit for the factor") \
   CAUSE(factor_set_by_margin, "boundary", "The factor depends on the margin that keeps the null's means in range, so there is none") \
   CAUSE(factor_lost_to_rounding, "imprecise", "The factor is lost to rounding, so there is none") \

@@ -13,14 +13,6 @@
 
 namespace bartlett::detail {
 
-// A cell is sparse if it expects fewer events, or fewer non-events, than this.
-inline constexpr double kSparseCell = 5;
-// The same for two groups with no other term, where LR takes few distinct values.
-inline constexpr double kSparseTwoGroups = 13;
-// The same for the effective number of events, which also detects sparse cells of an interaction.
-inline constexpr double kSparseEffective = 2;
-// An implicit cell exists if the smallest cell has over this multiple of the effective events.
-inline constexpr double kImplicitCellRatio = 4;
 // A factor further than this from 1 is not trusted.
 inline constexpr double kLargeCorrection = 0.25;
 // Above kManyDegrees degrees of freedom, the expansion's remainder must be under kMaxRemainder.
@@ -31,28 +23,21 @@ inline constexpr double kMaxRemainder = 0.02;
 inline constexpr double kWaldRatio = 4;
 inline constexpr double kMinWaldPvalue = 0.001;
 
-// The events in a sparse cell that no tested column indicates, such as the unexposed rows of one
-// stratum. It is infinite if there is no such cell.
-inline double implicit_cell_events(const Correction& correction) {
-  const double events = correction.effective_events;
-  return kImplicitCellRatio * events < correction.smallest_cell.expected.fewest() ? events
-                                                                                  : kInfinity;
+// Whether the smallest cell accounts for so few effective events, and so can be named as the cause.
+inline bool rests_on_cell(const Comparison& result) {
+  const double fewest = result.correction.smallest_cell.expected.fewest();
+  return result.step && fewest < std::max(kSparseEvents, 1.5 * result.step->events());
 }
 
-// Reports a test that rests on too few expected outcomes under the null.
+// Reports a test that rests on too few effective events under the null.
 inline std::optional<Diagnostic> check_sparse(const Hypothesis& hypothesis,
-                                              const Correction& correction) {
-  const Cell& cell = correction.smallest_cell;
-  const Index intercept_column = hypothesis.problem.summary.strata > 0 ? 0 : 1;
-  const bool two_groups = cell.kind == Cell::Kind::value && hypothesis.df() == 1 &&
-                          hypothesis.frame().basis.size() == 1 + intercept_column;
-  // A fitted count is often a whole number, so rounding must not put it under the threshold.
-  if ((1 + 1e-9) * cell.expected.fewest() >= (two_groups ? kSparseTwoGroups : kSparseCell)) {
-    const bool few = correction.effective_events < kSparseEffective;
-    if (!few && implicit_cell_events(correction) >= kSparseCell) return std::nullopt;
+                                              const Comparison& result) {
+  if (!result.step || !result.step->sparse()) return std::nullopt;
+  if (!rests_on_cell(result)) {
     return diagnostic(Cause::few_effective_events, hypothesis.tested,
-                      {{"events", correction.effective_events}});
+                      {{"events", result.step->events()}});
   }
+  const Cell& cell = result.correction.smallest_cell;
   const std::pair events{"events", cell.expected.events};
   const std::pair non_events{"non_events", cell.expected.non_events};
   const Columns column{hypothesis.tested[cell.position]};
@@ -135,7 +120,7 @@ inline Diagnostics diagnose(const Hypothesis& hypothesis, const FitPoint& null,
     if (note) found.push_back(*note);
   };
   if (result.boundary) add(diagnostic(Cause::boundary));
-  add(check_sparse(hypothesis, result.correction));
+  add(check_sparse(hypothesis, result));
   if (corrected) add(check_factor(tested, result));
   add(check_wald(tested, test.wald.pvalue, test.corrected.pvalue));
   return found;

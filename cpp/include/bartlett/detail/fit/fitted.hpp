@@ -54,7 +54,7 @@ struct Fitted : Solution {
   // `rows` must be those that were fitted.
   Fitted(LikelihoodPtr rows, Solution solution)
       : Solution(std::move(solution)),
-        problem{std::move(rows), summary, &estimator_of(estimator), true},
+        problem{with_margin_for(summary, std::move(rows)), summary, &estimator_of(estimator), true},
         informative(problem.adjusted({directions})) {}
 
   [[nodiscard]] const Likelihood& model() const { return *problem.model; }

@@ -22,6 +22,10 @@ struct Requirement {
 inline bool any_model(const Likelihood& /*model*/) { return true; }
 inline bool has_density(const Likelihood& model) { return !model.properties.quasi; }
 
+inline bool has_saddlepoint(const Likelihood& model) {
+  return model.can<Sufficient>() || model.can<Tangent>();
+}
+
 template <class Ability>
 bool model_can(const Likelihood& model) {
   return model.can<Ability>();
@@ -48,9 +52,9 @@ inline constexpr std::array<Requirement, 14> kRequirements{{
      "the bias formula is for maximum likelihood"},
     {"auto_test", has_density, "the automatic test needs a likelihood", "the automatic test needs a likelihood",
      "; report the F test, which is a quasi-family's ordinary one"},
-    {"saddlepoint_test", model_can<Sufficient>,
-     "saddlepoint_test needs a maximum likelihood fit with a canonical link, such as logit, and a known dispersion",
-     "saddlepoint_test needs a maximum likelihood fit with a canonical link, such as logit, and a known dispersion",
+    {"saddlepoint_test", has_saddlepoint,
+     "saddlepoint_test needs a maximum likelihood fit of a binomial or Poisson model, or of one with a canonical link and a known dispersion",
+     "saddlepoint_test needs a maximum likelihood fit of a binomial or Poisson model, or of one with a canonical link and a known dispersion",
      "; use lrtest or auto_test"},
     {"exact_test", model_can<Enumerable>, "exact_test needs the binomial family with the logit link",
      "exact_test needs the binomial family with the logit link", "; use auto_test"},

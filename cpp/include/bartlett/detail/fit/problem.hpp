@@ -50,4 +50,13 @@ struct Problem {
   }
 };
 
+// The model with the margin that suits its response.
+inline LikelihoodPtr with_margin_for(const ResponseSummary& summary, LikelihoodPtr model) {
+  if (!model->can<Bounded>()) return model;
+  Adjustments change;
+  change.margin = model->as<Bounded>().margin_for(summary);
+  const bool smaller = change.margin > 0 && change.margin < model->as<Bounded>().bounds().margin;
+  return smaller ? model->as<Editable>().adjusted(change) : model;
+}
+
 }  // namespace bartlett::detail

@@ -22,7 +22,7 @@ BARTLETT_FUNCTION Problem checked_problem(LikelihoodPtr model, const Estimator& 
   if (summary.units == 0)
     throw Unfittable("there are no rows to fit: all weights or trials are zero");
   model->check_response(summary);
-  return {std::move(model), summary, &estimator};
+  return {with_margin_for(summary, std::move(model)), summary, &estimator};
 }
 
 // The barrier that keeps means in range can mask diverging coefficients, so boundary fits are

@@ -17,13 +17,11 @@ struct Correction {
   double epsilon = kNaN;
   double magnitude = 0;  // of the terms that cancel in it
   Cell smallest_cell;
-  // For a factor, 1 / Σ w u⁴ in the worst tested direction: about the number of events that carry
-  // its information once the other terms are allowed for.
-  double effective_events = kInfinity;
+  MatrixXd kurtosis;  // of the tested columns; empty if they are absorbed levels
 };
 
 // `view` gives η, and its first q columns are the nested model's. `white` whitens the information
-// at that η. The smallest cell and the effective events are found only if `count_cells` is true.
+// at that η. The smallest cell and the kurtosis are found only if `count_cells` is true.
 Correction correction(const Likelihood& model, RowView view, Whitening white, Index q,
                       bool count_cells);
 

@@ -116,8 +116,9 @@ inline Correction added_by_columns(const Likelihood& model, RowView view, Whiten
     out.epsilon += cubic_term(sums.level_f[l], sums.level_g[l]);
   if (counted > 0) {
     out.smallest_cell = smallest_cell(sums.cells);
-    if (sums.cells.is_factor() && sums.kurtosis.size() > 0)
-      out.effective_events = 1 / sums.kurtosis.maxCoeff();
+    Symmetric kurtosis;
+    if (sums.kurtosis.size() > 0) unpack(sums.kurtosis.data(), {}, counted, kurtosis);
+    out.kurtosis = std::move(kurtosis.dense);
   }
   request.counted = 0;
   add_slab(white, request.slab, sums, out);

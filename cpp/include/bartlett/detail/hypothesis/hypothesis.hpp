@@ -13,6 +13,7 @@
 #include "bartlett/detail/fit/solve.hpp"
 #include "bartlett/detail/hypothesis/constraint.hpp"
 #include "bartlett/detail/hypothesis/correction.hpp"
+#include "bartlett/detail/hypothesis/step.hpp"
 
 namespace bartlett::detail {
 
@@ -27,6 +28,8 @@ struct Comparison {
   double wald = kNaN;  // NaN unless the full fit estimates every tested coefficient
   double factor = kNaN;
   Correction correction;
+  // That of the thinnest tested direction. It is absent if the test is plainly not thin.
+  std::optional<Step> step;
   NoFactor no_factor = NoFactor::none;
   // The null fit led to a higher maximum than the full fit, and LR uses that one.
   bool full_was_lower = false;

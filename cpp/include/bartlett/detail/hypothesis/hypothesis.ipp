@@ -44,11 +44,15 @@ BARTLETT_FUNCTION Hypothesis::Hypothesis(const Fitted& fitted, const Columns& co
   // If the tested coefficients are finite, the null is separated on the same rows as the full
   // model. Otherwise its own separated rows must be found.
   if (separated && !without(tested, full.columns()).empty()) {
-    Fitted nested = solve(fitted.problem, kept);
-    null_separated = nested.separated();
-    problem = std::move(nested.informative);
-    if (problem.concave_and_unbounded() && values.isZero(0))
-      null_guess_ = nested.maximum.combination();
+    problem = fitted.problem;
+    null_separated = false;
+    if (!kept.empty()) {  // Otherwise nothing can separate, and η = 0 may be out of range.
+      Fitted nested = solve(fitted.problem, kept);
+      null_separated = nested.separated();
+      problem = std::move(nested.informative);
+      if (problem.concave_and_unbounded() && values.isZero(0))
+        null_guess_ = nested.maximum.combination();
+    }
     wider_ = central_point(problem, order);
   }
   Positions estimable;
@@ -150,9 +154,14 @@ inline void add_null_statistics(const Problem& problem, const FitPoint& null, St
   const double magnified = white.magnification();
   const double rounding =
       1e-15 * (white.refined ? std::max(magnified, 1e5) : magnified * magnified);
-  const bool counts = problem.properties().discrete();
-  out.correction = correction(model, std::move(request.view), std::move(white), q,
-                              counts && wanted == Statistics::factor_and_cells);
+  const bool cells = problem.properties().discrete() && wanted == Statistics::factor_and_cells;
+  out.correction = correction(model, std::move(request.view), white, q, cells);
+  if (cells && null.frame.basis.tests_levels()) {
+    // The thinnest direction among the levels of a factor is that of its smallest level.
+    out.step = Step{1 / std::sqrt(out.correction.smallest_cell.expected.variance())};
+  } else if (cells) {
+    out.step = thinnest_step(model, null.view(), white.transform, out.correction.kurtosis);
+  }
   const auto k = static_cast<double>(p - q);
   const double epsilon = (out.correction.epsilon / phi) + precision_epsilon(problem, phi, p) -
                          precision_epsilon(problem, phi, q);

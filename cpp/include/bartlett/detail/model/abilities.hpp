@@ -12,6 +12,7 @@
 #include "bartlett/detail/passes/dispersion.hpp"
 #include "bartlett/detail/passes/requests.hpp"
 #include "bartlett/detail/passes/separation.hpp"
+#include "bartlett/detail/passes/step.hpp"
 
 namespace bartlett::detail {
 
@@ -26,6 +27,15 @@ struct Ability {
   virtual ~Ability() = default;
 };
 
+// Where a tangent model touches the model: see Tangent.
+struct TangentPoint {
+  RowView view;  // has no columns if there is no such point
+  // The information that holds a row on the edge of its range in place; 0 if none is there.
+  double stiffness = 0;
+
+  auto fields() { return std::tie(view, stiffness); }
+};
+
 // Changes that make one model from another with the same rows.
 struct Adjustments {
   // Separating directions. In turn, the rows that each predicts perfectly lose their weight.
@@ -34,11 +44,13 @@ struct Adjustments {
   double margin = 0;          // between a mean and the edge of its range; 0 leaves it as it is
   bool add_constant = false;  // as a last column
   std::vector<Combination> appended{};  // as new columns, before any of the other changes
+  TangentPoint tangent{};               // after all of them
 
   [[nodiscard]] bool empty() const {
-    return set_aside.empty() && offsets.empty() && margin == 0 && !add_constant && appended.empty();
+    return set_aside.empty() && offsets.empty() && margin == 0 && !add_constant &&
+           appended.empty() && tangent.view.size() == 0;
   }
-  auto fields() { return std::tie(set_aside, offsets, margin, add_constant, appended); }
+  auto fields() { return std::tie(set_aside, offsets, margin, add_constant, appended, tangent); }
 };
 
 // The design can be examined and changed. A fit from scratch needs this, to find aliased columns.
@@ -56,9 +68,11 @@ struct Bounded : Ability {
   struct Bounds {
     double lower;
     double upper;
-    double margin;  // the usual distance from a mean to the edge; 0 if ℓ falls away there anyway
+    double margin;  // the distance from a mean to the edge; 0 if ℓ falls away there anyway
   };
   [[nodiscard]] virtual Bounds bounds() const = 0;
+  // The margin that suits such a response, which is smaller if the outcome is rare.
+  [[nodiscard]] virtual double margin_for(const ResponseSummary& summary) const = 0;
   [[nodiscard]] virtual InteriorRequest::Sums interior(const InteriorRequest& request) const = 0;
 };
 
@@ -86,6 +100,8 @@ struct Cumulants : Ability {
   static constexpr const char* kNeeds = "the cumulants of the score";
 
   [[nodiscard]] virtual MomentsRequest::Sums moments(const MomentsRequest& request) const = 0;
+  // Called only if the response is a count.
+  [[nodiscard]] virtual StepRequest::Sums step_sums(const StepRequest& request) const = 0;
   // False if the factor that compares two models of these sizes would pass a work limit.
   [[nodiscard]] virtual bool within_work_limit(Index /*columns*/, Index /*nested*/) const {
     return true;
@@ -123,6 +139,18 @@ struct Sufficient : Ability {
 
   // The grid on which the column's values lie.
   [[nodiscard]] virtual Lattice lattice(const LatticeRequest& request) const = 0;
+};
+
+// The link is not canonical, but the family has one that is. At a point with the means μ, the
+// tangent model is the canonical one with the offset θ(μ) and the design X · diag(dθ/dη). It has
+// the same score and expected information there, and sufficient statistics.
+struct Tangent : Ability {
+  static constexpr const char* kNeeds = "a canonical model that touches it";
+
+  // Its coefficients are measured from the point. If `boundary` is true, the rows on the edge of
+  // their range are held fixed.
+  [[nodiscard]] virtual LikelihoodPtr tangent_at(const RowView& point, bool boundary,
+                                                 const ResponseSummary& summary) const = 0;
 };
 
 // The outcomes can be enumerated, for the exact test.
@@ -204,9 +232,10 @@ struct Scannable : Ability {
   [[nodiscard]] virtual const Distribution& row_terms() const = 0;
 };
 
-using Abilities = std::tuple<const Editable*, const Bounded*, const Separable*, const Tabulable*,
-                             const Cumulants*, const Jeffreys*, const Influence*,
-                             const Overdispersible*, const Sufficient*, const Enumerable*,
-                             const Simulable*, const InMemory*, const Sampled*, const Scannable*>;
+using Abilities =
+    std::tuple<const Editable*, const Bounded*, const Separable*, const Tabulable*,
+               const Cumulants*, const Jeffreys*, const Influence*, const Overdispersible*,
+               const Sufficient*, const Tangent*, const Enumerable*, const Simulable*,
+               const InMemory*, const Sampled*, const Scannable*>;
 
 }  // namespace bartlett::detail

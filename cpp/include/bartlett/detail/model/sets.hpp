@@ -48,6 +48,9 @@ class SetLikelihood : public Likelihood,
   // Adds the set's terms of ε. The rows that it emits count as multinomial draws.
   virtual void add_moments(SetRows& set, const MomentsRequest& request,
                            MomentsRequest::Sums& sums) const = 0;
+  // Reads the set, and sets each row's share to the weight w with which Σ w u uᵀ over the centred
+  // rows is about the set's information.
+  virtual void weigh_rows(SetRows& set) const = 0;
   // Roughly the variance of y in a row whose η is this far above the mean η of the set.
   [[nodiscard]] virtual double row_variance(const SetRows& set, double centred_eta) const = 0;
   // Draws every row's response, given each set's total. No weight is above 1.
@@ -97,6 +100,7 @@ class SetLikelihood : public Likelihood,
       const InequalitySumRequest& request) const final;
   [[nodiscard]] MarginRequest::Sums margins(const MarginRequest& request) const final;
   [[nodiscard]] MomentsRequest::Sums moments(const MomentsRequest& request) const final;
+  [[nodiscard]] StepRequest::Sums step_sums(const StepRequest& request) const final;
   [[nodiscard]] PenaltyRequest::Sums penalty(const PenaltyRequest& request) const final;
   [[nodiscard]] InfluenceRequest::Sums influence(const InfluenceRequest& request) const final;
   [[nodiscard]] Lattice lattice(const LatticeRequest& request) const final;

@@ -92,6 +92,26 @@ BARTLETT_FUNCTION MomentsRequest::Sums SetLikelihood::moments(const MomentsReque
       });
 }
 
+BARTLETT_FUNCTION StepRequest::Sums SetLikelihood::step_sums(const StepRequest& request) const {
+  using Sums = StepRequest::Sums;
+  const auto add = [&](SetRows& set, Sums& sums) {
+    weigh_rows(set);
+    double square = 0;
+    for (Index i = 0; i < set.size; ++i) {
+      const double v = set.u().col(i).dot(request.direction);
+      const double term = set.weight * set.share()[i] * v * v;
+      square += term;
+      sums.quartic += term * v * v;
+      sums.squared += term * set.u().col(i);
+      sums.cubed += (term * v) * set.u().col(i);
+    }
+    sums.square += square;
+    if (square > 0) sums.of_sets += square * square / (set.weight * set.share().sum());
+  };
+  const Index p = request.view.size();
+  return fold_sets<Sums>(request.view, 2 * p, StepRequest::zero(p), add);
+}
+
 // A row's η is measured from its set's mean, which is also the value that it is moved towards.
 BARTLETT_FUNCTION InfluenceRequest::Sums SetLikelihood::influence(
     const InfluenceRequest& request) const {

@@ -45,6 +45,7 @@ struct Block {
   Lane full_norm;    // d_p
   Lane nested_norm;  // d_q
   Lane scratch;
+  Lane slope;  // dθ/dη, for the canonical parameter θ
   std::array<double, kStride * kStripColumns> strip;
   Buffer buffer;
   Buffer inner_products;  // with another block's rows
@@ -108,18 +109,27 @@ struct Block {
       sparse.project(lanes.f.data(), *tables);
       sparse.project(lanes.g.data(), *tables);
     }
-    view(scratch) = view(lanes.expected);
-    // A row's share of the information is w u², and its count has variance w only if canonical.
-    for (Index i = 0; i < rows && !canonical && sums.kurtosis.size() > 0; ++i) {
-      const double inverse = (1 / lanes.events[i]) + (1 / lanes.non_events[i]);
-      scratch[i] = inverse < kInfinity ? scratch[i] * inverse * scratch[i] : 0;
-    }
-    for (Index j = 0; j < sums.kurtosis.size(); ++j) {
-      const auto square = view(column(q + j)).square();
-      sums.kurtosis[j] += (view(scratch) * square * square).sum();
-    }
+    if (sums.kurtosis.size() > 0) add_kurtosis(kernels, q, canonical, sums.kurtosis);
     add_slab(kernels, request.dense_slab(), lanes.f, sums.tensor_f);
     add_slab(kernels, request.dense_slab(), lanes.g, sums.tensor_g);
+  }
+
+  // 1 / var(y) of a binomial or Poisson count, from the lanes of expected counts. It is 0 for a row
+  // whose outcome is certain.
+  [[nodiscard]] double count_precision(Index i) const {
+    const double inverse = (1 / lanes.events[i]) + (1 / lanes.non_events[i]);
+    return inverse < kInfinity ? inverse : 0;
+  }
+
+  // Adds the kurtosis of the whitened columns from `first` on. A row's share of the information is
+  // w u², and its count has the variance w only under the canonical link.
+  void add_kurtosis(const Kernels& kernels, Index first, bool canonical, VectorXd& packed) {
+    square_norms(kernels, first, cols - first, false, scratch);
+    view(scratch) *= view(lanes.expected);
+    for (Index i = 0; i < rows && !canonical; ++i)
+      scratch[i] *= lanes.expected[i] * count_precision(i);
+    kernels.gram(column(first), cols - first, rows, scratch.data(), packed.data(), strip.data(),
+                 ahead);
   }
 
   // Adds the sums of Firth's penalty, from whitened rows and the lane f, which must hold w′. The

@@ -17,6 +17,7 @@ struct Expected {
   double non_events = 0;
 
   [[nodiscard]] double fewest() const { return std::min(events, non_events); }
+  [[nodiscard]] double variance() const { return 1 / ((1 / events) + (1 / non_events)); }
   // False for a cell whose rows all have weight zero.
   [[nodiscard]] bool occupied() const {
     return events > 0 || (non_events > 0 && non_events < kInfinity);
@@ -128,11 +129,6 @@ struct CellCounts {
                     rest(whole_sample.non_events, cells.total.non_events)});
     }
     return cells;
-  }
-
-  // Whether the tested columns code one factor.
-  [[nodiscard]] bool is_factor() const {
-    return tested() == 1 ? column(0).by_value.discrete() : has_levels();
   }
 
   // Adds `size` rows from `begin`. `x` reads the tested columns.

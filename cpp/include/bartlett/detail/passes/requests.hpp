@@ -149,7 +149,7 @@ struct MomentsRequest {
     double cubic = 0;      // the tensor terms of ε, where they come from pairs of rows
     VectorXd skew;         // Σ f d_p u
     VectorXd nested_skew;  // Σ f d_q u, over the nested columns
-    VectorXd kurtosis;     // Σ (w u²)² / var(y), for each counted column that is not a level
+    VectorXd kurtosis;     // Σ w² |t|² t tᵀ / var(y), packed, for the counted part t of u
     VectorXd tensor_f;     // the slab of Σ f u⊗u⊗u; empty where f = 0
     VectorXd tensor_g;     // the same for g
     VectorXd level_f;      // Σ f u³ for each level, if q is 0
@@ -196,7 +196,7 @@ struct MomentsRequest {
     sums.nested_skew.setZero(dense_nested());
     if (!linear) sums.tensor_f.setZero(dense_slab().entries());
     if (!canonical) sums.tensor_g.setZero(dense_slab().entries());
-    if (counted > 0 && !view.basis.tests_levels()) sums.kurtosis.setZero(counted);
+    if (counted > 0 && !view.basis.tests_levels()) sums.kurtosis.setZero(triangle(counted));
     sums.cells = CellCounts(counted);
     return sums;
   }

@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -16,6 +17,17 @@
 #include "bartlett/detail/scan/incremental.hpp"
 
 namespace bartlett::detail {
+
+// Calls visit(tile, its first row) for each tile of the rows, in order.
+template <class Visit>
+void for_each_tile(const PreparedNull& prepared, const Visit& visit) {
+  const auto tile = std::make_unique<Tile>(prepared.model(), prepared.q);
+  for (Index begin = 0; begin < prepared.rows; begin += kBlockRows) {
+    if (begin % (64 * kBlockRows) == 0) poll(prepared.model().options);
+    tile->load(prepared.record(begin), std::min(kBlockRows, prepared.rows - begin));
+    visit(*tile, begin);
+  }
+}
 
 // The null and full fits for one exposure, which advance by one pass at a time.
 class CommonFits {
@@ -34,15 +46,7 @@ class CommonFits {
 
   // Adds the tile, whose first row is `begin`. A pass must supply each tile once, in order.
   void add(Tile& tile, Index begin) {
-    const Positions& rows = exposure_->rows;
-    Index last = next_;
-    while (last < count(rows) && rows[last] < begin + tile.rows) ++last;
-    for (Index e = last; e < std::min((2 * last) - next_, count(rows)); e += 8) {
-      __builtin_prefetch(&rows[e]);
-      __builtin_prefetch(&exposure_->values[e]);
-    }
-    tile.set_exposure(*exposure_, std::exchange(next_, last), last,
-                      [&](Index e) { return rows[e] - begin; });
+    set_exposure(tile, begin, next_);
     if (stage_ == Stage::moments) {
       tile.add_moments(null_.coordinates, whitener_.dense, false, moments_);
     } else if (at_prepared_null()) {
@@ -70,12 +74,48 @@ class CommonFits {
   // The result refers to this object and to the exposure. Throws NeedsAllRows if a fit failed.
   [[nodiscard]] NestedFits fits() const {
     if (stage_ != Stage::done) throw NeedsAllRows();
+    // Only a thin test needs further passes.
+    const auto likelihood = [this](const VectorXd& at) {
+      LikelihoodRequest::Sums sums;
+      sums.derivatives = CrossProducts(at.size());
+      own_pass([&](Tile& tile) { tile.add_likelihood(at, false, sums); });
+      return sums;
+    };
     const auto moments = [this](const RowView& /*view*/) { return whitened_; };
-    return {{incremental_problem(*prepared_, *exposure_, nullptr, moments), full_, false}, null_};
+    const auto step_sums = [this](const StepRequest& request) {
+      StepRequest::Sums sums = StepRequest::zero(request.view.size());
+      own_pass([&](Tile& tile) { tile.add_step(request, false, sums); });
+      return sums;
+    };
+    return {{incremental_problem(*prepared_, *exposure_, {likelihood, moments, step_sums}), full_,
+             false},
+            null_};
   }
 
  private:
   enum class Stage { null, moments, full, done, failed };
+
+  // Gives the tile its entries, which start at `next`, and moves `next` past them.
+  void set_exposure(Tile& tile, Index begin, Index& next) const {
+    const Positions& rows = exposure_->rows;
+    Index last = next;
+    while (last < count(rows) && rows[last] < begin + tile.rows) ++last;
+    for (Index e = last; e < std::min((2 * last) - next, count(rows)); e += 8) {
+      __builtin_prefetch(&rows[e]);
+      __builtin_prefetch(&exposure_->values[e]);
+    }
+    tile.set_exposure(*exposure_, std::exchange(next, last), last,
+                      [&](Index e) { return rows[e] - begin; });
+  }
+
+  // A pass for this exposure alone.
+  void own_pass(const std::function<void(Tile&)>& add_tile) const {
+    Index next = 0;
+    for_each_tile(*prepared_, [&](Tile& tile, Index begin) {
+      set_exposure(tile, begin, next);
+      add_tile(tile);
+    });
+  }
 
   [[nodiscard]] bool at_prepared_null() const {
     return stage_ == Stage::null && exposure_->missing == 0;
@@ -160,19 +200,15 @@ class CommonFits {
 
 // Makes passes over the rows until every fit has finished or failed.
 inline void fit_together(const PreparedNull& prepared, std::vector<CommonFits>& all) {
-  if (all.empty()) return;
-  const auto tile = std::make_unique<Tile>(prepared.model(), prepared.q);
   while (true) {
     std::vector<CommonFits*> open;
     for (CommonFits& fits : all) {
       if (fits.needs_pass()) open.push_back(&fits);
     }
     if (open.empty()) return;
-    for (Index begin = 0; begin < prepared.rows; begin += kBlockRows) {
-      if (begin % (64 * kBlockRows) == 0) poll(prepared.model().options);
-      tile->load(prepared.record(begin), std::min(kBlockRows, prepared.rows - begin));
-      for (CommonFits* fits : open) fits->add(*tile, begin);
-    }
+    for_each_tile(prepared, [&](Tile& tile, Index begin) {
+      for (CommonFits* fits : open) fits->add(tile, begin);
+    });
     for (CommonFits* fits : open) fits->end_pass();
   }
 }

@@ -13,107 +13,36 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <utility>
-#include <vector>
 
-#include "bartlett/detail/scan/tile.hpp"
+#include "bartlett/detail/scan/tensors.hpp"
 
 namespace bartlett::detail {
-
-// The vector whose dot product with a packed symmetric matrix A is aᵀA b.
-inline VectorXd pair_weights(const VectorRef& a, const VectorRef& b) {
-  VectorXd out(triangle(a.size()));
-  for (Index j = 0, at = 0; j < a.size(); ++j) {
-    for (Index k = 0; k < j; ++k) out[at++] = (a[j] * b[k]) + (a[k] * b[j]);
-    out[at++] = a[j] * b[j];
-  }
-  return out;
-}
-
-// The product of a packed symmetric matrix and a vector.
-inline VectorXd packed_times(const VectorXd& packed, const VectorRef& v) {
-  VectorXd out = VectorXd::Zero(v.size());
-  for (Index j = 0, at = 0; j < v.size(); ++j) {
-    double own = 0;
-    for (Index k = 0; k < j; ++k, ++at) {
-      own += packed[at] * v[k];
-      out[k] += packed[at] * v[j];
-    }
-    out[j] += own + (packed[at++] * v[j]);
-  }
-  return out;
-}
-
-// A matrix stored in blocks of rows, as the kernels expect.
-class BlockMatrix {
- public:
-  BlockMatrix(const Kernels& kernels, Index rows, Index cols)
-      : kernels_(&kernels), rows_(rows), cols_(cols) {
-    blocks_.reserve(cols * ((rows + kBlockRows - 1) / kBlockRows));
-  }
-
-  double& operator()(Index i, Index j) {
-    return blocks_.reserve(0)[place(i) + (j * kStride) + (i % kBlockRows)];
-  }
-
-  [[nodiscard]] VectorXd times(const VectorRef& v) const {
-    VectorXd out = VectorXd::Zero(padded(rows_));
-    for (Index i = 0; i < rows_; i += kBlockRows) {
-      kernels_->combine(blocks_.data() + place(i), cols_, std::min(kBlockRows, rows_ - i), v.data(),
-                        &out[i]);
-    }
-    out.conservativeResize(rows_);
-    return out;
-  }
-
-  [[nodiscard]] VectorXd transpose_times(VectorXd v) const {
-    v.conservativeResizeLike(VectorXd::Zero(padded(rows_)));
-    VectorXd out = VectorXd::Zero(cols_);
-    for (Index i = 0; i < rows_; i += kBlockRows) {
-      kernels_->project(blocks_.data() + place(i), cols_, std::min(kBlockRows, rows_ - i), &v[i],
-                        out.data());
-    }
-    return out;
-  }
-
- private:
-  // The offset of the block that holds row i.
-  [[nodiscard]] Index place(Index i) const { return i / kBlockRows * cols_ * kStride; }
-
-  const Kernels* kernels_;
-  Index rows_;
-  Index cols_;
-  Buffer blocks_;
-};
 
 class Expansion {
  public:
   // The sums over the rows from which the expansion is built.
   struct Sums {
-    VectorXd cubic;                 // T₃[a, b, c] for a ≥ b ≥ c
-    std::vector<VectorXd> quartic;  // element i has T₄[i, a, b, c] for i ≥ a ≥ b ≥ c
-    VectorXd remainder;             // Σ w |u|³ u uᵀ
-    VectorXd slope;                 // Σ w u, the gradient of the expected events
-    double max_squared_norm = 0;    // max |u|²
+    Tensors::Sums cumulants;      // T₃ and T₄
+    Tensors::Sums weighted;       // the same with the weights w, for the effective step
+    VectorXd remainder;           // Σ w |u|³ u uᵀ
+    VectorXd slope;               // Σ w u, the gradient of the expected events
+    double max_squared_norm = 0;  // max |u|²
 
     Sums() = default;
     explicit Sums(Index q)
-        : cubic(VectorXd::Zero(tetrahedron(q))),
+        : cumulants(q),
+          weighted(q),
           remainder(VectorXd::Zero(triangle(q))),
-          slope(VectorXd::Zero(q)) {
-      for (Index a = 0; a < q; ++a) quartic.emplace_back(VectorXd::Zero(tetrahedron(a + 1)));
-    }
+          slope(VectorXd::Zero(q)) {}
 
     void add(Tile& tile) {
       const Index q = slope.size();
       tile.null_moments();
-      tile.add_slab(tile.kernels(), {0, q}, tile.lanes.f, cubic);
-      for (Index a = 0; a < q; ++a) {
-        tile.view(tile.full_norm) = -tile.view(tile.lanes.h) * tile.view(tile.column(a));
-        tile.add_slab(tile.kernels(), {0, a + 1}, tile.full_norm, quartic[a]);
-      }
+      tile.view(tile.nested_norm) = -tile.view(tile.lanes.h);
+      cumulants.add(tile, tile.lanes.f, tile.nested_norm);
+      weighted.add(tile, tile.lanes.expected, tile.lanes.expected);
       const auto d = tile.field(kNorm);
       tile.view(tile.scratch) = tile.view(tile.lanes.expected);
       tile.add_projection(tile.kernels(), slope);
@@ -123,8 +52,8 @@ class Expansion {
     }
 
     Sums& operator+=(const Sums& other) {
-      merge(cubic, other.cubic);
-      for (std::size_t a = 0; a < quartic.size(); ++a) merge(quartic[a], other.quartic[a]);
+      cumulants += other.cumulants;
+      weighted += other.weighted;
       merge(remainder, other.remainder);
       merge(slope, other.slope);
       max_squared_norm = std::max(max_squared_norm, other.max_squared_norm);
@@ -137,30 +66,12 @@ class Expansion {
       : at_null_(std::move(at_null)),
         q_(sums.slope.size()),
         pairs_(triangle(q_)),
-        cubic_(kernels, pairs_, q_),
-        quartic_(kernels, pairs_, pairs_),
+        cumulants_(kernels, q_, sums.cumulants),
+        weighted_(kernels, q_, sums.weighted),
         remainder_(sums.remainder),
         slope_(sums.slope),
-        max_squared_norm_(sums.max_squared_norm) {
-    std::vector<std::array<Index, 2>> pairs;
-    for (Index a = 0; a < q_; ++a) {
-      for (Index b = 0; b <= a; ++b) pairs.push_back({a, b});
-    }
-    const auto within = [](const auto& i) { return tetrahedron(i[2]) + triangle(i[1]) + i[0]; };
-    for (Index row = 0; row < pairs_; ++row) {
-      const auto [a, b] = pairs[row];
-      for (Index c = 0; c < q_; ++c) {
-        std::array three{a, b, c};
-        std::sort(three.begin(), three.end());
-        cubic_(row, c) = sums.cubic[within(three)];
-      }
-      for (Index column = 0; column < pairs_; ++column) {
-        std::array four{a, b, pairs[column][0], pairs[column][1]};
-        std::sort(four.begin(), four.end());
-        quartic_(row, column) = sums.quartic[four[3]][within(four)];
-      }
-    }
-  }
+        max_squared_norm_(sums.max_squared_norm) {}
+
   // The bound on |R|.
   [[nodiscard]] double error(const VectorRef& delta) const {
     const double length = delta.norm();
@@ -173,8 +84,8 @@ class Expansion {
     LikelihoodRequest::Sums out = at_null_;
     if (delta.isZero(0)) return out;
     const VectorXd weights = pair_weights(delta, delta);
-    const VectorXd third = cubic_.times(delta);
-    const VectorXd fourth = quartic_.times(weights);
+    const VectorXd third = cumulants_.cubic.times(delta);
+    const VectorXd fourth = cumulants_.quartic.times(weights);
     auto score = out.derivatives.linear.head(q_);
     auto information = out.derivatives.packed.head(pairs_);
     out.loglik += score.dot(delta) - weights.dot((information / 2) + (third / 6) + (fourth / 24));
@@ -196,11 +107,14 @@ class Expansion {
         inverse[at++] = k == j ? total : 2 * total;
       }
     }
-    sums.slice.head(pairs_) += cubic_.times(c);
-    sums.quartic -= quartic_.times(squared).dot((2 * inverse) + squared);
-    if (!delta.isZero(0)) sums.slice.head(pairs_) += quartic_.times(pair_weights(c, delta));
-    sums.nested_skew += cubic_.transpose_times(inverse);
-    if (!delta.isZero(0)) sums.nested_skew += packed_times(quartic_.times(inverse), delta);
+    sums.slice.head(pairs_) += cumulants_.cubic.times(c);
+    sums.quartic -= cumulants_.quartic.times(squared).dot((2 * inverse) + squared);
+    if (!delta.isZero(0))
+      sums.slice.head(pairs_) += cumulants_.quartic.times(pair_weights(c, delta));
+    sums.nested_skew += cumulants_.cubic.transpose_times(inverse);
+    if (!delta.isZero(0))
+      sums.nested_skew += packed_times(cumulants_.quartic.times(inverse), delta);
+    sums.kurtosis += weighted_.quartic.times(squared).dot(squared);
     sums.whole_sample += {slope_.dot(delta), -slope_.dot(delta)};
   }
 
@@ -211,9 +125,14 @@ class Expansion {
     return (delta.norm() * remainder(c) / 2) + (remainder(delta) * skew_norm / 4);
   }
 
-  // A bound on Σ w (uᵀc)⁴.
-  [[nodiscard]] double kurtosis_bound(const VectorRef& c) const {
-    return max_squared_norm_ * c.squaredNorm() * c.squaredNorm();
+  // The sums of the effective step over all the rows, as if none were exposed. They keep the
+  // weights of δ = 0, since these rows have only a small share in them.
+  [[nodiscard]] StepRequest::Sums step_sums(const VectorRef& c) const {
+    const VectorXd squared = pair_weights(c, c);
+    StepRequest::Sums out = StepRequest::zero(q_ + 1);
+    out.quartic = weighted_.quartic.times(squared).dot(squared);
+    out.squared.head(q_) = weighted_.cubic.transpose_times(squared);
+    return out;
   }
 
  private:
@@ -224,8 +143,8 @@ class Expansion {
   LikelihoodRequest::Sums at_null_;
   Index q_;
   Index pairs_;
-  BlockMatrix cubic_;    // pairs × q
-  BlockMatrix quartic_;  // pairs × pairs
+  Tensors cumulants_;
+  Tensors weighted_;
   VectorXd remainder_;
   VectorXd slope_;
   double max_squared_norm_;

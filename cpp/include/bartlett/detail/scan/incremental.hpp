@@ -19,42 +19,46 @@ struct NeedsAllRows : Unsupported {
   NeedsAllRows() : Unsupported("this needs a pass over all the rows") {}
 };
 
-// The caller supplies the functions that compute ℓ and the moments.
+// The functions that stand in for the passes over the rows.
+struct IncrementalPasses {
+  std::function<LikelihoodRequest::Sums(const VectorXd&)> likelihood;
+  std::function<MomentsRequest::Sums(const RowView&)> moments;
+  std::function<StepRequest::Sums(const StepRequest&)> step_sums;
+};
+
 class IncrementalLikelihood final : public Likelihood, public Cumulants, public Sufficient {
  public:
-  using LikelihoodAt = std::function<LikelihoodRequest::Sums(const VectorXd&)>;
-  using MomentsAt = std::function<MomentsRequest::Sums(const RowView&)>;
-
   IncrementalLikelihood(const PreparedNull& prepared, const Exposure& exposure,
-                        LikelihoodAt likelihood, MomentsAt moments)
+                        IncrementalPasses passes)
       : Likelihood({prepared.model().properties.family}, prepared.model().options,
                    prepared.columns.back() + 1),
         prepared_(&prepared),
         exposure_(&exposure),
-        likelihood_(std::move(likelihood)),
-        moments_(std::move(moments)) {
+        passes_(std::move(passes)) {
     approximate(prepared.model());
     offer<Cumulants>(this);
-    // Without `likelihood`, the exposure is common, and may have no row at its usual value.
-    offer<Sufficient>(this, likelihood_ != nullptr);
+    offer<Sufficient>(this);
   }
 
   [[nodiscard]] std::string name() const final { return prepared_->model().name(); }
   [[nodiscard]] double rows() const final { return static_cast<double>(prepared_->rows); }
   [[nodiscard]] ResponseSummary summary() const final { return prepared_->problem.summary; }
   [[nodiscard]] LikelihoodRequest::Sums evaluate(const LikelihoodRequest& request) const final {
-    if (!likelihood_ || request.view.whitener.size() > 0) throw NeedsAllRows();
-    return likelihood_(request.view.coordinates);
+    if (request.view.whitener.size() > 0) throw NeedsAllRows();
+    return passes_.likelihood(request.view.coordinates);
   }
 
  private:
   [[nodiscard]] MomentsRequest::Sums moments(const MomentsRequest& request) const final {
-    return moments_(request.view);
+    return passes_.moments(request.view);
+  }
+  [[nodiscard]] StepRequest::Sums step_sums(const StepRequest& request) const final {
+    return passes_.step_sums(request);
   }
   [[nodiscard]] Lattice lattice(const LatticeRequest& /*request*/) const final {
     Lattice values;
-    values.add(exposure_->usual);
-    for (Index e = 0; e < exposure_->entries(); ++e) {
+    if (exposure_->entries() < prepared_->rows) values.add(exposure_->usual);
+    for (Index e = 0; e < exposure_->entries() && !std::isnan(values.steps); ++e) {
       const double value = exposure_->values[e];
       if (!std::isnan(value) && prior_weight(prepared_->data(), exposure_->rows[e]) > 0)
         values.add(value);
@@ -64,16 +68,13 @@ class IncrementalLikelihood final : public Likelihood, public Cumulants, public 
 
   const PreparedNull* prepared_;
   const Exposure* exposure_;
-  LikelihoodAt likelihood_;
-  MomentsAt moments_;
+  IncrementalPasses passes_;
 };
 
 inline Problem incremental_problem(const PreparedNull& prepared, const Exposure& exposure,
-                                   IncrementalLikelihood::LikelihoodAt likelihood,
-                                   IncrementalLikelihood::MomentsAt moments) {
+                                   IncrementalPasses passes) {
   constexpr double kSlack = 1e3;  // a last step of 3e-8 standard errors then goes unchecked
-  return {std::make_shared<IncrementalLikelihood>(prepared, exposure, std::move(likelihood),
-                                                  std::move(moments)),
+  return {std::make_shared<IncrementalLikelihood>(prepared, exposure, std::move(passes)),
           prepared.problem.summary, prepared.problem.estimator, false, kSlack};
 }
 

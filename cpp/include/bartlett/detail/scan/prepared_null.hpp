@@ -144,7 +144,7 @@ class PreparedNull {
     zero.skew.setZero(q);
     zero.at_null.derivatives = CrossProducts(q + 1);
     if (expanded) zero.tensors = Expansion::Sums(q);
-    const Index entries = (4 * triangle(q)) + (expanded ? tetrahedron(q) * (q + 7) / 4 : 0);
+    const Index entries = (4 * triangle(q)) + (expanded ? tetrahedron(q) * (q + 7) / 2 : 0);
     return parallel_fold((rows + kBlockRows - 1) / kBlockRows,
                          static_cast<double>(kBlockRows * (entries + 500)), std::move(zero), work,
                          model().options, sizeof(double) * static_cast<std::size_t>(entries));

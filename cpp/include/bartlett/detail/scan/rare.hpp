@@ -13,7 +13,6 @@
 #include <vector>
 
 #include "bartlett/detail/fit/maximise.hpp"
-#include "bartlett/detail/inference/auto/choice.hpp"
 #include "bartlett/detail/scan/incremental.hpp"
 
 namespace bartlett::detail {
@@ -33,7 +32,9 @@ class RareFits {
 
   // The null and full fits, which refer to this object and to the exposure. `squares` is Σ ψ g².
   NestedFits of(const Exposure& exposure, double squares, bool separates) {
-    const Problem problem = load(exposure, kLoglikError);
+    // The saddlepoint needs the information too. With few rows, more precision costs little.
+    const Problem problem =
+        load(exposure, prepared_->rows >= 50'000 ? kLoglikError : kLoglikError / 10);
     FitPoint null = null_point(*prepared_, squares);
     if (exposure.missing > 0) {
       maximise_or_throw(problem, null);
@@ -123,8 +124,9 @@ class RareFits {
     }
     return incremental_problem(
         *prepared_, exposure,
-        [this, max_error](const VectorXd& at) { return likelihood(at, max_error); },
-        [this](const RowView& view) { return moments(view); });
+        {[this, max_error](const VectorXd& at) { return likelihood(at, max_error); },
+         [this](const RowView& view) { return moments(view); },
+         [this](const StepRequest& request) { return step_sums(request); }});
   }
 
   [[nodiscard]] const Expansion& expansion() const {
@@ -162,16 +164,15 @@ class RareFits {
     MomentsRequest::Sums out = whitened_moments(sums, view.whitener, exposure_->usual);
     const auto c = whitener.col(q).head(q);
     const double skew_norm = (out.skew.head(q) - out.nested_skew).norm();
-    // Only a bound on the other rows' kurtosis is known. Give up if a diagnostic or the choice of
-    // test could depend on its exact value.
-    const double upper_bound = sums.kurtosis + expansion().kurtosis_bound(c);
-    const double implicit_cell = smallest_cell(out.cells).expected.fewest() / kImplicitCellRatio;
-    for (const double events : {kSparseEffective, std::min(implicit_cell, kSparseCell),
-                                std::min(implicit_cell, kSmallCell)}) {
-      if (sums.kurtosis * events <= 1 && upper_bound * events > 1) throw NeedsAllRows();
-    }
     if (expansion().epsilon_error(delta, c, skew_norm) > kEpsilonError) throw NeedsAllRows();
     return out;
+  }
+
+  StepRequest::Sums step_sums(const StepRequest& request) {
+    StepRequest::Sums sums = expansion().step_sums(request.direction.head(prepared_->q));
+    for (std::size_t t = 0; t < used_; ++t) tiles_[t].add_step(request, true, sums);
+    sums.square = 1;  // as the direction is whitened, by an information that allows for δ
+    return sums;
   }
 
   const PreparedNull* prepared_;

@@ -163,6 +163,7 @@ class Tile : public Block {
     sums.quartic += (h * v.square() * ((2 * d) + v.square())).sum();
     sums.kurtosis += (view(lanes.expected) * v.square().square()).sum();
     if (replacing) {
+      sums.kurtosis -= (view(second_) * unexposed.square().square()).sum();
       sums.quartic -= (h * unexposed.square() * ((2 * d) + unexposed.square())).sum();
       view(scratch) = view(lanes.f) * v * view(column(q_));
       kernels().project(x, cols, rows, scratch.data(), &sums.slice[triangle(q_)]);
@@ -174,6 +175,25 @@ class Tile : public Block {
     }
     add_gram(kernels(), replacing ? q_ : cols, scratch, sums.slice.data());
     count_cells(replacing, sums);
+  }
+
+  // Adds the sums of the effective step, except `cubed`.
+  void add_step(const StepRequest& request, bool replacing, StepRequest::Sums& sums) {
+    auto v = view(full_norm);
+    const auto add = [&](const auto& w, Index columns) {
+      v.setZero();
+      kernels().combine(x, columns, rows, request.direction.data(), v.data());
+      view(scratch) = w * v.square();
+      sums.square += view(scratch).sum();
+      sums.quartic += (view(scratch) * v.square()).sum();
+      kernels().project(x, columns, rows, scratch.data(), sums.squared.data());
+    };
+    start_at(request.view.coordinates);
+    kernels().combine(column(q_), 1, rows, &request.view.coordinates[q_], lanes.eta.data());
+    if (exposure_->missing > 0) view(lanes.weight) *= view(present_);
+    terms_->moments(lanes, padded(rows), 0, ahead);
+    add(view(lanes.expected), cols);
+    if (replacing) add(-view(second_), q_);
   }
 
   [[nodiscard]] LaneMap field(Field which) const { return view(column(q_ + which)); }

@@ -12,7 +12,7 @@
 #include "bartlett/detail/inference/lr/lr_test.hpp"
 #include "bartlett/detail/inference/profile/intervals.hpp"
 #include "bartlett/detail/inference/profile/profile.hpp"
-#include "bartlett/detail/inference/saddlepoint/saddlepoint.hpp"
+#include "bartlett/detail/inference/saddlepoint/limits.hpp"
 
 namespace bartlett::detail {
 
@@ -45,13 +45,15 @@ class AutomaticTest {
       out_.reason = "There is no p-value, because the full model's highest maximum was not found.";
       return out_;
     }
-    choose(objection_to_correction(hypothesis_, null_, compared_));
+    objection_ = objection_to_correction(hypothesis_, null_, compared_);
+    choose();
     if (over_limit_) return std::nullopt;
-    if (fitted_->overdispersed || hypothesis_.problem.summary.fractional_weights) {
+    if (model_is_contradicted()) {
       out_.reason += fitted_->overdispersed
                          ? " No method is sound here, since the counts were overdispersed."
                          : " No method is sound here, since the weights were not counts of rows.";
-      out_.diagnostics.push_back(diagnostic(Cause::model_contradicted, tested_));
+      out_.diagnostics.push_back(diagnostic(Cause::model_contradicted, tested_,
+                                            {{"overdispersed", fitted_->overdispersed ? 1 : 0}}));
     }
     return out_;
   }
@@ -63,16 +65,19 @@ class AutomaticTest {
 
   Estimate estimate(double level) try {
     if (std::isnan(out_.pvalue)) return {};
-    Estimate found = lattice_test_ ? lattice_test_->estimate(level) : by_profile(level);
-    // If the statistic ties with the cut-off, a limit is zero, and rounding must not exclude zero.
+    const bool chooses_again = has_mid_p_test(hypothesis_) &&
+                               (out_.method == AutoMethod::saddlepoint || objection_.empty());
+    Estimate found = chooses_again ? by_either_method(level) : by_profile(level);
+    // If the statistic ties with the cut-off, rounding must not exclude the tested value.
+    const double value = hypothesis_.values[0];
     if (out_.pvalue > 1 - level) {
-      found.lower = std::min(found.lower, 0.0);
-      found.upper = std::max(found.upper, 0.0);
+      found.lower = std::min(found.lower, value);
+      found.upper = std::max(found.upper, value);
     }
     // If the estimate is infinite and its finite replacement has the opposite sign, report zero.
     if (const double unadjusted = (firth_ ? *firth_ : *fitted_).fit.coef[tested_.front()];
         std::isinf(unadjusted)) {
-      if (found.estimate * unadjusted < 0) found.estimate = 0;
+      if (value == 0 && found.estimate * unadjusted < 0) found.estimate = 0;
       found.diagnostics.push_back(diagnostic(Cause::estimate_stands_in, tested_));
     }
     found.estimate = std::min(std::max(found.estimate, found.lower), found.upper);
@@ -82,22 +87,24 @@ class AutomaticTest {
   }
 
  private:
-  // `why` is the objection to the corrected test, or empty if there is none.
-  void choose(const std::string& why) {
-    const Cell& cell = compared_.correction.smallest_cell;
-    if (why.empty()) {
-      if (is_small_cell(cell) && by_saddlepoint(kFewSteps, expected_outcomes(cell))) return;
-      if (implicit_cell_events(compared_.correction) < kSmallCell &&
-          by_saddlepoint(kFewSteps, effective_outcomes(compared_.correction)))
-        return;
+  [[nodiscard]] bool model_is_contradicted() const {
+    return fitted_->overdispersed || hypothesis_.problem.summary.fractional_weights;
+  }
+
+  void choose() {
+    if (by_f_test()) return;
+    if (objection_.empty()) {
       by_correction("the factor, " + rounded(compared_.factor, 3) + ", was near enough to 1" +
-                    (cell.kind == Cell::Kind::none ? "" : " and no tested cell was sparse"));
+                    (hypothesis_.problem.properties().discrete()
+                         ? " and the test rested on enough events"
+                         : ""));
       return;
     }
-    if (by_f_test(why) || by_saddlepoint(kCoarseSteps, why) || by_bootstrap(why)) return;
-    const std::string why_not_bootstrap = why + ", and a bootstrap was not feasible";
-    if (by_saddlepoint(kInfinity, why) || by_firth(why_not_bootstrap)) return;
+    if (by_saddlepoint(objection_) || by_bootstrap(objection_)) return;
+    const std::string why_not_bootstrap = objection_ + ", and a bootstrap was not feasible";
+    if (by_firth(why_not_bootstrap)) return;
     by_correction(why_not_bootstrap);
+    if (model_is_contradicted()) return;
     out_.reason += " No method that applies is known to hold its level here.";
     out_.diagnostics.push_back(
         diagnostic(Cause::no_sound_method, tested_, {{"df", static_cast<double>(out_.df)}}));
@@ -122,36 +129,37 @@ class AutomaticTest {
     if (compared_.boundary) out_.diagnostics.push_back(diagnostic(Cause::boundary));
   }
 
+  [[nodiscard]] double maximum_likelihood_estimate() const {
+    return fitted_->fit.coef[hypothesis_.tested.front()];
+  }
+
   [[nodiscard]] double residual_df() const {
     return hypothesis_.problem.summary.weight - static_cast<double>(null_.size());
   }
 
-  bool by_f_test(const std::string& why) {
+  bool by_f_test() {
     if (!is_linear_model(hypothesis_.problem)) return false;
     const auto k = static_cast<double>(out_.df);
     const double f =
         std::expm1(compared_.lr / hypothesis_.problem.summary.weight) * residual_df() / k;
     log_pvalue_ = log_f_tail(f, k, residual_df());
-    set_result(AutoMethod::exact, std::exp(log_pvalue_),
-               "from the F test, which is exact for a Gaussian linear model", why);
+    set_result(AutoMethod::exact, std::exp(log_pvalue_), "from the F test",
+               "that is exact for a Gaussian linear model");
     return true;
   }
 
-  bool by_saddlepoint(double max_steps, const std::string& why) try {
-    if (out_.df != 1 || !hypothesis_.problem.supports(Method::saddlepoint_test)) return false;
-    if (!lattice_) lattice_ = tested_lattice(hypothesis_);
-    if (!lattice_->exists() || lattice_->steps > max_steps || has_wide_gap(*lattice_, null_))
-      return false;
-    // Clearing the lattice ensures that the saddlepoint is tried only once.
-    const double step = std::exchange(*lattice_, {}).step();
-    LatticeTest test(hypothesis_, null_, step, fitted_->fit.coef[hypothesis_.tested.front()]);
-    if (test.degenerate()) return false;
-    log_pvalue_ = test.log_mid_pvalue;
-    set_result(AutoMethod::saddlepoint, test.mid_pvalue,
-               "the conditional mid-p value, by Skovgaard's continuity-corrected saddlepoint "
-               "approximation",
+  bool by_saddlepoint(const std::string& why) try {
+    if (!has_mid_p_test(hypothesis_)) return false;
+    const Tails tails = MidPTest(hypothesis_, maximum_likelihood_estimate(), StepRule::shortened)
+                            .tails(null_, compared_.step);
+    // With no room for a step either way the p-value is 1, and a bootstrap says more.
+    if (tails.degenerate() && by_bootstrap(why)) return true;
+    log_pvalue_ = tails.log_mid_pvalue();
+    const bool tangent = hypothesis_.problem.model->can<Tangent>();
+    set_result(AutoMethod::saddlepoint, tails.mid_pvalue(),
+               message("the conditional mid-p value", tangent ? " of the score" : "",
+                       ", by Skovgaard's continuity-corrected saddlepoint approximation"),
                why);
-    lattice_test_ = std::move(test);
     return true;
   } catch (const ConvergenceError&) {
     return false;
@@ -186,13 +194,11 @@ class AutomaticTest {
   }
 
   bool by_firth(const std::string& why) {
-    const Correction& cells = compared_.correction;
     const bool cell_was_dropped = hypothesis_.null_separated && hypothesis_.df() < count(tested_);
     // Firth's penalty adds about half an event to each cell. Over many small cells these add up,
     // and the joint test hardly ever rejects.
     if (!supports(fitted_->model(), Method::firth) || cell_was_dropped || out_.df > kManyDegrees ||
-        std::min(cells.smallest_cell.expected.fewest(), cells.effective_events) <
-            kMinOutcomesForFirth)
+        (compared_.step && compared_.step->events() < kMinEventsForFirth))
       return false;
     const Fitted& firth = firth_.emplace(
         diagnosed_fit(fitted_->problem.model, estimator_of(Method::firth), fitted_->columns));
@@ -208,6 +214,49 @@ class AutomaticTest {
       }
     }
     return true;
+  }
+
+  // Whether the rule would choose the corrected test of this value.
+  [[nodiscard]] bool correction_holds_at(double value) const {
+    if (!std::isfinite(value)) return false;
+    const FitPoint null = hypothesis_.null_fit_at(value);
+    return null.converged() &&
+           objection_to_correction(hypothesis_, null,
+                                   hypothesis_.compare(null, Statistics::factor_and_cells))
+               .empty();
+  }
+
+  // A test that is well filled at zero can be thin at its limits, and the other way round. So each
+  // limit is the corrected test's if the rule chooses that test there, and otherwise the mid-p
+  // test's.
+  Estimate by_either_method(double level) {
+    const Index column = tested_.front();
+    std::optional<Interval> corrected;
+    std::optional<MidPLimits> mid_p;
+    const auto mid_p_limits = [&]() -> MidPLimits& {
+      return mid_p ? *mid_p : mid_p.emplace(hypothesis_, null_, maximum_likelihood_estimate());
+    };
+    Estimate out;
+    const auto limit = [&](double side) {
+      std::optional<double> own;
+      try {
+        if (!objection_.empty()) own = mid_p_limits().limit(side, level);
+        if (own && !correction_holds_at(*own)) return *own;
+        if (!corrected) corrected = interval(*fitted_, column, std::nullopt, level);
+        const double value = side < 0 ? corrected->lower : corrected->upper;
+        if (correction_holds_at(value)) return value;
+        return own ? *own : mid_p_limits().limit(side, level);
+      } catch (const ConvergenceError&) {
+        if (!own) out.diagnostics = {diagnostic(Cause::profile_lost, tested_)};
+        return own.value_or(side * kInfinity);
+      }
+    };
+    out.lower = limit(-1);
+    out.upper = limit(1);
+    out.estimate = objection_.empty() ? maximum_likelihood_estimate() : mid_p_limits().estimate();
+    if (!corrected) return out;
+    const auto about_maxima = [](const Diagnostic& note) { return note.code == "several-maxima"; };
+    return with_earlier(filtered(corrected->diagnostics, about_maxima), std::move(out));
   }
 
   // Profile limits, with a cut-off that matches the chosen test.
@@ -264,8 +313,7 @@ class AutomaticTest {
   AutoTest out_;
   double log_pvalue_ = kNaN;  // used if the p-value underflows
   bool over_limit_ = false;
-  std::optional<Lattice> lattice_;
-  std::optional<LatticeTest> lattice_test_;
+  std::string objection_;  // to the corrected test of zero
   std::optional<SequentialBootstrap> bootstrap_;
   std::optional<Fitted> firth_;
 };
@@ -273,6 +321,15 @@ class AutomaticTest {
 inline void check_automatic(const Fitted& fitted, const Columns& tested) {
   all_zero(tested).check(fitted.model().width);
   fitted.problem.require(Method::auto_test);
+}
+
+// The fits for a test of zero, or nothing if no means in range allow zero. That is so for the
+// intercept of a model of risks under the log or the identity link.
+inline std::optional<NestedFits> fits_at_zero(const Fitted& fitted, const Columns& tested) try {
+  return fits_to_test(fitted, all_zero(tested));
+} catch (const ConvergenceError&) {
+  if (Hypothesis(fitted, all_zero(tested)).null_fit().outcome != Outcome::infeasible) throw;
+  return std::nullopt;
 }
 
 BARTLETT_FUNCTION std::optional<AutoTest> auto_test(const Fitted& fitted, const Columns& tested,
@@ -286,7 +343,12 @@ BARTLETT_FUNCTION std::optional<AutoTest> auto_test(const Fitted& fitted, const 
   if (4 * rows * resample_cost_per_row(fitted.problem, fitted.on_all_rows().frame.basis) >
       limits.max_operations)
     return std::nullopt;
-  return AutomaticTest(fitted, tested, fits_to_test(fitted, all_zero(tested)), limits).test();
+  if (const auto fits = fits_at_zero(fitted, tested))
+    return AutomaticTest(fitted, tested, *fits, limits).test();
+  AutoTest none;
+  none.df = count(tested);
+  none.reason = "There is no p-value, because the null would put a mean outside its range.";
+  return none;
 }
 
 BARTLETT_FUNCTION std::pair<AutoTest, double> auto_test(const Fitted& fitted, Index column,
@@ -299,8 +361,12 @@ BARTLETT_FUNCTION std::pair<AutoTest, double> auto_test(const Fitted& fitted, In
 BARTLETT_FUNCTION Estimate auto_estimate(const Fitted& fitted, Index column, double level) {
   check_automatic(fitted, {column});
   normal_quantile(level);
-  const NestedFits fits = fits_to_test(fitted, all_zero({column}));
-  AutomaticTest automatic(fitted, {column}, fits);
+  std::optional<NestedFits> fits = fits_at_zero(fitted, {column});
+  if (!fits) {  // The limits are then found from the value that gives a constant η.
+    const Frame frame = Hypothesis(fitted, all_zero({column})).frame();
+    fits = fits_to_test(fitted, {{column}, frame.basis.coefficients(frame.centre).tail(1)});
+  }
+  AutomaticTest automatic(fitted, {column}, *fits);
   const Diagnostics of_test = automatic.test().value_or(AutoTest{}).diagnostics;
   return with_earlier(of_test, automatic.estimate(level));
 }

@@ -13,18 +13,9 @@
 
 namespace bartlett::detail {
 
-// With fewer expected outcomes than this, the corrected test of a column with a few values can
-// reject twice too often at 1e-6, though it holds its level at 5%.
-inline constexpr double kSmallCell = 20;
-// For such a cell, the saddlepoint is preferred if the column's lattice has at most this many
-// steps.
-inline constexpr double kFewSteps = 4;
-// The saddlepoint is preferred to the bootstrap up to this many steps. On a finer lattice, the
-// likely values of the sufficient statistic are more than one step apart.
-inline constexpr double kCoarseSteps = 20;
-// With fewer expected outcomes than this, the half event that Firth's penalty adds can by itself
+// With fewer effective events than this, the half event that Firth's penalty adds can by itself
 // make the test reject.
-inline constexpr double kMinOutcomesForFirth = 1.5;
+inline constexpr double kMinEventsForFirth = 1.5;
 // The largest acceptable √df · (factor − 1)², which measures the terms that the correction omits.
 inline constexpr double kMaxRemainderAtAnyDf = 0.0625;
 
@@ -32,37 +23,42 @@ inline constexpr double kMaxRemainderAtAnyDf = 0.0625;
 inline constexpr double kBootstrapBudget = 1.4e11;
 inline constexpr Index kMinResamples = 1999;
 
-// This function and the next word a reason, as a clause to follow "because".
-inline std::string expected_outcomes(const Cell& cell) {
+// Whether the mid-p test applies.
+inline bool has_mid_p_test(const Hypothesis& hypothesis) {
+  const Problem& problem = hypothesis.problem;
+  return hypothesis.df() == 1 && problem.properties().discrete() &&
+         problem.supports(Method::saddlepoint_test);
+}
+
+// What makes a test thin, as a clause to follow "because".
+inline std::string thinness(const Comparison& result, const Step& step) {
+  const Cell& cell = result.correction.smallest_cell;
   const Expected& expected = cell.expected;
-  return message(cell.kind == Cell::Kind::whole_sample ? "the sample" : "a tested cell",
-                 " expected only ", rounded(expected.fewest()),
-                 expected.events <= expected.non_events ? " events" : " non-events",
-                 " under the null");
+  if (rests_on_cell(result)) {
+    return message(cell.kind == Cell::Kind::whole_sample ? "the sample" : "a tested cell",
+                   " expected only ", rounded(expected.fewest()),
+                   expected.events <= expected.non_events ? " events" : " non-events",
+                   " under the null");
+  }
+  return step.events() < kThinEvents
+             ? "the test rested on only " + rounded(step.events()) + " effective events"
+             : "the tested column was too skewed for its number of events";
 }
 
-inline std::string effective_outcomes(const Correction& correction) {
-  return "the test rested on rows worth only " + rounded(correction.effective_events) + " events";
-}
-
-// Why the corrected test is unreliable here, as a clause. Empty if it is reliable.
+// Why the corrected test is unreliable here, as a clause. Empty if it is reliable. The mid-p test
+// is cheap and has good far tails, so where it applies it takes over sooner.
 inline std::string objection_to_correction(const Hypothesis& hypothesis, const FitPoint& null,
                                            const Comparison& result) {
-  if (const auto sparse = check_sparse(hypothesis, result.correction)) {
-    if (sparse->evidence.cause != Cause::few_effective_events)
-      return expected_outcomes(result.correction.smallest_cell);
-    return effective_outcomes(result.correction);
-  }
+  const bool mid_p = has_mid_p_test(hypothesis);
+  if (result.step && (mid_p ? result.step->thin() : result.step->sparse()))
+    return thinness(result, *result.step);
   if (null.boundary) return "the null fit had a mean on the edge of its range";
+  if (mid_p && result.boundary) return "the fit had a mean on the edge of its range";
   if (std::isnan(result.corrected()) && !std::isnan(result.lr))
     return "there was no usable Bartlett factor";
   if (expansion_remainder(result) > kMaxRemainderAtAnyDf || has_large_remainder(result))
     return "the Bartlett factor, " + rounded(result.factor, 3) + ", was too far from 1";
   return {};
-}
-
-inline bool is_small_cell(const Cell& cell) {
-  return cell.kind != Cell::Kind::whole_sample && (1 + 1e-9) * cell.expected.fewest() < kSmallCell;
 }
 
 // Whether this is a Gaussian linear model with unknown variance, where LR is a function of F.

@@ -82,7 +82,7 @@ BARTLETT_FUNCTION Interval interval(const Fitted& fitted, Index column,
     return {moolgavkar_venzon_limit(fitted, column, -z),
             moolgavkar_venzon_limit(fitted, column, z)};
   }
-  const double half_width = z * std::sqrt(fitted.variances[column]);
+  const double half_width = std::sqrt(critical_value(fitted, level) * fitted.variances[column]);
   return {fitted.fit.coef[column] - half_width, fitted.fit.coef[column] + half_width};
 }
 

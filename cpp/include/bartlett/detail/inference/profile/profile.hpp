@@ -20,7 +20,7 @@ namespace bartlett::detail {
 
 // The critical value for a test of one coefficient: from χ²(1), or from F if the scale is
 // estimated.
-double critical_value(const Fitted& fitted, double level);
+double critical_value(const Solution& fitted, double level);
 
 // The quantile of the F distribution on 1 and `residual_df` degrees of freedom.
 double f_quantile(double level, double residual_df);

@@ -83,7 +83,7 @@ BARTLETT_FUNCTION double f_quantile(double level, double residual_df) {
   return find_root(excess, {0, -level}, {high, excess(high)}, 1e-14 * high);
 }
 
-BARTLETT_FUNCTION double critical_value(const Fitted& fitted, double level) {
+BARTLETT_FUNCTION double critical_value(const Solution& fitted, double level) {
   const double z = normal_quantile(level);
   return fitted.scale.estimated() ? f_quantile(level, fitted.scale.df) : z * z;
 }

@@ -56,6 +56,8 @@ class ConditionalLogit final : public SetLikelihood, public Enumerable {
     MatchedSet(set, options).add_moments(request, sums);
   }
 
+  void weigh_rows(SetRows& set) const final { MatchedSet(set, options).weigh_rows(); }
+
   [[nodiscard]] double row_variance(const SetRows& set, double centred_eta) const final {
     const double logit =
         centred_eta + std::log(set.total / (static_cast<double>(set.size) - set.total));

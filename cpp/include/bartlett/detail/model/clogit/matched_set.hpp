@@ -61,6 +61,26 @@ class MatchedSet {
       return Expected{weight * risk, weight * (1 - risk)};
     };
     set_->add_cells(request, expected, sums.cells);
+    if (cases_ > 1 && sums.kurtosis.size() > 0) add_kurtosis(request.counted, sums.kurtosis);
+  }
+
+  // With several cases, the rows count as independent ones whose risks add up to the cases. The
+  // factor m/(m − 1) then gives the hypergeometric variance.
+  void weigh_rows() {
+    if (reversed_) set_->u() *= -1;
+    if (cases_ == 1) {
+      set_->centre_on_probabilities();
+      return;
+    }
+    const double shift = tilt(set_->eta(), cases_);
+    const auto size = static_cast<double>(set_->size);
+    auto share = set_->share();
+    for (Index i = 0; i < set_->size; ++i) {
+      const double logit = set_->eta()[i] + shift;
+      share[i] = expit(logit) * expit(-logit) * size / (size - 1);
+    }
+    if (const double total = share.sum(); total > 0)
+      set_->centre([&](Index i) { return share[i] / total; });
   }
 
  private:
@@ -78,6 +98,17 @@ class MatchedSet {
       set_->emit(i, weight * set_->share()[i], is_case(i) ? weight : 0);
     }
     return weight * loglik;
+  }
+
+  // What the block's kernels add for the rows that a set with one case emits.
+  void add_kurtosis(Index counted, VectorXd& packed) {
+    weigh_rows();
+    for (Index i = 0; i < set_->size; ++i) {
+      const auto t = set_->u().col(i).tail(counted);
+      const double weight = set_->weight * set_->share()[i] * t.squaredNorm();
+      for (Index b = 0; b < counted; ++b)
+        packed.segment(triangle(b), b + 1) += (weight * t[b]) * t.head(b + 1);
+    }
   }
 
   // Adds the set's intercept to η, and centres the rows on those whose outcome is least certain,

@@ -92,6 +92,12 @@ class ConditionalPoisson final : public SetLikelihood, public Overdispersible {
     set.add_cells(request, expected, sums.cells);
   }
 
+  void weigh_rows(SetRows& set) const final {
+    set.read();
+    set.centre_on_probabilities();
+    set.share() *= set.total;
+  }
+
   [[nodiscard]] double row_variance(const SetRows& set, double centred_eta) const final {
     return set.total * std::min(std::exp(centred_eta) / static_cast<double>(set.size), 1.0);
   }

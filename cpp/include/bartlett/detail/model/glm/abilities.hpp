@@ -26,6 +26,11 @@ inline Properties glm_properties(const GlmSpecification& specification, bool in_
   return out;
 }
 
+// The mean count for each trial, moved off the edge of its range.
+inline double shrunk_mean(const ResponseSummary& totals) {
+  return (totals.response + 0.5) / (totals.units + 1);
+}
+
 template <class Passes>
 class Glm : public Likelihood,
             public Editable,
@@ -37,6 +42,7 @@ class Glm : public Likelihood,
             public Influence,
             public Overdispersible,
             public Sufficient,
+            public Tangent,
             public Enumerable,
             public Simulable {
  public:
@@ -54,8 +60,9 @@ class Glm : public Likelihood,
   }
 
   // Rejects a constant response if it is 0, if it is all successes, or if it is not binomial and
-  // there is no offset.
+  // there is no offset. But counts bound a single coefficient on one side, even if all are 0.
   void check_response(const ResponseSummary& totals) const final {
+    if (width == 1 && properties.discrete() && !properties.quasi) return;
     const double value = totals.lowest;
     const bool unfittable =
         value == 0 || (distribution().uses_trials ? value == 1 : !totals.has_offset);
@@ -67,9 +74,9 @@ class Glm : public Likelihood,
     const Distribution& d = distribution();
     double mean = totals.response / totals.units;
     if (properties.discrete()) {
-      mean = (totals.response + 0.5) / (totals.units + 1);
-      if (specification().bounds_eta())
-        mean = std::clamp(mean, 2 * d.margin, d.uses_trials ? 1 - (2 * d.margin) : kInfinity);
+      mean = shrunk_mean(totals);
+      if (const double edge = 2 * specification().margin; specification().bounds_eta())
+        mean = std::clamp(mean, edge, d.uses_trials ? 1 - edge : kInfinity);
     }
     const double eta = d.link_function(mean);
     if (!std::isfinite(eta) || eta <= specification().lower) {
@@ -95,6 +102,7 @@ class Glm : public Likelihood,
     offer<Influence>(this);
     offer<Overdispersible>(this, properties.discrete());
     offer<Sufficient>(this, has_density && d.canonical && specification().dispersion);
+    offer<Tangent>(this, has_density && !d.canonical && properties.discrete() && !d.uses_theta);
     offer<Enumerable>(this, has_density && std::string_view(d.link) == "logit");
     offer<Simulable>(this, has_density);
   }
@@ -109,7 +117,15 @@ class Glm : public Likelihood,
     return passes.fold(request);
   }
   [[nodiscard]] Bounds bounds() const final {
-    return {specification().lower, specification().upper, distribution().margin};
+    return {specification().lower, specification().upper, specification().margin};
+  }
+  [[nodiscard]] double margin_for(const ResponseSummary& totals) const final {
+    constexpr double kShareOfRisk = 1e-4;
+    const Distribution& d = distribution();
+    const double mean = shrunk_mean(totals);
+    const double room =
+        std::min(d.lower > -kInfinity ? mean : 1, d.upper < kInfinity ? 1 - mean : 1);
+    return properties.discrete() ? std::min(d.margin, kShareOfRisk * room) : 0;
   }
   [[nodiscard]] InteriorRequest::Sums interior(const InteriorRequest& request) const final {
     return passes.fold(request);
@@ -130,6 +146,9 @@ class Glm : public Likelihood,
   [[nodiscard]] MomentsRequest::Sums moments(const MomentsRequest& request) const final {
     return passes.fold(request);
   }
+  [[nodiscard]] StepRequest::Sums step_sums(const StepRequest& request) const final {
+    return passes.fold(request);
+  }
   [[nodiscard]] PenaltyRequest::Sums penalty(const PenaltyRequest& request) const final {
     return passes.fold(request);
   }
@@ -145,6 +164,17 @@ class Glm : public Likelihood,
   }
   [[nodiscard]] Lattice lattice(const LatticeRequest& request) const final {
     return passes.fold(request);
+  }
+  [[nodiscard]] LikelihoodPtr tangent_at(const RowView& point, bool boundary,
+                                         const ResponseSummary& totals) const final {
+    // A held row gets this multiple of the information that all the rows have under the identity
+    // link.
+    constexpr double kStiffness = 1e7;
+    const double mean = shrunk_mean(totals);
+    const double variance = distribution().uses_trials ? mean * (1 - mean) : std::min(mean, 1.0);
+    Adjustments change;
+    change.tangent = {point, boundary ? kStiffness * totals.units / variance : 0};
+    return adjusted(change);
   }
   [[nodiscard]] LogitRows logit_rows() const final { return {as<InMemory>().data(), {}}; }
   [[nodiscard]] Simulation simulation(const Simulable::Request& request) const final {

@@ -25,6 +25,7 @@ class GlmPasses {
   [[nodiscard]] LikelihoodRequest::Sums fold(const LikelihoodRequest& request) const;
   [[nodiscard]] InteriorRequest::Sums fold(const InteriorRequest& request) const;
   [[nodiscard]] MomentsRequest::Sums fold(const MomentsRequest& request) const;
+  [[nodiscard]] StepRequest::Sums fold(const StepRequest& request) const;
   [[nodiscard]] PenaltyRequest::Sums fold(const PenaltyRequest& request) const;
   [[nodiscard]] InfluenceRequest::Sums fold(const InfluenceRequest& request) const;
   [[nodiscard]] DispersionRequest::Sums fold(const DispersionRequest& request) const;
@@ -58,6 +59,7 @@ class GlmPasses {
   // Each row's value of a linear combination of columns.
   [[nodiscard]] VectorXd values(const Combination& combination) const;
   [[nodiscard]] std::vector<Inequality> inequalities(const Combination& direction) const;
+  [[nodiscard]] GlmPasses tangent(const TangentPoint& point) const;
   [[nodiscard]] double saturated_eta(double y, double trials) const;
   [[nodiscard]] Pass plan(const RowView& view, bool whitened = false) const;
   template <class Sums, class Add>
@@ -67,6 +69,7 @@ class GlmPasses {
   [[nodiscard]] CrossProducts checked_products(const RowView& view, Index stride,
                                                const Add& add) const;
   void form_moments(Block& block) const;
+  void apply_slopes(Block& block, Lane& curvature) const;
   void load_lane(const VectorView& from, double absent, Index begin, Block& block,
                  Lane& lane) const;
   void load(const Pass& pass, Index index, Index stride, Block& block) const;
@@ -76,6 +79,9 @@ class GlmPasses {
   ColumnStorage storage_;
   Index block_rows_;
   Index blocks_;
+  // In a tangent model, each row of X is multiplied by its slope. Only the Gram matrix, the
+  // likelihood, the information and the step can then be asked for.
+  VectorView slopes_;
 };
 
 }  // namespace bartlett::detail
@@ -83,4 +89,5 @@ class GlmPasses {
 #ifndef BARTLETT_COMPILED
 #include "bartlett/detail/model/glm/passes.ipp"
 #include "bartlett/detail/model/glm/separation.ipp"
+#include "bartlett/detail/model/glm/tangent.ipp"
 #endif

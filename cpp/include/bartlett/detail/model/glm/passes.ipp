@@ -69,6 +69,7 @@ BARTLETT_FUNCTION CrossProducts GlmPasses::fold(const GramRequest& request) cons
     prior = block.view(block.lanes.weight) * block.view(block.lanes.trials);
     for (Index i = 0; i < block.rows && request.unweighted; ++i) prior[i] = prior[i] > 0 ? 1 : 0;
     block.view(block.lanes.score) = prior * (request.target_eta - block.view(block.lanes.eta));
+    apply_slopes(block, block.lanes.expected);
     block.add_products(kernels(), block.lanes.expected, sums);
   };
   return checked_products(request.view, request.block_stride, add);
@@ -78,6 +79,7 @@ BARTLETT_FUNCTION CrossProducts GlmPasses::fold(const InformationRequest& reques
   const auto add = [&](Block& block, Index begin, CrossProducts& sums) {
     if (data.y.empty()) check_predictor(data, distribution(), begin, begin + block.rows);
     form_moments(block);
+    apply_slopes(block, block.lanes.expected);
     block.add_gram(kernels(), block.cols, block.lanes.expected, sums.packed.data());
   };
   return checked_products(request.view, 1, add);
@@ -96,6 +98,7 @@ BARTLETT_FUNCTION LikelihoodRequest::Sums GlmPasses::fold(const LikelihoodReques
     if (specification.bounds_eta())
       add_barrier(lanes, block.rows, specification, request, curvature, sums);
     if (request.curvature != Curvature::none) {
+      apply_slopes(block, curvature);
       block.add_products(kernels(), curvature, sums.derivatives);
     }
   };
@@ -138,6 +141,37 @@ BARTLETT_FUNCTION MomentsRequest::Sums GlmPasses::fold(const MomentsRequest& req
   auto sums = fold_blocks(pass, 1, grams, request.dense_zero(d.linear, d.canonical), add);
   if (pass.layout) join_sparse(request, *pass.layout, pass.tables, sums);
   if (request.by_pairs) sums.cubic = cubic(request, pass);
+  return sums;
+}
+
+BARTLETT_FUNCTION StepRequest::Sums GlmPasses::fold(const StepRequest& request) const {
+  const RowView direction{request.view.basis, request.direction};
+  const Pass along = plan(direction);
+  const auto add = [&](Block& block, Index begin, StepRequest::Sums& sums) {
+    form_moments(block);
+    auto w = block.view(block.lanes.expected);
+    auto slope = block.view(block.slope);
+    if (slopes_.empty()) slope.setOnes();
+    for (Index i = 0; i < block.rows && !distribution().canonical; ++i) {
+      const double precision = block.count_precision(i);
+      slope[i] = std::sqrt(w[i] * precision);
+      w[i] = precision > 0 ? 1 / precision : 0;
+    }
+    auto v = block.view(block.full_norm);
+    v.setZero();
+    along.load(kernels(), begin, block, block.full_norm);
+    v *= slope;
+    sums.square += (w * v.square()).sum();
+    sums.quartic += (w * v.square().square()).sum();
+    block.view(block.scratch) = w * v.square() * slope;
+    block.add_projection(kernels(), sums.squared);
+    block.view(block.scratch) *= v;
+    block.add_projection(kernels(), sums.cubed);
+  };
+  Pass pass = plan(request.view);
+  auto sums = fold_blocks(pass, 1, 0, StepRequest::zero(pass.cols()), add);
+  pass.join_sparse(sums.squared);
+  pass.join_sparse(sums.cubed);
   return sums;
 }
 
@@ -211,8 +245,9 @@ BARTLETT_FUNCTION GlmPasses GlmPasses::adjusted(const Adjustments& adjustments) 
   const auto inequalities_in = [&](const Data& other, const Combination& direction) {
     return GlmPasses(specification, other).inequalities(direction);
   };
-  return {specification.with_margin(adjustments.margin),
-          adjusted_rows(data, adjustments, values_in, inequalities_in)};
+  const GlmPasses changed(specification.with_margin(adjustments.margin),
+                          adjusted_rows(data, adjustments, values_in, inequalities_in));
+  return adjustments.tangent.view.size() > 0 ? changed.tangent(adjustments.tangent) : changed;
 }
 
 BARTLETT_FUNCTION VectorXd GlmPasses::means(const RowView& at) const {
@@ -327,7 +362,14 @@ BARTLETT_FUNCTION void GlmPasses::load(const Pass& pass, Index index, Index stri
     // A row without weight may have an infinite offset.
     for (Index i = 0; i < block.rows; ++i) lanes.eta[i] = lanes.weight[i] > 0 ? lanes.eta[i] : 0;
   }
-  pass.load(kernels(), begin, block, lanes.eta);
+  if (slopes_.empty()) {
+    pass.load(kernels(), begin, block, lanes.eta);
+  } else {
+    load_lane(slopes_, 1, begin, block, block.slope);
+    block.view(block.scratch).setZero();
+    pass.load(kernels(), begin, block, block.scratch);
+    block.view(lanes.eta) += block.view(block.slope) * block.view(block.scratch);
+  }
   look_ahead(begin + (stride * block_rows_), block);
 }
 

@@ -80,11 +80,16 @@ struct GlmSpecification {
     keep_inside(distribution->margin);
   }
 
-  // A copy whose means stay `margin` inside their range. A margin of 0 changes nothing.
-  [[nodiscard]] GlmSpecification with_margin(double margin) const {
+  // A copy whose means stay `distance` inside their range. A distance of 0 changes nothing.
+  [[nodiscard]] GlmSpecification with_margin(double distance) const {
     GlmSpecification changed = *this;
-    changed.keep_inside(margin);
+    changed.keep_inside(distance);
     return changed;
+  }
+
+  // The same family with its canonical link.
+  [[nodiscard]] GlmSpecification canonical() const {
+    return {Family(distribution->family), options};
   }
 
   // Whether the link lets a mean leave its range, so that a fit must keep η between two bounds.
@@ -98,11 +103,13 @@ struct GlmSpecification {
   bool quasi;
   double lower;  // the bounds on η in a fit, margin included
   double upper;
+  double margin = 0;
 
  private:
   // The margin is on μ for a family that has one of its own, and otherwise on η.
-  void keep_inside(double margin) {
-    if (margin == 0) return;
+  void keep_inside(double distance) {
+    if (distance == 0) return;
+    margin = distance;
     if (lower > -kInfinity)
       lower = distribution->margin > 0 ? distribution->link_function(margin) : margin;
     if (upper < kInfinity) upper = distribution->link_function(1 - margin);

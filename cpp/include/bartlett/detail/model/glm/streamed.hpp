@@ -16,7 +16,7 @@ struct Message {
   std::variant<SummaryRequest, GramRequest, InformationRequest, LikelihoodRequest, InteriorRequest,
                MomentsRequest, PenaltyRequest, InfluenceRequest, DispersionRequest,
                InequalitySumRequest, MarginRequest, CountRequest, LevelRequest, LatticeRequest,
-               PatternRequest>
+               PatternRequest, StepRequest>
       request;
   Adjustments adjustments;
 
@@ -28,7 +28,8 @@ struct Reply {
   std::variant<ResponseSummary, CrossProducts, LikelihoodRequest::Sums, InteriorRequest::Sums,
                MomentsRequest::Sums, PenaltyRequest::Sums, InfluenceRequest::Sums,
                DispersionRequest::Sums, InequalitySumRequest::Sums, MarginRequest::Sums,
-               CountRequest::Sums, LevelRequest::Sums, Lattice, CovariatePatterns>
+               CountRequest::Sums, LevelRequest::Sums, Lattice, CovariatePatterns,
+               StepRequest::Sums>
       sums;
 
   Reply& operator+=(const Reply& other);

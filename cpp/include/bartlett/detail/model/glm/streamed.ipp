@@ -78,9 +78,11 @@ class StreamedGlm final : public Glm<StreamedPasses>, public Sampled {
     all.add_constant = all.add_constant || more.add_constant;
     all.appended.insert(all.appended.end(), more.appended.begin(), more.appended.end());
     const Index added = static_cast<Index>(more.appended.size()) + (more.add_constant ? 1 : 0);
-    return std::make_shared<StreamedGlm>(StreamedPasses{specification().with_margin(more.margin),
-                                                        width + added, passes.transport,
-                                                        passes.preview, std::move(all)});
+    all.tangent = more.tangent;
+    GlmSpecification own = more.tangent.view.size() > 0 ? specification().canonical()
+                                                        : specification().with_margin(more.margin);
+    return std::make_shared<StreamedGlm>(StreamedPasses{
+        std::move(own), width + added, passes.transport, passes.preview, std::move(all)});
   }
 
   [[nodiscard]] LikelihoodPtr sample() const final {
