@@ -213,7 +213,7 @@ def test_the_limits_of_one_risk_under_any_link(family, link, events):
     """Zero is out of range for some of these links, and a sample may have no events."""
     y = np.arange(1000) < events
     fit = bt.glm_fit(np.ones((1000, 1)), y, family=family, link=link)
-    upper = bt.auto_test(fit, 0).interval[1]
+    upper = bt.confint(fit, method="auto")["upper"].iloc[0]
     mean = INVERSES[link](upper)
     counts = stats.binom(1000, mean) if family == "binomial" else stats.poisson(1000 * mean)
     assert_close(counts.cdf(events) - counts.pmf(events) / 2, 0.025, 0.06)

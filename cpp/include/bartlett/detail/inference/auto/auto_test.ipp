@@ -323,15 +323,6 @@ inline void check_automatic(const Fitted& fitted, const Columns& tested) {
   fitted.problem.require(Method::auto_test);
 }
 
-// The fits for a test of zero, or nothing if no means in range allow zero. That is so for the
-// intercept of a model of risks under the log or the identity link.
-inline std::optional<NestedFits> fits_at_zero(const Fitted& fitted, const Columns& tested) try {
-  return fits_to_test(fitted, all_zero(tested));
-} catch (const ConvergenceError&) {
-  if (Hypothesis(fitted, all_zero(tested)).null_fit().outcome != Outcome::infeasible) throw;
-  return std::nullopt;
-}
-
 BARTLETT_FUNCTION std::optional<AutoTest> auto_test(const Fitted& fitted, const Columns& tested,
                                                     const WorkLimits& limits) {
   check_automatic(fitted, tested);
@@ -343,12 +334,7 @@ BARTLETT_FUNCTION std::optional<AutoTest> auto_test(const Fitted& fitted, const 
   if (4 * rows * resample_cost_per_row(fitted.problem, fitted.on_all_rows().frame.basis) >
       limits.max_operations)
     return std::nullopt;
-  if (const auto fits = fits_at_zero(fitted, tested))
-    return AutomaticTest(fitted, tested, *fits, limits).test();
-  AutoTest none;
-  none.df = count(tested);
-  none.reason = "There is no p-value, because the null would put a mean outside its range.";
-  return none;
+  return AutomaticTest(fitted, tested, fits_to_test(fitted, all_zero(tested)), limits).test();
 }
 
 BARTLETT_FUNCTION std::pair<AutoTest, double> auto_test(const Fitted& fitted, Index column,
@@ -356,6 +342,15 @@ BARTLETT_FUNCTION std::pair<AutoTest, double> auto_test(const Fitted& fitted, In
   AutomaticTest automatic(fitted, {column}, fits);
   AutoTest test = automatic.test().value_or(AutoTest{});
   return {std::move(test), automatic.log_pvalue()};
+}
+
+// The fits for a test of zero, or nothing if no means in range allow zero. That is so for the
+// intercept of a model of risks under the log or the identity link.
+inline std::optional<NestedFits> fits_at_zero(const Fitted& fitted, const Columns& tested) try {
+  return fits_to_test(fitted, all_zero(tested));
+} catch (const ConvergenceError&) {
+  if (Hypothesis(fitted, all_zero(tested)).null_fit().outcome != Outcome::infeasible) throw;
+  return std::nullopt;
 }
 
 BARTLETT_FUNCTION Estimate auto_estimate(const Fitted& fitted, Index column, double level) {
