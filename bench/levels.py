@@ -15,7 +15,7 @@ from support.tails import NOMINAL
 
 INTRODUCTION = """# Level and power, design by design
 
-`python bench/levels.py` writes this page, in about 35 minutes on two cores. [Which test to
+`python bench/levels.py` writes this page, in about 25 minutes on two cores. [Which test to
 use](choosing.md) draws the conclusions. All {count} designs are synthetic. Every level and
 power is the percentage of samples that a nominal 5% test rejects.
 
@@ -30,7 +30,7 @@ power is the percentage of samples that a nominal 5% test rejects.
   interaction of two columns coded ±1, with a thin cell (sum-coded); a square that rests on a thin
   level (square); and a main effect beside an uncentred interaction (uncentred).
 - Every sample counts, flagged or not. One with no p-value does not reject.
-- The rule of `auto_test` was fixed before the held-out designs were run.
+- The thresholds of `auto_test` were fixed before the held-out designs were run.
 - Far tails are the actual level over the nominal one, at 1e-3 and at 1e-6, for one column of a
   binomial, Poisson or matched model. They come from importance sampling on half as many samples,
   with an error of about 10%.

@@ -140,7 +140,8 @@ void test_fit_once() {
   check_refused([&] { return FittedModel::firth(data).bootstrap_test({1}); }, "maximum likelihood");
   const FittedModel probit(data, Family("binomial", "probit"));
   check_refused([&] { return probit.exact_test({1}); }, "logit");
-  check_refused([&] { return probit.saddlepoint_test(1); }, "canonical");
+  check_close(probit.saddlepoint_test(1).mid_pvalue, model.saddlepoint_test(1).mid_pvalue, 1e-5,
+              "two groups under another link");
   y[0] = 4;
   check_refused([&] { return model.lr_test({1}); }, "changed");
 }

@@ -188,7 +188,7 @@ def _held_out() -> list[Design]:
     return found
 
 
-# The rule of auto_test was fixed before the second group was run.
+# The thresholds of auto_test were fixed before the second group was run.
 GROUPS = {"tuning": _designs(), "held out": _held_out()}
 DESIGNS = [design for group in GROUPS.values() for design in group]
 
