@@ -73,8 +73,8 @@ class MidPTest {
   StepRule rule_;
   bool canonical_;
   Lattice lattice_;
-  // With the span, the same tilted fits serve every null.
   std::array<std::optional<Saddlepoint>, 2> tilted_;
+  bool keeps_fits_ = false;  // With the span, the same tilted fits serve every null.
   double step_ = 0;
   bool used_span_ = false;
 };

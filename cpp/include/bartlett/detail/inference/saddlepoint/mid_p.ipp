@@ -150,8 +150,7 @@ BARTLETT_FUNCTION void MidPTest::fit_tilted(const CanonicalNull& at, double side
   FitPoint point = at.null;
   if (own) {
     point = own->maximum;
-  } else if (step_ == lattice_.step() &&
-             finite) {  // Off a lattice, the full fit can be very far away.
+  } else if (used_span_ && finite) {  // Off a lattice, the full fit can be very far away.
     point = TiltedStarts(full, at.null).at(tilt);
   } else if (other) {
     point = other->maximum;
@@ -219,9 +218,10 @@ BARTLETT_FUNCTION Tails MidPTest::tails(const FitPoint& null, std::optional<Step
   const double score = at.null.score[last] / at.null.frame.basis.jacobian_diagonal(last);
   const double nearer = score > 0 ? -1 : 1;
   const bool by_span = takes_span(at_null, at.null);
-  if (!by_span || !used_span_) {
+  if (!by_span || !keeps_fits_) {
     tilted_ = {};
-    used_span_ = false;
+    keeps_fits_ = false;  // in case a fit throws
+    used_span_ = by_span;
     step_ = by_span ? lattice_.step() : in_column_units(at_null, at.null);
     if (by_span) {
       fit_tilted(at, nearer, true);
@@ -229,7 +229,7 @@ BARTLETT_FUNCTION Tails MidPTest::tails(const FitPoint& null, std::optional<Step
       settle(at, score);
     }
     fit_tilted(at, -nearer, false);
-    used_span_ = by_span;
+    keeps_fits_ = by_span;
   }
   Tails out;
   if (auto& below = on_side(-1)) out.at_least = below->r_star(at.null);
