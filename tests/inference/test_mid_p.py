@@ -245,3 +245,22 @@ def test_the_margin_follows_a_very_rare_risk():
     assert_close(fit.coef, [5e-8, 7e-7], 1e-6, 0)
     exact = 2 * stats.binom.cdf(1, 16, 0.5) - stats.binom.pmf(1, 16, 0.5)
     assert_close(bt.auto_test(fit, 1).pvalue, exact, 0.05)
+
+
+@pytest.mark.parametrize("highest_rank", [200, 300, 400])
+def test_the_largest_doses_do_not_hide_a_protective_effect(highest_rank):
+    rng = np.random.default_rng(0)
+    x, y = np.sort(rng.lognormal(0, 2, 1000)), np.zeros(1000)
+    y[np.linspace(0, highest_rank, 5).astype(int)] = 1
+    by_permutation = 2 * np.mean(rng.choice(x, (400_000, 5)).sum(axis=1) <= x @ y)
+    test = bt.auto_test(bt.glm("y ~ x", {"y": y, "x": x}), "x")
+    assert by_permutation < test.pvalue < 2.5 * by_permutation
+    assert test.interval[1] < 0
+
+
+@pytest.mark.parametrize("link", ["log", "identity"])
+def test_the_automatic_summary_estimates_an_intercept_that_cannot_be_zero(link):
+    fit = bt.glm("y ~ x", {"y": [5, 12], "x": [0, 1]}, trials=50, link=link)
+    table = fit.summary(method="auto")
+    assert table.loc["Intercept", "coef"] == pytest.approx(fit.coef["Intercept"], rel=0.05)
+    assert not table.attrs["diagnostics"]

@@ -10,7 +10,7 @@ from bartlett import _core
 from bartlett._api.models.fitted import Fitted
 from bartlett._api.models.frames import ROW_FAILURES, failed_row, with_diagnostics
 from bartlett._api.models.hypothesis import Hypothesis
-from bartlett._errors import unknown
+from bartlett._errors import ConvergenceError, unknown
 from bartlett._progress import progress
 
 Row = tuple[str, Callable[[Fitted], Hypothesis]]  # a row's label, and how to build its hypothesis
@@ -39,7 +39,12 @@ def _cells(
         analysis = hypothesis.fitted.analysis()
         found: _core.AutoTest | _core.Test | None
         if method == "auto":
-            found = analysis.auto_test(hypothesis.tested)
+            try:
+                found = analysis.auto_test(hypothesis.tested)
+            except ConvergenceError:
+                # If the link does not allow zero, there are still limits. Otherwise they fail too.
+                yield _limits(hypothesis, method, level)
+                return
             assert found is not None
             yield {"method": found.method, "pvalue": found.pvalue}, found.findings
         else:

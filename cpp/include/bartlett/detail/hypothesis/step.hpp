@@ -37,6 +37,7 @@ struct Step {
 
   // Values that are spread smoothly leave smaller gaps in the score than h says.
   [[nodiscard]] double shortened() const { return length * std::min(explained / 0.75, 1.0); }
+  [[nodiscard]] bool smooth() const { return shortened() < length; }
   // The number of effective events. It is often a whole number, so it is rounded up a little.
   [[nodiscard]] double events() const { return (1 + 1e-9) / (shortened() * shortened()); }
   [[nodiscard]] bool sparse() const { return events() < kSparseEvents; }

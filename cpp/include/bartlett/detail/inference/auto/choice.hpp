@@ -35,10 +35,11 @@ inline std::string thinness(const Comparison& result, const Step& step) {
   const Cell& cell = result.correction.smallest_cell;
   const Expected& expected = cell.expected;
   if (rests_on_cell(result)) {
+    const std::string number = rounded(expected.fewest());
     return message(cell.kind == Cell::Kind::whole_sample ? "the sample" : "a tested cell",
-                   " expected only ", rounded(expected.fewest()),
-                   expected.events <= expected.non_events ? " events" : " non-events",
-                   " under the null");
+                   " expected only ", number,
+                   expected.events <= expected.non_events ? " event" : " non-event",
+                   number == "1" ? "" : "s", " under the null");
   }
   return step.events() < kThinEvents
              ? "the test rested on only " + rounded(step.events()) + " effective events"

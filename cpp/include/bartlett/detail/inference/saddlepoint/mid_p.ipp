@@ -133,7 +133,7 @@ BARTLETT_FUNCTION bool MidPTest::takes_span(const Step& at_null, const FitPoint&
   const double ratio = in_column_units(at_null, null) / lattice_.step();
   if (kAlike * ratio < 1) return false;
   if (rule_ == StepRule::shortened) return ratio <= kAlike;
-  return ratio <= kBlurred || at_null.shortened() < at_null.length;
+  return ratio <= kBlurred || at_null.smooth();
 }
 
 // Maximises ℓ + side · step · β/2, and leaves no fit if that has no maximum.
@@ -166,6 +166,10 @@ BARTLETT_FUNCTION void MidPTest::fit_tilted(const CanonicalNull& at, double side
 // Finds a step that equals the effective step at its own tilted fit, by the secant method on logs.
 // `step_` holds the null's step on entry. The search starts at least halfway from the null to the
 // data. If it leads back past the null, the null's step stands.
+//
+// A skewed column can have several such steps, since its largest values gain weight towards the
+// null. So the search first moves towards the data, while the column is smooth and its step
+// shrinks.
 BARTLETT_FUNCTION void MidPTest::settle(const CanonicalNull& at, double score) {
   // The p-value's relative error is a fraction of this. With many rows, a further round is costly.
   const double enough = at.problem.summary.rows >= tolerance::kManyRows ? 1e-4 : 1e-6;
@@ -177,13 +181,23 @@ BARTLETT_FUNCTION void MidPTest::settle(const CanonicalNull& at, double score) {
   step_ = score == 0 ? at_null : std::min(at_null, std::abs(score));
   double last_change = 0;
   double last_gap = 0;
+  double last_own = kInfinity;
+  bool descending = score != 0;
   for (int round = 0; round < 60; ++round) {
     fit_tilted(at, side, true);
     if (step_ >= to_null) return;
     const std::optional<Saddlepoint>& tilted = on_side(side);
     if (!tilted) break;
     const FitPoint& point = tilted->maximum;
-    const double gap = std::log(in_column_units(step_at(at.problem, point), point) / step_);
+    const Step found = step_at(at.problem, point);
+    const double own = in_column_units(found, point);
+    const double gap = std::log(own / step_);
+    descending = descending && gap > 0 && found.smooth() && own < 0.8 * last_own;
+    last_own = own;
+    if (descending) {
+      step_ /= 4;
+      continue;
+    }
     (gap > 0 ? low : high) = step_;
     if (std::abs(gap) < enough || high - low < enough * high) return;
     const double slope = last_change == 0 ? 1 : (last_gap - gap) / last_change;
