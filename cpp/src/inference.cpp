@@ -9,3 +9,4 @@
 #include "bartlett/detail/inference/profile/profile.ipp"
 #include "bartlett/detail/inference/saddlepoint/mid_p.ipp"
 #include "bartlett/detail/inference/saddlepoint/saddlepoint.ipp"
+#include "bartlett/detail/inference/saddlepoint/tails.ipp"

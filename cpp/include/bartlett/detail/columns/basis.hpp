@@ -105,6 +105,11 @@ struct Basis {
     return transformed() ? transform.times(coordinates) : coordinates;
   }
 
+  // A function's gradient in γ, given its gradient in β.
+  [[nodiscard]] VectorXd gradient(const VectorXd& in_coefficients) const {
+    return transformed() ? transform.transpose_times(in_coefficients) : in_coefficients;
+  }
+
   // The last k entries of γ = T⁻¹β. They depend only on the last k entries of β, which are given.
   [[nodiscard]] VectorXd coordinates(const VectorXd& trailing) const {
     if (!transformed()) return trailing;

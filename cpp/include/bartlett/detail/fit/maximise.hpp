@@ -16,10 +16,10 @@ void maximise(const Problem& problem, FitPoint& point);
 void maximise_trial(const Problem& problem, FitPoint& point,
                     const std::vector<LocalMaximum>& known);
 
-// Maximises ℓ + tilt · (the change in the last coefficient) over all the coordinates. The link must
-// be canonical and unbounded. The outcome is `diverging` if that sum levels off or exceeds
+// Maximises ℓ + tilt · (the change in the coefficients) over all the coordinates. The link must be
+// canonical. The outcome is `diverging` if that sum levels off or exceeds
 // `ceiling`. The point's loglik is ℓ alone.
-void maximise_tilted(const Problem& problem, FitPoint& point, double tilt, double ceiling);
+void maximise_tilted(const Problem& problem, FitPoint& point, const VectorXd& tilt, double ceiling);
 
 // Maximises ℓ roughly, without any penalty, on one block of rows in every `block_stride`.
 void maximise_sample(const Problem& problem, FitPoint& point, Index block_stride);

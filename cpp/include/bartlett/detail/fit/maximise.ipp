@@ -103,18 +103,16 @@ BARTLETT_FUNCTION void maximise_trial(const Problem& problem, FitPoint& point,
   maximise_and_record(problem, point, control);
 }
 
-BARTLETT_FUNCTION void maximise_tilted(const Problem& problem, FitPoint& point, double tilt,
-                                       double ceiling) {
+BARTLETT_FUNCTION void maximise_tilted(const Problem& problem, FitPoint& point,
+                                       const VectorXd& tilt, double ceiling) {
   point.free = point.size();
-  const Index last = point.size() - 1;
-  const Basis& basis = point.frame.basis;
-  const double slope = tilt * (basis.transformed() ? basis.transform.at(last) : 1);
-  const double origin = point.coordinates[last];
+  const VectorXd slope = point.frame.basis.gradient(tilt);
+  const VectorXd origin = point.coordinates;
   LikelihoodObjective likelihood(problem, point);
   const auto objective = [&](const VectorXd& x, Evaluation& at) {
     likelihood(x, at);
-    at.value += slope * (x[last] - origin);
-    at.score[last] += slope;
+    at.value += slope.dot(x - origin);
+    at.score += slope;
   };
   Control control = control_for(problem, point);
   control.stop_if_diverging = true;
@@ -124,7 +122,7 @@ BARTLETT_FUNCTION void maximise_tilted(const Problem& problem, FitPoint& point, 
   point.outcome = Newton(control, objective).maximise(point.coordinates, at);
   // The last step is not evaluated. It leaves the tilted sum unchanged but not ℓ, so ℓ is recovered
   // from that sum.
-  point.loglik = point.plain_loglik = at.value - (slope * (point.coordinates[last] - origin));
+  point.loglik = point.plain_loglik = at.value - slope.dot(point.coordinates - origin);
   point.information = std::move(at.information);
 }
 

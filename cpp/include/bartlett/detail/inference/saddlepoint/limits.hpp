@@ -5,6 +5,7 @@
 #include <cmath>
 #include <utility>
 
+#include "bartlett/detail/fit/starts.hpp"
 #include "bartlett/detail/inference/saddlepoint/mid_p.hpp"
 #include "bartlett/detail/numeric/roots.hpp"
 
@@ -55,9 +56,9 @@ class MidPLimits {
   Tails tails_at(const FitPoint& null) try {
     return test_.tails(null);
   } catch (const ConvergenceError&) {
-    const double weakest = test_.deviate_bounds(null).first;
-    if (std::isnan(weakest)) throw;
-    return {weakest, weakest};
+    const double r = test_.signed_root(null);
+    if (std::isnan(r)) throw;
+    return Tails::weakest(r);
   }
 
   // The β at which the mid-p tail on `side` equals `probability`.

@@ -23,11 +23,12 @@ inline double plain_r_star(const Hypothesis& hypothesis, const FitPoint& null, d
   FitPoint maximum = hypothesis.full;
   if (hypothesis.problem.model->can<Tangent>()) {
     maximum = at.null;
-    maximise_tilted(at.problem, maximum, 0, kInfinity);
+    maximise_tilted(at.problem, maximum, 0 * at.tested, kInfinity);
   }
-  return maximum.converged()
-             ? Saddlepoint(at.problem, std::move(maximum), 0, dispersion).r_star(at.null)
-             : kNaN;
+  if (!maximum.converged()) return kNaN;
+  const auto [r, adjustment] =
+      Saddlepoint(at, std::move(maximum), 0, dispersion).signed_root(at.null);
+  return r + adjustment;
 }
 
 BARTLETT_FUNCTION SaddlepointTest saddlepoint_test(const Fitted& fitted, Index column) {
