@@ -29,7 +29,7 @@ TESTS = ("score", "LR", "corrected", "clogit", "auto")
 INTRODUCTION = """# Level with many small levels
 
 A factor with a coefficient for every few rows biases the other estimates, however many levels it
-has. `python bench/small_levels.py` writes this page, in about 15 minutes on two cores. It extends
+has. `python bench/small_levels.py` writes this page, in about 5 minutes on two cores. It extends
 the [level study](levels.md), with the same brief bootstrap, and [Which test to use](choosing.md)
 draws the conclusions.
 
