@@ -25,11 +25,13 @@ CPP_LAYERS = [
     "diagnostics",
     "inference",
     "inference/lr",
+    "inference/wald",
     "inference/profile",
     "inference/saddlepoint",
     "inference/bootstrap",
     "inference/exact",
     "inference/auto",
+    "inference/marginal",
     "scan",
     "api",
 ]

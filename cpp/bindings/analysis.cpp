@@ -1,5 +1,6 @@
 // Fits, tests and intervals. Python keeps an analysis's State apart from its rows, so that it can
 // be pickled, and joins the two for each call.
+#include <algorithm>
 #include <map>
 
 #include "bartlett/detail/inference/level.hpp"
@@ -16,7 +17,8 @@ using ByTest = bartlett::BootstrapTest::ByTest;
 
 // In the order of IntervalMethod and of AutoMethod.
 constexpr std::array kIntervalMethods{"bartlett", "profile", "wald", "moolgavkar-venzon"};
-constexpr std::array kAutoMethods{"bartlett", "saddlepoint", "exact", "bootstrap", "firth"};
+constexpr std::array kAutoMethods{"bartlett", "saddlepoint", "exact",   "bootstrap",
+                                  "firth",    "sandwich",    "cox-reid"};
 
 core::LikelihoodPtr likelihood_of(const Model* model) {
   return model != nullptr ? model->likelihood : nullptr;
@@ -47,7 +49,9 @@ py::object estimates(const std::function<Analysis()>& fit_of) {
   Eigen::VectorXd coef = analysis.fit().coef;
   for (const Index j : analysis.tested()) coef[j] = analysis.estimate(j);
   const py::object kept = py::cast(std::move(analysis).state());
-  const auto& [solution, contrast] = kept.cast<const State&>();
+  const auto& state = kept.cast<const State&>();
+  const core::Solution& solution = state.solution;
+  const core::Reparameterisation& contrast = state.contrast;
   const bartlett::Fit& fit = solution.fit;
   py::list directions;
   for (const core::Direction& direction : solution.directions)
@@ -59,14 +63,17 @@ py::object estimates(const std::function<Analysis()>& fit_of) {
     appended.append(py::make_tuple(column.columns, to_array(column.coefficients)));
   return record(
       {{"state", kept},
-       {"estimator", py::str(core::requirement(solution.estimator).name)},
+       {"estimator", py::str(core::requirement(state.tested().estimator).name)},
        {"methods", methods},
        {"default_interval", py::str(default_interval)},
        {"coef", to_array(coef)},
        {"variances", to_array(solution.variances)},
        {"loglik", Number(fit.loglik)},
        {"dispersion", Number(fit.dispersion)},
-       {"dispersion_df", Number(solution.scale.df)},
+       {"dispersion_df", Number(state.tested().scale.df)},
+       {"theta", Number(fit.theta)},
+       {"binary", py::bool_(solution.summary.highest == 1 && !solution.summary.has_offset)},
+       {"clusters", Number(solution.summary.clustered ? solution.meat.clusters : 0)},
        {"rank", py::int_(fit.rank)},
        {"deviance", Number(fit.deviance)},
        {"df_resid", Number(fit.df_resid)},
@@ -106,18 +113,61 @@ py::object reparameterised(const Analysis& analysis,
   return estimates([&] { return analysis.reparameterised(constraint); });
 }
 
-py::object wald_table(const State& state, double level) {
-  const core::WaldTable table = state.wald_table(level);
+py::object wald_table(const Analysis& analysis, const Columns& columns, double level) {
+  const core::WaldTable table = without_gil([&] { return analysis.wald_table(columns, level); });
   return record({{"z", to_array(table.z)},
+                 {"df", to_array(table.df)},
                  {"pvalue", to_array(table.pvalue)},
                  {"lower", to_array(table.lower)},
-                 {"upper", to_array(table.upper)}});
+                 {"upper", to_array(table.upper)},
+                 {"findings", to_records(table.diagnostics)}});
 }
 
-py::object lr_test(const Analysis& analysis, const Columns& tested,
-                   const std::vector<double>& values, bool correct, const State* null) {
+// Each row's standard error and half the length of its interval, and the first finding of each
+// cause.
+py::tuple prediction_errors(const Analysis& analysis, const py::object& block, double level) {
+  const bartlett::Data data = data_of(block);
+  Eigen::VectorXd errors(data.x.rows());
+  Eigen::VectorXd reaches(data.x.rows());
+  core::Diagnostics notes;
+  core::StandardError unit{1, core::kNaN};
+  double quantile = core::kNaN;
+  without_gil([&] {
+    analysis.prediction_errors(data.x, [&](Index i, const core::StandardError& error) {
+      if (std::exchange(unit.df, error.df) != error.df) quantile = unit.reach(level);
+      errors[i] = error.value;
+      reaches[i] = quantile * error.value;
+      for (const bartlett::Diagnostic& note : error.diagnostics) {
+        const auto same = [&](const auto& known) {
+          return known.evidence.cause == note.evidence.cause;
+        };
+        if (std::none_of(notes.begin(), notes.end(), same)) notes.push_back(note);
+      }
+    });
+  });
+  return py::make_tuple(to_array(errors), to_array(reaches), to_records(notes));
+}
+
+py::object marginal_effect(const Analysis& analysis, const Model& reference, const Model& other,
+                           bool ratio, double level) {
+  const bartlett::MarginalEffect found = without_gil([&] {
+    return analysis.marginal_effect(
+        {reference.likelihood, other.likelihood},
+        ratio ? bartlett::EffectScale::ratio : bartlett::EffectScale::difference, level);
+  });
+  return record({{"mean", Number(found.mean)},
+                 {"reference_mean", Number(found.reference_mean)},
+                 {"estimate", Number(found.estimate)},
+                 {"lower", Number(found.lower)},
+                 {"upper", Number(found.upper)},
+                 {"pvalue", Number(found.pvalue)},
+                 {"findings", to_records(found.diagnostics)}});
+}
+
+py::object own_test(const Analysis& analysis, const Columns& tested,
+                    const std::vector<double>& values, bool correct, const State* null) {
   const bartlett::Test test = without_gil(
-      [&] { return analysis.lr_test({tested, to_vector(values)}, correct, solution_of(null)); });
+      [&] { return analysis.test({tested, to_vector(values)}, correct, solution_of(null)); });
   const auto pair = [](const bartlett::Statistic& s) {
     return py::make_tuple(s.statistic, s.pvalue);
   };
@@ -227,12 +277,9 @@ py::object bootstrap_test(const Analysis& analysis, const Columns& tested, Index
 }
 
 void register_state(py::module_& m) {
-  value_class<State>(m, "State")
-      .def("covariance",
-           [](const State& state) {
-             return to_array(without_gil([&] { return core::covariance(state.solution); }));
-           })
-      .def("wald_table", wald_table);
+  value_class<State>(m, "State").def("covariance", [](const State& state) {
+    return to_array(without_gil([&] { return core::covariance(state.solution); }));
+  });
 }
 
 void register_distributions(py::module_& m) {
@@ -279,7 +326,15 @@ void register_analysis(py::module_& m) {
                [](const Analysis& self) {
                  return to_array(without_gil([&] { return self.bias_corrected(); }));
                })
-          .def("lr_test", lr_test)
+          .def("test", own_test)
+          .def("wald_table", wald_table)
+          .def("prediction_errors", prediction_errors)
+          .def("undetermined_directions",
+               [](const Analysis& self, bool informative) {
+                 return to_array(
+                     without_gil([&] { return self.undetermined_directions(informative); }));
+               })
+          .def("marginal_effect", marginal_effect)
           .def("auto_test", auto_test, py::arg(), py::arg("extremes") = usual.extremes,
                py::arg("resamples") = usual.resamples,
                py::arg("max_operations") = usual.max_operations)

@@ -62,7 +62,7 @@ class Archive {
   }
   void visit(bartlett::Fit& fit) {
     visit_all(fit.coef, fit.cov, fit.loglik, fit.dispersion, fit.rank, fit.separated, fit.boundary,
-              fit.diagnostics, fit.deviance, fit.df_resid, fit.aic);
+              fit.diagnostics, fit.deviance, fit.df_resid, fit.aic, fit.theta);
   }
 
   template <class Key, class Value>

@@ -71,6 +71,8 @@ py::object method_names(const std::function<bool(core::Method)>& usable);
 // Reports progress to a Python function, from a thread that has released the GIL.
 std::function<void(Index)> reporter(py::handle advance);
 
+// A view of a Python Block, which must outlive it.
+bartlett::Data data_of(py::handle block);
 core::Positions positions(const Integers& array);
 Array to_array(const Eigen::VectorXd& vector);
 Array to_array(const Eigen::MatrixXd& matrix);

@@ -60,16 +60,6 @@ bartlett::VectorView vector_of(py::handle block, const char* name) {
   return view(py::reinterpret_borrow<Array>(given));
 }
 
-// A view of a Python Block, which must outlive it.
-bartlett::Data data_of(py::handle block) {
-  const bartlett::VectorView y = vector_of(block, "y");
-  bartlett::Data data(view(block.attr("panels"), y.size()), y);
-  data.trials = vector_of(block, "trials");
-  data.weights = vector_of(block, "weights");
-  data.offset = vector_of(block, "offset");
-  return data;
-}
-
 Model glm(const Family& family, const py::object& block, int threads) {
   return {core::glm_likelihood({family, current_options(threads)}, data_of(block)), block};
 }
@@ -118,6 +108,12 @@ void register_family(py::module_& m) {
       .def_property_readonly(
           "takes_trials",
           [](const Family& f) { return core::GlmSpecification(f, {}).distribution->uses_trials; })
+      .def_property_readonly("eta_range",
+                             [](const Family& f) {
+                               const core::Distribution& d =
+                                   *core::GlmSpecification(f, {}).distribution;
+                               return std::pair(d.lower, d.upper);
+                             })
       .def("__reduce__", [](const Family& f) {
         return py::make_tuple(py::type::of<Family>(),
                               py::make_tuple(f.name, f.link, f.dispersion, f.theta));
@@ -142,6 +138,18 @@ py::list pooled(const py::object& block) {
 }
 
 }  // namespace
+
+bartlett::Data data_of(py::handle block) {
+  const bartlett::VectorView y = vector_of(block, "y");
+  bartlett::Data data(view(block.attr("panels"), y.size()), y);
+  data.trials = vector_of(block, "trials");
+  data.weights = vector_of(block, "weights");
+  data.offset = vector_of(block, "offset");
+  data.units.copies = vector_of(block, "copies");
+  data.units.cluster_sizes = vector_of(block, "cluster_sizes");
+  if (!data.units.cluster_sizes.empty()) data.units.cluster = vector_of(block, "cluster");
+  return data;
+}
 
 core::Positions positions(const Integers& array) {
   return {array.data(), array.data() + array.size()};
@@ -196,9 +204,9 @@ void register_models(py::module_& m) {
                                    core::rows_at(view(x, eta.shape(0)), view(eta), view(weights)));
           return without_gil([&] { return core::epsilon_at_offset(*model); });
         });
-  m.def("mean", [](const Family& family, const Array& eta) {
+  m.def("mean", [](const Family& family, const Array& eta, bool derivative) {
     const bartlett::Data rows = core::rows_at(bartlett::MatrixView(eta.shape(0)), view(eta), {});
-    return to_array(core::GlmPasses({family, current_options()}, rows).means({}));
+    return to_array(core::GlmPasses({family, current_options()}, rows).means({}, derivative));
   });
 }
 

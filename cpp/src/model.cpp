@@ -2,6 +2,7 @@
 #include "bartlett/detail/model/cpoisson/cpoisson.ipp"
 #include "bartlett/detail/model/glm/glm.ipp"
 #include "bartlett/detail/model/glm/passes.ipp"
+#include "bartlett/detail/model/glm/sandwich.ipp"
 #include "bartlett/detail/model/glm/separation.ipp"
 #include "bartlett/detail/model/glm/simulation.ipp"
 #include "bartlett/detail/model/glm/streamed.ipp"

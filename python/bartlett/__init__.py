@@ -20,6 +20,7 @@ if _typing.TYPE_CHECKING:
     from bartlett._api.inference.intervals import confint as confint
     from bartlett._api.inference.lrtest import LRTest as LRTest
     from bartlett._api.inference.lrtest import lrtest as lrtest
+    from bartlett._api.inference.marginal import marginal_effect as marginal_effect
     from bartlett._api.inference.saddlepoint import SaddlepointTest as SaddlepointTest
     from bartlett._api.inference.saddlepoint import saddlepoint_test as saddlepoint_test
     from bartlett._api.inference.scan import scan as scan
@@ -27,6 +28,7 @@ if _typing.TYPE_CHECKING:
     from bartlett._api.inference.term_tables import anova as anova
     from bartlett._api.inference.term_tables import drop1 as drop1
     from bartlett._api.inference.two_by_two import two_by_two as two_by_two
+    from bartlett._api.inference.two_by_two import two_by_two_effects as two_by_two_effects
     from bartlett._api.models.clogit import clogit as clogit
     from bartlett._api.models.clogit import clogit_fit as clogit_fit
     from bartlett._api.models.cpoisson import cpoisson as cpoisson
@@ -44,6 +46,8 @@ if _typing.TYPE_CHECKING:
     from bartlett._report.plots import plot_forest as plot_forest
     from bartlett._report.plots import plot_profile as plot_profile
     from bartlett._report.plots import plot_scan as plot_scan
+    from bartlett._report.table import ResultsTable as ResultsTable
+    from bartlett._report.table import results_table as results_table
     from bartlett._runtime import get_include as get_include
     from bartlett._runtime import get_num_threads as get_num_threads
     from bartlett._runtime import set_num_threads as set_num_threads
@@ -68,7 +72,9 @@ else:
             "_api.inference.saddlepoint": "SaddlepointTest saddlepoint_test",
             "_api.inference.scan": "scan",
             "_api.inference.term_tables": "add1 anova drop1",
-            "_api.inference.two_by_two": "two_by_two",
+            "_api.inference.two_by_two": "two_by_two two_by_two_effects",
+            "_api.inference.marginal": "marginal_effect",
+            "_report.table": "ResultsTable results_table",
             "_api.models.clogit": "clogit clogit_fit",
             "_api.models.cpoisson": "cpoisson cpoisson_fit",
             "_api.models.fit": "Fit",

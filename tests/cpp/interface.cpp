@@ -96,6 +96,35 @@ void test_automatic() {
   check(model.auto_test({0, 1}).method == AutoMethod::bootstrap, "a bootstrap");
 }
 
+// 1 of 40 against 7 of 42, as rows with frequency weights.
+void test_effects() {
+  const MatrixXd x{{1, 1}, {1, 1}, {1, 0}, {1, 0}};
+  Data data(x, std::vector<double>{1, 0, 1, 0});
+  data.weights = std::vector<double>{1, 39, 7, 35};
+  const Data unexposed(MatrixXd{{1.0, 0.0}}, {});
+  const Data exposed(MatrixXd{{1.0, 1.0}}, {});
+  const MarginalEffect effect =
+      FittedModel(data, Family("binomial", "identity")).marginal_effect(unexposed, exposed);
+  check_close(effect.estimate, (1. / 40) - (7. / 42), 1e-9, "a risk difference");
+  check_close(effect.lower, -0.27424, 1e-5, "its limit");
+
+  const FittedModel robust = FittedModel::robust(data, Family("poisson"));
+  check_close(robust.fit().cov(1, 1), 1 + (35. / (7 * 41)), 1e-9, "a sandwich variance");
+  check(robust.auto_test({1}).method == AutoMethod::sandwich, "its test");
+  check_close(robust.marginal_effect(unexposed, exposed, EffectScale::ratio).upper,
+              std::exp(robust.interval(1).upper), 1e-9, "its limit for a ratio");
+  check_refused([&] { return robust.lr_test({1}); }, "needs a likelihood");
+  // The variance of a weighted mean, from two clusters of equal weight.
+  const Data rows(MatrixXd::Ones(3, 1).eval(), std::vector<double>{1, 5, 3});
+  check_close(
+      FittedModel::robust(rows, Family("gaussian"), {7, -2, 7}, std::vector<double>{1, 4, 3})
+          .fit()
+          .cov(0, 0),
+      2.5 * 2.5 / 4, 1e-9, "clusters and sampling weights");
+  check(std::isinf(FittedModel(data, Family("negative_binomial")).fit().theta),
+        "an infinite theta");
+}
+
 // Groups of 10 with 3, 7 and no events.
 void test_fit_once() {
   const MatrixXd x{{1, 0, 0}, {1, 1, 0}, {1, 0, 1}};
@@ -206,6 +235,7 @@ void test_interface() {
   test_glm();
   test_fit_once();
   test_automatic();
+  test_effects();
   test_matched();
   test_cpoisson();
   test_temporaries();

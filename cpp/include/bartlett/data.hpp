@@ -146,6 +146,17 @@ class MatrixView {
   std::vector<detail::SparsePanel> panels_;
 };
 
+namespace detail {
+
+// Which rows are independent, for sandwich errors.
+struct SamplingUnits {
+  VectorView cluster;        // each row's number, from 0; empty if the rows are independent
+  VectorView cluster_sizes;  // each cluster's rows, in the whole data set
+  VectorView copies;         // the frequency weights, which sampling weights may have multiplied
+};
+
+}  // namespace detail
+
 /// The rows of a model. With `trials`, y counts successes. `weights` are frequency weights.
 struct Data {
   Data(MatrixView design, VectorView response) : x(std::move(design)), y(std::move(response)) {}
@@ -155,6 +166,8 @@ struct Data {
   VectorView trials;
   VectorView weights;
   VectorView offset;
+  /// Private.
+  detail::SamplingUnits units;
 };
 
 namespace detail {

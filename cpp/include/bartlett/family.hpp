@@ -16,7 +16,7 @@ struct Family {
   std::string link;
   /// Gaussian, gamma and inverse Gaussian only. Estimated when absent.
   std::optional<double> dispersion;
-  /// Negative binomial only, and required there: V(μ) = μ + μ²/θ.
+  /// Negative binomial only: V(μ) = μ + μ²/θ. Estimated when absent.
   std::optional<double> theta;
 };
 

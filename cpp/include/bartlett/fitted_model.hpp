@@ -29,6 +29,11 @@ class FittedModel {
   /// By Firth's penalised likelihood.
   static FittedModel firth(const Data& data, const Family& family = Family(),
                            const Options& options = {});
+  /// With sandwich errors. `cluster` labels each row's cluster; without it the rows are
+  /// independent. `auto_test` and `interval` use the errors, and what needs a likelihood throws.
+  static FittedModel robust(const Data& data, const Family& family = Family(),
+                            const std::vector<Index>& cluster = {},
+                            const VectorView& sampling_weights = {}, const Options& options = {});
   /// Conditional logistic regression. `strata` labels each row's set. X needs no intercept.
   static FittedModel matched(const Data& data, const std::vector<Index>& strata,
                              const Options& options = {});
@@ -64,6 +69,11 @@ class FittedModel {
   /// A seed gives the same result at any thread count.
   [[nodiscard]] BootstrapTest bootstrap_test(const std::vector<Index>& tested,
                                              Index resamples = 9999, std::uint64_t seed = 0) const;
+  /// Compares the mean risk or count over two sets of rows with the columns of X, such as the
+  /// fitted rows with everyone unexposed and with everyone exposed. Their responses are not read.
+  [[nodiscard]] MarginalEffect marginal_effect(const Data& reference, const Data& other,
+                                               EffectScale scale = EffectScale::difference,
+                                               double level = 0.95) const;
   /// Tests each exposure against this model, on several threads. Each call prepares the null anew,
   /// which takes a few passes over its rows, so give it thousands at a time.
   [[nodiscard]] std::vector<ScanRow> scan(const Exposures& exposures) const;

@@ -47,6 +47,7 @@ struct Fit {
   double deviance = detail::kNaN;  ///< at unit dispersion, and without Firth's penalty
   double df_resid = detail::kNaN;  ///< the rows, counted by their weights, less the rank
   double aic = detail::kNaN;       ///< as R's glm gives it
+  double theta = detail::kNaN;     ///< the negative binomial's, if it was estimated; it may be ∞
 };
 
 struct Statistic {
@@ -101,7 +102,7 @@ struct SaddlepointTest {
   double conservative_pvalue = detail::kNaN;
 };
 
-enum class AutoMethod { bartlett, saddlepoint, exact, bootstrap, firth };
+enum class AutoMethod { bartlett, saddlepoint, exact, bootstrap, firth, sandwich, cox_reid };
 
 struct AutoTest {
   Index df = 0;
@@ -115,6 +116,19 @@ struct Estimate {
   double estimate = detail::kNaN;
   double lower = detail::kNaN;
   double upper = detail::kNaN;
+  std::vector<Diagnostic> diagnostics{};
+};
+
+enum class EffectScale { difference, ratio };
+
+/// Two standardised means, and their difference or ratio.
+struct MarginalEffect {
+  double mean = detail::kNaN;
+  double reference_mean = detail::kNaN;
+  double estimate = detail::kNaN;
+  double lower = detail::kNaN;
+  double upper = detail::kNaN;
+  double pvalue = detail::kNaN;  ///< of no effect
   std::vector<Diagnostic> diagnostics{};
 };
 

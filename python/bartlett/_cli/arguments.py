@@ -1,6 +1,7 @@
 """The command's arguments."""
 
 import argparse
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -8,13 +9,27 @@ from typing import NoReturn
 
 import bartlett
 
-GLM_OPTIONS = ("family", "link", "method", "trials", "weights", "offset", "dispersion", "theta")
+GLM_OPTIONS = (
+    "family",
+    "link",
+    "method",
+    "trials",
+    "weights",
+    "offset",
+    "dispersion",
+    "theta",
+    "robust",
+    "cluster",
+    "sampling_weights",
+)
+TABLE_FORMATS = {".html": "html", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _LAYOUT = ("encoding", "delimiter", "decimal", "header_row", "sheet")
 FILE_OPTIONS = (*_LAYOUT, "missing", "default_missing", "skip_rows")
 _EXAMPLES = """examples:
   bartlett test example:finney "constriction ~ np.log(volume) + np.log(rate)"
   bartlett test cohort.csv "dead ~ age + smoker" --term smoker --auto --intervals
   bartlett test pairs.xlsx "case ~ dose" --strata set --exact --json
+  bartlett table cohort.csv "dead ~ age + smoker" --output table.html --plot forest.pdf
   bartlett scan cohort.parquet "dead ~ age + sex" --exposures "drug_*" --output drugs.csv
 
 The formula is evaluated as Python, so it must come from a trusted source."""
@@ -75,7 +90,17 @@ def _add_model(test: argparse.ArgumentParser) -> None:
     add("--offset", metavar="COLUMN", help="a column, or an expression such as np.log(years)")
     add("--event", metavar="VALUE", help="the value of a two-valued response to model")
     add("--dispersion", type=float, metavar="X", help="a known dispersion (default: estimated)")
-    add("--theta", type=float, metavar="X", help="the negative binomial's theta")
+    add(
+        "--theta",
+        type=float,
+        metavar="X",
+        help="the negative binomial's theta (default: estimated)",
+    )
+    add("--robust", action="store_true", help="sandwich errors, with a small-sample adjustment")
+    add("--cluster", metavar="COLUMN", help="clusters of correlated rows; implies --robust")
+    add(
+        "--sampling-weights", metavar="COLUMN", help="inverse probability weights; implies --robust"
+    )
 
 
 def _add_inference(test: argparse.ArgumentParser) -> None:
@@ -145,6 +170,32 @@ def _add_scan(scan: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="a .csv or .parquet file (default: print CSV)",
     )
+
+
+def _add_table(table: argparse.ArgumentParser) -> None:
+    add = table.add_argument_group("the table").add_argument
+    add(
+        "--term",
+        action="append",
+        metavar="T",
+        help="a term to show; may be repeated (default: all)",
+    )
+    add(
+        "--crude",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="whether to add each term's unadjusted effect (default: yes)",
+    )
+    add("--level", type=float, default=0.95, metavar="X", help="of the limits (default: 0.95)")
+    add("--plot", metavar="PATH", help="also save a forest plot, as .png, .pdf or .svg")
+    add = (
+        table.add_argument_group("output (default: text)")
+        .add_mutually_exclusive_group()
+        .add_argument
+    )
+    for name in TABLE_FORMATS.values():
+        add(f"--{name}", dest="format", action="store_const", const=name, help=f"print {name}")
+    add("-o", "--output", metavar="PATH", help=f"write a file: {', '.join(TABLE_FORMATS)}")
 
 
 def _row_numbers(text: str) -> list[int]:
@@ -228,6 +279,9 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     scan = _add_command(
         commands, "scan", "test many exposures against one model", "--exposures PATTERN "
     )
+    table = _add_command(commands, "table", "make a table of crude and adjusted effects")
+    _add_table(table)
+    _add_file(table)
     _add_scan(scan)
     _add_file(scan)
     _add_inference(test)
@@ -251,9 +305,17 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
             default = test.get_default(name)
             if (value := getattr(arguments, name)) not in (default, allowed.get(name, default)):
                 commands.choices[arguments.command].error(
-                    f"--{name} {value} cannot be combined with --strata or strata()"
-                    + " under --family poisson" * counts
+                    f"--{name.replace('_', '-')}{f' {value}' * (value is not True)} cannot be"
+                    " combined with --strata or strata()" + " under --family poisson" * counts
                 )
+    if arguments.command == "table":
+        if arguments.output:
+            arguments.format = TABLE_FORMATS.get(os.path.splitext(arguments.output)[1].lower())
+            if arguments.format is None:
+                table.error(f"--output must end in one of {', '.join(TABLE_FORMATS)}")
+        if arguments.plot and not arguments.plot.lower().endswith((".png", ".pdf", ".svg")):
+            table.error("--plot must end in .png, .pdf or .svg")
+        return arguments
     if arguments.command == "scan":
         if arguments.output and not arguments.output.lower().endswith((".csv", ".parquet", ".pq")):
             scan.error("--output must end in .csv or .parquet")

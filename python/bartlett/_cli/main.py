@@ -11,14 +11,14 @@ from bartlett._cli.arguments import parse_arguments
 
 _OPTIONS = (
     "encoding|delimiter|decimal|header_row|missing|skip_rows|sheet|event|trials|strata|offset|"
-    "weights|method|family"
+    "weights|method|family|cluster|sampling_weights|theta"
 )
 # Quoted text in a message is the user's own, such as a column's name, and must not be rewritten.
 _QUOTED = r"""(?<![\w=])(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`)"""
 _PYTHON_NAMES = (
     rf"(?<!\S)(?<!the cell )(?:(?P<test>auto|exact|bootstrap|saddlepoint)_test\b(?!\.\w)"
     r"|(?<=use )(?P<contrast>Contrast)"
-    rf"|(?P<option>{_OPTIONS})=(?P<value>'[^']*')?)"
+    rf"|robust=True|(?P<option>{_OPTIONS})=(?P<value>'[^']*')?)"
 )
 
 
@@ -34,7 +34,7 @@ def with_flag_names(message: str, path: str, automatic: bool = False) -> str:
         if name := match["test"] or match["contrast"]:
             return f"--{name.lower()}"
         if not match["option"]:
-            return match[0]
+            return "--robust" if match[0] == "robust=True" else match[0]
         if match[0] == "method='profile'":
             return "--intervals profile"
         return f"--{match['option'].replace('_', '-')} {match['value'] or ''}".rstrip()
@@ -57,6 +57,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             from bartlett._cli.scan import run_scan
 
             run_scan(arguments, reword)
+        elif arguments.command == "table":
+            from bartlett._cli.table import run_table
+
+            run_table(arguments, reword)
         else:
             from bartlett._cli.run import run
 

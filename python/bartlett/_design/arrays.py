@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bartlett._design.block import Block
-from bartlett._design.design import Candidate, Design, DesignBuilder, Origin, Term
+from bartlett._design.design import Arms, Candidate, Design, DesignBuilder, Origin, Term
 from bartlett._design.levels import LevelCounts
-from bartlett._design.panels import Panel, finite_rows, from_scipy, is_sparse
+from bartlett._design.panels import Panel, Sparse, finite_rows, from_scipy, is_sparse
 from bartlett._design.response import event_levels, indicator
 from bartlett._diagnostics import warn_of
 from bartlett._errors import listing
@@ -41,15 +41,40 @@ def check_aligned(name: str, values: object, labels: pd.Index | None) -> None:
         )
 
 
-def strata_columns(strata: object) -> list[Column]:
-    """Converts strata given as a label for each row, or as a table of labels."""
+def strata_columns(strata: object, role: str = "strata") -> list[Column]:
+    """Converts strata or clusters given as a label for each row, or as a table of labels."""
     if not isinstance(strata, str) and is_table(strata):
         table = open_table(strata)
         chunk = collect(table.read(table.names, table.names), table.names)
         return [chunk[name] for name in table.names]
     if isinstance(strata, str) or not np.iterable(strata) or getattr(strata, "ndim", 1) != 1:
-        raise TypeError("strata must hold one label for each row")
+        raise TypeError(f"{role} must hold one label for each row")
     return [Column.of(strata)]
+
+
+def check_one_cluster(count: int) -> None:
+    if count > 1:
+        raise ValueError(
+            "cluster must be one column, since two-way clustering is not supported; for nested"
+            " clusters, give the outer one"
+        )
+
+
+def chosen_rows(where: object, rows: int, labels: pd.Index | None) -> Mask:
+    """Converts `where`, given as True or False for each row."""
+    check_aligned("where", where, labels)
+    mask = floats("where", where)
+    check_length("where", len(mask), rows)
+    if not np.isin(mask, (0, 1)).all():
+        raise ValueError("where must be True or False in every row")
+    return mask.astype(bool)
+
+
+def needs_values(name: str) -> ValueError:
+    return ValueError(
+        f"{name!r} is numeric, so give the values to compare, with the reference first, as in"
+        " values=[0, 1]"
+    )
 
 
 def _names(x: object, count: int, first: int = 0) -> tuple[str, ...]:
@@ -71,11 +96,14 @@ def _block(
     names: tuple[str, ...], first_row: int, panels: tuple[Any, ...], vectors: Mapping[str, object]
 ) -> Block:
     rows = len(panels[0])
-    strata = set_labels(strata_columns(vectors["strata"])) if "strata" in vectors else None
-    given: dict[str, Any] = {n: floats(n, v) for n, v in vectors.items() if n != "strata"}
-    for name, values in (given | {"strata": strata}).items():
-        check_length(name, rows if values is None else len(values), rows)
-    return Block(panels, names, labels=range(first_row, first_row + rows), strata=strata, **given)
+    given: dict[str, Any] = {}
+    for name, values in vectors.items():
+        if name in ("strata", "cluster"):
+            columns = strata_columns(values, name)
+            check_one_cluster(len(columns) * (name == "cluster"))
+        given[name] = set_labels(columns) if name in ("strata", "cluster") else floats(name, values)
+        check_length(name, len(given[name]), rows)
+    return Block(panels, names, labels=range(first_row, first_row + rows), **given)
 
 
 def _converted(block: Block) -> Block:
@@ -121,8 +149,8 @@ def array_design(
 ) -> Design:
     """Builds a design from X and y.
 
-    `extras` are the trials, weights, offset and strata. `binary` says that the response is binomial
-    and has no trials.
+    `extras` are the other values of each row, such as trials. `binary` says that the response is
+    binomial and has no trials.
     """
     if extras.get("strata", "") is None:
         raise TypeError("strata must name the matched sets")
@@ -200,6 +228,25 @@ class ArrayBuilder(DesignBuilder):
         complete = np.all([finite_rows(panel) for panel in panels], axis=0)
         return _block(self.names, 0, panels, vectors)[complete], complete
 
+    def arms(
+        self, design: Design, variable: str | int, values: list[Level] | None, where: object
+    ) -> Arms:
+        name, columns = design.select(variable)
+        if len(columns) != 1 or isinstance(where, str):
+            raise ValueError(
+                "for a fit made from arrays, give one column of X, and where= as an array"
+            )
+        if values is None and design.blocks.fold(partial(_not_binary, columns[0])):
+            raise needs_values(name)
+        mask = None if where is None else chosen_rows(where, design.blocks.fold(len), self.labels)
+
+        def rows(value: Level) -> Stream[Block]:
+            if not isinstance(value, Real | np.bool_) or not np.isfinite(float(value)):
+                raise ValueError(f"the values of {name!r} must be finite numbers, not {value!r}")
+            return design.blocks.map(partial(_with_value, columns[0], float(value), mask))
+
+        return Arms([0, 1] if values is None else values, rows)
+
     def extensions(self, design: Design, terms: Any) -> list[Candidate]:
         if design.blocks.location != "memory":
             raise ValueError("add1 on Dask needs a formula and a DataFrame, not arrays")
@@ -221,6 +268,28 @@ class ArrayBuilder(DesignBuilder):
             Candidate(name, partial(_extended, design, column), column)
             for name, column in zip(names, columns, strict=True)
         ]
+
+
+def _not_binary(column: int, block: Block) -> int:
+    values = block.dot(1.0 * (np.arange(len(block.names)) == column))
+    return int((values * (1 - values) != 0).sum())
+
+
+def _with_value(column: int, value: float, mask: Mask | None, block: Block) -> Block:
+    panels: list[Panel] = []
+    for panel in block.panels:
+        if not 0 <= column < panel.shape[1]:
+            panels.append(panel)
+        elif isinstance(panel, Sparse):
+            raise ValueError("a column of a sparse X cannot be set; give X dense, or use a formula")
+        else:
+            constant = np.broadcast_to(value, (len(block), 1))
+            panels += [panel[:, :column], constant, panel[:, column + 1 :]]
+        column -= panel.shape[1]
+    block = replace(block, panels=tuple(panels))
+    if mask is None:
+        return block
+    return replace(block, weights=block.filled("weights") * mask[np.asarray(block.labels)])
 
 
 def _column(name: str, matrix: Any, j: int) -> tuple[str, Array]:

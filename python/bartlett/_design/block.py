@@ -6,14 +6,25 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from bartlett import _core
 from bartlett._design.panels import Panel, dense, stacked
 from bartlett._errors import NotBinaryError, RowError
-from bartlett._io.numeric import Array, Floats, RowSelection
+from bartlett._io.numeric import Array, Floats, Integers, RowSelection
 from bartlett._io.stream import Stream
 
-_PER_ROW = ("y", "labels", "trials", "weights", "offset", "strata")
+_PER_ROW = (
+    "y",
+    "labels",
+    "trials",
+    "weights",
+    "offset",
+    "strata",
+    "cluster",
+    "sampling_weights",
+    "copies",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +42,12 @@ class Block:
     weights: Floats | None = None
     offset: Floats | None = None
     strata: Array | None = None
+    # For sandwich errors. `with_sampling` replaces the clusters' labels with numbers, and
+    # multiplies the sampling weights into `weights`, whose old values become `copies`.
+    cluster: Array | None = None
+    sampling_weights: Floats | None = None
+    copies: Floats | None = None
+    cluster_sizes: Floats | None = None  # by number, in the whole data set
 
     @classmethod
     def empty(cls, width: int) -> Self:
@@ -60,6 +77,17 @@ class Block:
                 total += panel @ part
             start += panel.shape[1]
         return total
+
+    def numbered(self, name: str) -> tuple[Integers, Array]:
+        """Numbers the strata or the clusters from 0, and returns their labels too."""
+        numbers, labels = pd.factorize(getattr(self, name))
+        if (numbers < 0).any():
+            raise ValueError(f"{name} is missing (NaN) in row {self.labels[np.argmin(numbers)]}")
+        if labels.dtype.kind == "f" and (np.abs(labels) > 2.0**53).any():
+            raise ValueError(
+                f"the {name} labels are too long to be told apart as floats; store them as text"
+            )
+        return numbers, labels
 
     @contextmanager
     def labelled_errors(self) -> Iterator[None]:
@@ -107,7 +135,7 @@ def joined(blocks: Sequence[Block]) -> Block:
         if getattr(blocks[0], name) is not None
     }
     panels = tuple(map(stacked, zip(*(block.panels for block in blocks), strict=True)))
-    return Block(panels, blocks[0].names, **vectors)
+    return replace(blocks[0], panels=panels, **vectors)
 
 
 def in_memory(stream: Stream[Block], method: str, loadable: Sequence[str] = ()) -> Block:

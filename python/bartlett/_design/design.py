@@ -15,6 +15,7 @@ from bartlett._errors import unknown
 from bartlett._io.numeric import Array, Mask
 from bartlett._io.stream import Stream
 from bartlett._io.table import Table
+from bartlett._types import Level
 
 Terms = str | int | Iterable[str | int]
 
@@ -45,6 +46,17 @@ class Term:
     columns: tuple[int, ...]
     factors: frozenset[str]  # empty for the intercept
     categorical: bool = False
+    # If each column marks one level of one factor: all the levels, and the one that has no column.
+    levels: tuple[str, ...] = ()
+    reference: str | None = None
+
+
+@dataclass(frozen=True)
+class Arms:
+    """A design's rows, with one variable set to one value in them all."""
+
+    values: list[Level]  # the reference first
+    rows: Callable[[Level], Stream[Block]]  # Their weights are 0 where they are not averaged over.
 
 
 class DesignBuilder(ABC):
@@ -65,6 +77,12 @@ class DesignBuilder(ABC):
     def origin(self, design: "Design") -> Origin:
         """Returns the source of the design's rows."""
 
+    @abstractmethod
+    def arms(
+        self, design: "Design", variable: str | int, values: list[Level] | None, where: object
+    ) -> Arms:
+        """Sets a variable to each of `values`, or of its levels. `where` picks rows."""
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
@@ -79,6 +97,9 @@ class Design:
     formula: str | None = None
     notes: tuple[Diagnostic, ...] = ()
     pilot: Pilot | None = None
+    dropped: int = 0  # rows with a missing value
+    has_sampling: bool = False  # whether `with_sampling` has prepared the blocks
+    has_sampling_weights: bool = False
 
     @cached_property
     def _index(self) -> pd.Index:

@@ -1,7 +1,7 @@
 """Panels: groups of adjacent columns of X, each stored as a dense or a sparse matrix."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, TypeGuard
 
@@ -73,6 +73,12 @@ def dense(panel: Panel) -> Floats:
     matrix = np.zeros(panel.shape)
     matrix[rows, columns] = values
     return matrix
+
+
+def absolute(panel: Panel) -> Panel:
+    if not isinstance(panel, Sparse):
+        return np.abs(panel)
+    return panel if panel.values is None else replace(panel, values=np.abs(panel.values))
 
 
 def finite_rows(panel: Panel) -> Mask:

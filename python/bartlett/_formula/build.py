@@ -12,13 +12,14 @@ import pandas as pd
 
 from bartlett import _core
 from bartlett._design.block import Block, Pilot, joined
-from bartlett._design.design import Candidate, Design, DesignBuilder, Origin, Term
+from bartlett._design.design import Arms, Candidate, Design, DesignBuilder, Origin, Term
 from bartlett._design.levels import LevelCounts, similar_levels
 from bartlett._design.panels import check_size, dense
 from bartlett._design.response import event_levels
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._errors import UnfittableError, counted, listing
-from bartlett._formula.coding import Product, code_terms
+from bartlett._formula.arms import formula_arms
+from bartlett._formula.coding import Coding, Product, code_terms
 from bartlett._formula.encoder import Encoder
 from bartlett._formula.expression import columns_of
 from bartlett._formula.model import FormulaModel, specify_model
@@ -46,9 +47,9 @@ def formula_design(
 ) -> Design:
     """Builds a design from a formula and its data.
 
-    `extras` are the trials, weights, offset and strata. `binary` says that the response is binomial
-    and has no trials. Given the `family`, the first pass over streamed rows also totals the
-    response.
+    `extras` are the other values of each row, such as trials. `binary` says that the response is
+    binomial and has no trials. Given the `family`, the first pass over streamed rows also totals
+    the response.
     """
     return _build(*specify_model(formula, data, extras, binary, event).evaluated(), family)
 
@@ -83,7 +84,10 @@ def _build(
         columns += [name for product in coded for name in product.names]
         names = frozenset(factor.text for factor in factors)
         discrete = all(isinstance(summary.variables[name], LevelCounts) for name in names)
-        terms.append(Term(term_name(factors), tuple(range(first, len(columns))), names, discrete))
+        term = Term(term_name(factors), tuple(range(first, len(columns))), names, discrete)
+        if len(factors) == len(coded) == 1:
+            term = _with_levels(term, coded[0].codings[0], summary.variables[factors[0].text])
+        terms.append(term)
     if not columns:
         raise ValueError(f"the formula {model.text!r} has no term to fit")
 
@@ -110,7 +114,17 @@ def _build(
         model.text,
         (*model.notes, *model.table.notes(model.columns(model.expressions())), *notes),
         pilot,
+        summary.dropped,
     )
+
+
+def _with_levels(term: Term, coding: Coding, variable: LevelCounts | Numeric) -> Term:
+    if isinstance(variable, Numeric) and variable.boolean:
+        return replace(term, levels=("False", "True"), reference="False")
+    if coding.levels is None or not coding.indicators:
+        return term
+    reference = next(map(str, coding.reference()), None)
+    return replace(term, levels=tuple(map(str, coding.levels)), reference=reference)
 
 
 def _check(model: FormulaModel, summary: DataSummary) -> list[Diagnostic]:
@@ -223,6 +237,11 @@ class _FormulaBuilder(DesignBuilder):
             Candidate(term_name(term), partial(build, term), partial(column, term))
             for term in candidates.values()
         ]
+
+    def arms(
+        self, design: Design, variable: str | int, values: list[Level] | None, where: object
+    ) -> Arms:
+        return formula_arms(self.model, self.encoder, self.types, variable, values, where)
 
     def origin(self, design: Design) -> Origin:
         model = self.model

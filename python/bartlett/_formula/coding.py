@@ -35,6 +35,12 @@ class Coding:
     def indicators(self) -> bool:
         return isinstance(self.rows, Sparse)
 
+    def reference(self) -> list[Level]:
+        """The level that has no column under treatment contrasts, as a list of one or none."""
+        if self.levels is None or not isinstance(self.rows, Sparse):
+            return []
+        return [level for level, row in self.levels.items() if self.rows.codes[row] < 0]
+
     def columns(self, values: ModelFrame) -> Panel:
         if not len(values):
             return np.empty((0, len(self.names))) if self.rows is None else self.rows[:0]

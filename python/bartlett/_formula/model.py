@@ -1,4 +1,4 @@
-"""A formula bound to its table, with its trials, weights, offset and strata."""
+"""A formula bound to its table, with its trials, weights, offset, strata and clusters."""
 
 from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
@@ -10,11 +10,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bartlett._design.arrays import check_aligned, strata_columns
+from bartlett._design.arrays import check_aligned, check_one_cluster, strata_columns
 from bartlett._diagnostics import Diagnostic
 from bartlett._formula.expression import Expression, columns_of, uses_of
 from bartlett._formula.parse import Factors, expression, parse_formula
-from bartlett._formula.representation import SETS, ColumnUse
+from bartlett._formula.representation import CLUSTER, SETS, ColumnUse
 from bartlett._formula.rowwise import for_blocks
 from bartlett._formula.values import ModelFrame, Numeric, evaluate
 from bartlett._io.column import Column
@@ -38,6 +38,7 @@ class FormulaModel:
     terms: tuple[Factors, ...]
     extras: Mapping[str, Expression]  # trials, weights and offset
     strata: tuple[str, ...]
+    cluster: tuple[str, ...]  # one column, or none
     arrays: Mapping[str, Column]  # the extras and strata that were given as arrays
     binary: bool
     event: Level
@@ -52,7 +53,8 @@ class FormulaModel:
 
     def needed(self, expressions: Sequence[Expression]) -> list[ColumnUse]:
         strata = [ColumnUse(name, SETS) for name in self.strata]
-        return list(dict.fromkeys(uses_of(expressions) + strata))
+        cluster = [ColumnUse(name, CLUSTER) for name in self.cluster]
+        return list(dict.fromkeys(uses_of(expressions) + strata + cluster))
 
     def columns(self, expressions: Sequence[Expression]) -> list[str]:
         """Returns the table's columns that the expressions and strata need."""
@@ -61,12 +63,14 @@ class FormulaModel:
 
     def chunks(self, expressions: Sequence[Expression]) -> Stream[Chunk]:
         names = self.columns(expressions)
-        verbatim = {u.name for u in self.needed(expressions) if u.as_text or u.form is SETS}
+        verbatim = {
+            u.name for u in self.needed(expressions) if u.as_text or u.form in (SETS, CLUSTER)
+        }
         verbatim |= {name for name, c in (self.fitted_types or {}).items() if c.categories}
         chunks = self.table.read(names or self.table.names[:1], verbatim.intersection(names))
         if self.arrays and not isinstance(chunks, InMemory):
             raise ValueError(
-                "streamed data need trials, weights, offset and strata as column names"
+                "streamed data need trials, weights, offset, strata and cluster as column names"
             )
         return chunks.map(self._with_arrays) if self.arrays else chunks
 
@@ -132,7 +136,13 @@ class FormulaModel:
             extras = {"offset": self.extras["offset"]}
         strata = self.strata if all(name in table for name in self.strata) else ()
         return replace(
-            self, table=table, extras=extras, arrays=arrays, strata=strata, fitted_types=types
+            self,
+            table=table,
+            extras=extras,
+            arrays=arrays,
+            strata=strata,
+            cluster=(),
+            fitted_types=types,
         )
 
     def as_fitted(self, chunk: Chunk) -> Chunk:
@@ -186,8 +196,8 @@ def _roles(
     return expressions, arrays
 
 
-def _strata(given: object, table: Table) -> tuple[list[str], dict[str, Column]]:
-    """Returns the strata's column names, and the columns that were given as arrays.
+def _strata(role: str, given: object, table: Table) -> tuple[list[str], dict[str, Column]]:
+    """Returns the column names of the strata or the cluster, and those given as arrays.
 
     A list of strings holds names unless it has repeats, as the labels of matched sets do.
     """
@@ -197,9 +207,9 @@ def _strata(given: object, table: Table) -> tuple[list[str], dict[str, Column]]:
         if len(set(names)) == len(names) and (len(names) < 4 or any(n in table for n in names)):
             table.positions(names)
             return names, {}
-    _check_aligned("strata", given, table)
-    parts = [column[np.arange(len(column))] for column in strata_columns(given)]  # copies
-    arrays = {f"(strata{f' {j}' * (j > 1)})": part for j, part in enumerate(parts, 1)}
+    _check_aligned(role, given, table)
+    parts = [column[np.arange(len(column))] for column in strata_columns(given, role)]  # copies
+    arrays = {f"({role}{f' {j}' * (j > 1)})": part for j, part in enumerate(parts, 1)}
     return list(arrays), arrays
 
 
@@ -208,9 +218,12 @@ def specify_model(
 ) -> FormulaModel:
     """Binds a formula to its data. The model has matched sets if `extras` has "strata"."""
     table = open_table(data)
-    roles, arrays = _roles({role: v for role, v in extras.items() if role != "strata"}, table)
-    strata, sets = _strata(extras.get("strata"), table)
-    formula = parse_formula(text, table, {*columns_of(roles.values()), *strata})
+    numbers = {role: v for role, v in extras.items() if role not in ("strata", "cluster")}
+    roles, arrays = _roles(numbers, table)
+    strata, sets = _strata("strata", extras.get("strata"), table)
+    cluster, clusters = _strata("cluster", extras.get("cluster"), table)
+    check_one_cluster(len(cluster))
+    formula = parse_formula(text, table, {*columns_of(roles.values()), *strata, *cluster})
     strata += formula.strata
     terms, response, matched = formula.terms, formula.response, "strata" in extras
     if matched and not strata:
@@ -248,7 +261,8 @@ def specify_model(
         terms,
         {role: distinct(e) for role, e in roles.items()},
         tuple(dict.fromkeys(strata)),
-        arrays | sets,
+        tuple(cluster),
+        arrays | sets | clusters,
         binary,
         event,
         formula.notes,

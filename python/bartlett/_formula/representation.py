@@ -27,9 +27,10 @@ class Representation(Enum):
     TEXT = auto()  # labels, or numbers as text
     LEVELS = auto()  # a factor, even if the column is numeric
     SETS = auto()  # the labels of matched sets
+    CLUSTER = auto()  # the labels of clusters; a row that lacks one is not dropped
 
 
-TERM, SERIES, VALUE, DECIMAL, TEXT, LEVELS, SETS = Representation
+TERM, SERIES, VALUE, DECIMAL, TEXT, LEVELS, SETS, CLUSTER = Representation
 
 
 class ColumnUse(NamedTuple):

@@ -12,7 +12,7 @@ import pandas as pd
 from bartlett._design.block import Block
 from bartlett._design.levels import Cell, LevelCounts
 from bartlett._formula.expression import Expression
-from bartlett._formula.representation import SETS, ColumnUse, unmatched
+from bartlett._formula.representation import CLUSTER, SETS, ColumnUse, unmatched
 from bartlett._io.categories import Categories
 from bartlett._io.column import Column, set_labels
 from bartlett._io.numeric import Array, Floats, Mask, RowSelection, check_finite, check_length
@@ -46,6 +46,7 @@ class ModelFrame:
     labels: pd.Index
     factors: dict[str, Numeric | Categories]
     strata: Array | None = None
+    cluster: Array | None = None
     complete: Mask = field(
         default_factory=lambda: np.empty(0, bool)
     )  # Marks the chunk's rows that are kept.
@@ -62,14 +63,13 @@ class ModelFrame:
     def __getitem__(self, rows: RowSelection) -> Self:
         """Returns some rows, without the counts that describe the whole chunk."""
         factors = {text: values[rows] for text, values in self.factors.items()}
-        strata = None if self.strata is None else self.strata[rows]
-        return type(self)(self.labels[rows], factors, strata)
+        strata, cluster = (None if v is None else v[rows] for v in (self.strata, self.cluster))
+        return type(self)(self.labels[rows], factors, strata, cluster)
 
     def block(self, y: Floats, extras: Mapping[str, Expression]) -> Block:
         """Returns these rows as a Block that has no columns of X yet."""
         given = {role: self.vector(e) for role, e in extras.items() if len(self)}
-        trials, weights, offset = map(given.get, ("trials", "weights", "offset"))
-        return Block((), (), y, self.labels, trials, weights, offset, self.strata)
+        return Block((), (), y, self.labels, strata=self.strata, cluster=self.cluster, **given)
 
     def vector(self, expression: Expression) -> Floats:
         values = self.factors[expression.text]
@@ -140,6 +140,8 @@ def evaluate(
 
     `validated` says that an earlier pass over these rows dropped none, so checks can be skipped.
     """
+    cluster = next((chunk[use.name].row_keys() for use in needed if use.form is CLUSTER), None)
+    needed = [use for use in needed if use.form is not CLUSTER]
     columns = {name: chunk[name] for name in dict.fromkeys(use.name for use in needed)}
     floats = {n for n, c in columns.items() if not c.categories and c.values.dtype == np.float64}
     # If a column's sum is finite, it has no missing or infinite value.
@@ -175,6 +177,7 @@ def evaluate(
         labels,
         {e.text: evaluated(e) for e in (expressions if len(labels) else ())},
         set_labels([kept(name) for name in strata]) if strata else None,
+        cluster[complete] if missing and cluster is not None else cluster,
         complete,
         missing,
         non_numeric,

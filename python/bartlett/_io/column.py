@@ -224,7 +224,14 @@ class Column:
     def cast_like(self, name: str, fitted: "Column") -> "Column":
         """Converts new rows to the type that the column had when the model was fitted."""
         if fitted.categories is None or not (fitted.text_levels or fitted.labels):
-            return self if fitted.values is None else replace(self._as_numbers(), text_levels=False)
+            if fitted.values is None:
+                return self
+            if (column := self._as_numbers()).values is None:
+                words = (value for value in column.levels().values if as_number(value) is None)
+                raise ValueError(
+                    f"{name!r} was numeric when the model was fitted, but holds {listing(words, 3)}"
+                )
+            return replace(column, text_levels=False)
         spec = fitted.categories.spec
         if fitted.labels:
             codes = {label: code for code, label in reversed(list(spec.labels.items()))}

@@ -60,7 +60,10 @@ class Analysis:
             "Bartlett-corrected likelihood ratio tests" if corrected else "Likelihood ratio tests"
         )
         title = "F tests" if np.isfinite(self.fitted.estimates.dispersion_df) else title
-        parts = [as_text([title, *self.fitted.context()], table[_TEXT_COLUMNS])]
+        columns = _TEXT_COLUMNS
+        if self.fitted.has_sandwich:
+            title, columns = "Sandwich F tests", columns[:3]
+        parts = [as_text([title, *self.fitted.context()], table[columns])]
         if autos := [term.auto for term in self.terms if term.auto]:
             parts.append(_automatic_as_text(autos))
         for name in self.terms[0].other_tests:

@@ -16,6 +16,8 @@ from bartlett._api.inference.intervals import estimates
 from bartlett._api.models.fit import Fit, unwrap_fit
 from bartlett._errors import counted, listing, require
 from bartlett._io.numeric import Floats
+from bartlett._report.table import ResultsTable
+from bartlett._report.table_plot import draw_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,26 +66,27 @@ def _axis_limits(values: Floats) -> tuple[float, float]:
 
 
 def plot_forest(
-    fit: Fit,
+    fit: Fit | ResultsTable,
     terms: Coefficients | None = None,
     *,
     methods: Sequence[str] | None = None,
     level: float = 0.95,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw a forest plot that compares confidence limits by several methods.
+    """Draw a forest plot of a `results_table`, or of a fit's limits by several methods.
 
-    Effects are shown as ratios, on a log scale, if the link gives ratios. An arrow key_values an
-    infinite limit. Like the other plots, this needs matplotlib.
+    Effects are shown as ratios, on a log scale, if the link gives ratios. An arrow marks a limit
+    beyond the axis. Like the other plots, this needs matplotlib.
 
     Parameters
     ----------
-    fit : Fit
-        The fitted model.
+    fit : Fit or ResultsTable
+        The fitted model, or a table. A table's adjusted effects are drawn with its labels, counts
+        and numbers, and it takes no `terms`, `methods` or `level`.
     terms : str, int, Contrast, list of these, or None, default None
         What to show, as in `confint`. None is every coefficient but a formula's intercept.
     methods : str, sequence of str or None, default None
-        Methods of `confint`. None is "wald" and "profile", with "bartlett" if it applies.
+        Methods of `confint`. None is those of "wald", "profile" and "bartlett" that apply.
     level : float, default 0.95
         The confidence level.
     ax : matplotlib.axes.Axes or None, default None
@@ -103,13 +106,19 @@ def plot_forest(
     'odds ratio, with 95% limits'
     """
     require("matplotlib", "plot")
+    if isinstance(fit, ResultsTable):
+        if terms is not None or methods is not None or level != 0.95:
+            raise ValueError(
+                "a table has its own terms, methods and level; give them to results_table"
+            )
+        return draw_table(fit, ax)
     fitted = unwrap_fit(fit)
     design = fitted.design
     if terms is None:
         terms = [j for term in design.terms if term.factors for j in term.columns]
     terms = list(terms) if isinstance(terms, Iterator) else terms
     if methods is None:
-        methods = list(dict.fromkeys(["wald", "profile", fitted.estimates.default_interval]))
+        methods = ["wald", *filter(fitted.supports, ["profile", "bartlett"])]
     methods = [methods] if isinstance(methods, str) else list(methods)
     tables = [estimates(fitted, terms, method, level) for method in methods]
     numbers = np.array([table[["estimate", "lower", "upper"]].to_numpy(float) for table in tables])

@@ -25,8 +25,9 @@ class AutoTest(Result):
         The degrees of freedom.
     pvalue : float
         The p-value to report.
-    method : {"bartlett", "saddlepoint", "exact", "bootstrap", "firth"}
-        The method that was chosen. "exact" is the F test of a Gaussian linear model.
+    method : {"bartlett", "saddlepoint", "exact", "bootstrap", "firth", "sandwich", "cox-reid"}
+        The method that was chosen. "exact" is the F test of a Gaussian linear model, and
+        "cox-reid" that of a negative binomial model with an estimated θ.
     reason : str
         Why it was chosen, in words that suit a methods section.
     diagnostics : tuple of Diagnostic
@@ -120,7 +121,8 @@ def auto_test(fit: Fit, terms: Coefficients | Fit, *, level: float = 0.95) -> Au
     This is the test to report. It uses the Bartlett-corrected likelihood ratio test of `lrtest`
     where that is reliable. Where events are few or the correction is large, it uses a saddlepoint
     mid-p value for one column of a binomial, Poisson or matched model, and otherwise a parametric
-    bootstrap or Firth's test. A Gaussian linear model gets the F test.
+    bootstrap or Firth's test. A Gaussian linear model gets the F test, and a fit with sandwich
+    errors gets Wald's test with small-sample degrees of freedom.
 
     The choice depends on the design and the null fit, never on a p-value or on the fit's own
     `method`. The same call always gives the same answer.

@@ -10,7 +10,6 @@ from bartlett._api.inference.contrast import (
     Equation,
     NullValue,
     equations,
-    format_weights,
     with_values,
 )
 from bartlett._api.inference.nesting import nested
@@ -55,13 +54,11 @@ def label_of(fitted: Fitted, term: str | Contrast) -> str:
 
 
 def _reparameterised(rows: Sequence[Equation], fitted: Fitted) -> Hypothesis:
-    names = fitted.design.columns
+    weights, values = [row.weights for row in rows], [row.value for row in rows]
     try:
-        found = fitted.analysis().reparameterised(
-            [r.weights for r in rows], [r.value for r in rows]
-        )
+        return Hypothesis.of_contrast(_label(rows), weights, values, fitted)
     except NotEstimableError as error:
-        row, columns = error.args
+        names, (row, columns) = fitted.design.columns, error.args
         why = (
             f"the column {names[columns[0]]!r} never {fitted.model.informative_verb}"
             if len(columns) == 1
@@ -72,12 +69,6 @@ def _reparameterised(rows: Sequence[Equation], fitted: Fitted) -> Hypothesis:
             f"the contrast {rows[row].label!r} cannot be estimated: {why}, so every value of it"
             " fits the data equally well"
         ) from None
-    added = (
-        format_weights(dict(zip(js, ws.tolist(), strict=True)), names) for js, ws in found.appended
-    )
-    design = replace(fitted.design, columns=(*names, *added))
-    changed = replace(fitted, design=design, estimates=found)
-    return Hypothesis(changed, _label(rows), tuple(found.tested))
 
 
 def hypothesis_of(fitted: Fitted, terms: Coefficients | Fit, value: NullValue = 0.0) -> Hypothesis:

@@ -116,7 +116,8 @@ def lrtest(fit: Fit, terms: Coefficients | Fit, *, value: NullValue = 0.0) -> LR
     c = 1 + (ε_p − ε_q) / k, from the `epsilon` of the full and the null model.
 
     With very few events the correction is not enough. A warning then says to use `auto_test`.
-    Firth and data modification fits get their own uncorrected test, and quasi-families an F test.
+    Firth and data modification fits get their own uncorrected test. Quasi-families, and the
+    negative binomial with an estimated θ, get an F test.
 
     Parameters
     ----------
@@ -138,7 +139,8 @@ def lrtest(fit: Fit, terms: Coefficients | Fit, *, value: NullValue = 0.0) -> LR
     Raises
     ------
     ValueError
-        If a term is unknown, a contrast cannot be estimated, or two fits are not nested.
+        If a term is unknown, a contrast cannot be estimated, two fits are not nested, or the fit
+        has sandwich errors.
 
     Examples
     --------
@@ -154,7 +156,10 @@ def lrtest(fit: Fit, terms: Coefficients | Fit, *, value: NullValue = 0.0) -> LR
     >>> round(bt.lrtest(fit, bt.glm("case ~ spontaneous", infert)).pvalue, 4)
     0.0431
     """
-    test = lr_test_of(unwrap_fit(fit), terms, value)
+    fitted = unwrap_fit(fit)
+    if fitted.has_sandwich:
+        fitted.analysis().require("lrtest")
+    test = lr_test_of(fitted, terms, value)
     warn(test.diagnostics)
     return test
 
@@ -186,7 +191,7 @@ def run_test(
     fitted, label, tested = hypothesis.fitted, hypothesis.label, hypothesis.tested
     null_values = [0.0] * len(tested) if values is None else values
     start = null.estimates.state if null else None
-    found = fitted.analysis().lr_test(tested, null_values, True, start)
+    found = fitted.analysis().test(tested, null_values, True, start)
     return LRTest(
         label,
         found.df,

@@ -29,6 +29,7 @@ def _check_same_model(larger: Fitted, smaller: Fitted) -> None:
             "values of theta": family.theta,
             "dispersions": family.dispersion or "estimated",
             "methods": fitted.method,
+            "standard errors": "sandwich" if fitted.has_sandwich else "model-based",
         }
 
     for (what, one), other in zip(
@@ -82,6 +83,7 @@ def _align_rows(larger: Fitted, smaller: Fitted) -> tuple[Block, Block, bool]:
             "weights": weights,
             "offsets": np.where(weights > 0, block.filled("offset", 0), 0),
             "matched sets": 0 if block.strata is None else pd.factorize(block.strata)[0],
+            "clusters": 0 if block.cluster is None else pd.factorize(block.cluster)[0],
         }
 
     for (what, one), other in zip(row_values(big).items(), row_values(small).values(), strict=True):

@@ -113,7 +113,7 @@ def drop1(fit: Fit, *, test: str | None = None) -> pd.DataFrame:
     """Test each term against the model without it, as R's ``drop1`` does.
 
     The tests are those of `lrtest`. The intercept, and a term that an interaction contains, are
-    not tested.
+    not tested. With sandwich errors, this and the other term tables give the F test of `auto_test`.
 
     Parameters
     ----------

@@ -48,7 +48,7 @@ def _cells(
             assert found is not None
             yield {"method": found.method, "pvalue": found.pvalue}, found.findings
         else:
-            found = analysis.lr_test(hypothesis.tested, [0.0], method != "profile", None)
+            found = analysis.test(hypothesis.tested, [0.0], method != "profile", None)
             yield dict(zip(("statistic", "pvalue"), found.corrected, strict=True)), found.findings
         if found.df == 0:
             return  # The column is aliased with another, so it has no limits of its own.
@@ -56,11 +56,18 @@ def _cells(
 
 
 def coefficient_table(
-    fitted: Fitted, rows: Sequence[Row], method: str | None, level: float, tests: bool = False
+    fitted: Fitted,
+    rows: Sequence[Row],
+    method: str | None,
+    level: float,
+    tests: bool = False,
+    warn: bool = True,
 ) -> pd.DataFrame:
     """Tabulates estimates and limits. `tests` adds `pvalue`, and `statistic` or `method`."""
     if method not in (*_core.INTERVAL_METHODS, "auto", None):
         raise unknown("method", method, (*_core.INTERVAL_METHODS, "auto"))
+    if method in ("bartlett", "profile"):
+        fitted.analysis().require(method)
     fitted = fitted.by_maximum_likelihood() if method == "auto" else fitted
     notes = [] if method == "auto" else list(fitted.diagnostics)
     fields = ["estimate", "lower", "upper"]
@@ -79,4 +86,6 @@ def coefficient_table(
                 notes += fitted.describe(fitted.estimates.data_findings)
                 notes.append(failed_row(label, error))
             advance(1)
-    return with_diagnostics(pd.DataFrame(records, [label for label, _ in rows], fields), notes)
+    return with_diagnostics(
+        pd.DataFrame(records, [label for label, _ in rows], fields), notes, None if warn else ()
+    )

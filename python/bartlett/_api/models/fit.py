@@ -41,7 +41,7 @@ class Fit(Result):
         How the model was fitted.
     loglik : float
         The maximised log-likelihood, or its supremum under separation. It includes Firth's
-        penalty, if any, and is NaN for a quasi-family.
+        penalty, if any, and is NaN for a quasi-family or with sandwich errors.
     nobs : int
         The number of rows used, whatever their weights and trials.
     dispersion : float
@@ -115,7 +115,7 @@ class Fit(Result):
 
     @property
     def aic(self) -> float:
-        """Akaike's information criterion, as in R. It is NaN for a quasi-family."""
+        """Akaike's information criterion, as in R. It is NaN if `loglik` is."""
         return self._fitted.estimates.aic
 
     @property
@@ -127,6 +127,15 @@ class Fit(Result):
     def link(self) -> str:
         """The name of the link, such as "logit"."""
         return self._fitted.model.family.link
+
+    @property
+    def theta(self) -> float | None:
+        """The negative binomial's θ, as given or by maximum likelihood; None for other families.
+
+        It is infinite if the counts vary no more than Poisson's.
+        """
+        estimate = self._fitted.estimates.theta
+        return self._fitted.model.family.theta if np.isnan(estimate) else estimate
 
     @property
     def event(self) -> str | None:
@@ -148,7 +157,9 @@ class Fit(Result):
         *,
         type: str = "response",
         offset: RowArgument | None = None,
-    ) -> pd.Series | Floats:
+        interval: str | None = None,
+        level: float = 0.95,
+    ) -> pd.Series | Floats | pd.DataFrame:
         """Predict the mean or the linear predictor, for new rows or the fitted ones.
 
         Parameters
@@ -162,12 +173,19 @@ class Fit(Result):
             predictor.
         offset : str, array_like, float or None, default None
             The offset of the new rows. It is needed if the fit's offset was given as numbers.
+        interval : {"wald", "bartlett", "profile", "moolgavkar-venzon", "auto", None}, default None
+            A method of `confint`, to add confidence limits for each row's mean. They are found for
+            the linear predictor, so they stay in the mean's range. All but "wald" refit the model
+            for each distinct row.
+        level : float, default 0.95
+            The confidence level of those limits.
 
         Returns
         -------
-        pandas.Series or numpy.ndarray
-            A value for each row: a Series if the fit is from a formula. A new row with a
-            missing value gives NaN.
+        pandas.Series, numpy.ndarray or pandas.DataFrame
+            A value for each row: a Series if the fit is from a formula. With `interval`, a
+            DataFrame of `estimate`, `se`, `lower` and `upper`. A row with a missing value gives
+            NaN. So does one that the fit cannot estimate, with a warning.
 
         Examples
         --------
@@ -176,10 +194,14 @@ class Fit(Result):
         >>> fit = bt.glm("case ~ spontaneous + induced", infert)
         >>> fit.predict({"spontaneous": [0, 1, 2], "induced": [0, 0, 0]}).round(3).tolist()
         [0.153, 0.375, 0.665]
+        >>> fit.predict({"spontaneous": [2], "induced": [0]}, interval="auto").round(3)
+           estimate     se  lower  upper
+        0     0.665  0.066  0.525  0.782
         """
-        if data is None:
+        normal_quantile(level)
+        if data is None or interval is not None:
             self._fitted.check_unchanged()
-        return predict(self._fitted, data, type, offset)
+        return predict(self._fitted, data, type, offset, interval, float(level))
 
     def residuals(self, type: str = "deviance") -> pd.Series | Floats:
         """Compute the residuals of the fitted rows, as R does.
@@ -227,9 +249,10 @@ class Fit(Result):
         -------
         pandas.DataFrame
             A row for each coefficient, with `coef`, `se`, `z` or `statistic`, and `pvalue`;
-            "auto" has `method` in place of `se` and the statistic. Then come the link's effect
-            measure, such as `odds ratio`, and its `lower` and `upper` limits. If the link has no
-            such measure, the limits are the coefficient's.
+            "auto" has `method` in place of `se` and the statistic. For a quasi-family or sandwich
+            errors, `z` is referred to t, and for the latter `df` follows it. Then come the link's
+            effect measure, such as `odds ratio`, and its `lower` and `upper` limits. If the link
+            has no such measure, the limits are the coefficient's.
 
         Examples
         --------
@@ -241,7 +264,7 @@ class Fit(Result):
         induced  0.418  0.206      4.092   0.043       1.519  1.013   2.29
         """
         normal_quantile(level)
-        return summary(self._fitted, float(level), method)
+        return summary(self._fitted, float(level), method, list(range(len(self._design.columns))))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table of coefficients.
@@ -275,7 +298,7 @@ class Fit(Result):
         return shown if len(shown) <= _MOST_SHOWN else shown[:half] + shown[-half:]
 
     def _table(self) -> pd.DataFrame:
-        return self.summary().iloc[self._shown()]
+        return summary(self._fitted, 0.95, "wald", self._shown())
 
     def _heading(self) -> list[str]:
         facts = [] if np.isnan(self.loglik) else [f"log-likelihood {number(self.loglik)}"]

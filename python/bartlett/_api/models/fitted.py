@@ -1,5 +1,6 @@
 """A fit as the package itself uses it: the core's estimates, and the user's names for them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from bartlett._design.design import Design
 from bartlett._diagnostics import Diagnostic
 from bartlett._display import number
 from bartlett._errors import NothingToFitError, UnfittableError, counted, listing
+from bartlett._io.numeric import Floats
 
 _RATIOS = {
     ("binomial", "logit"): "odds ratio",
@@ -26,6 +28,8 @@ _ESTIMATORS = {
     "firth": "Firth's penalised likelihood",
     "dm": "data modification",
     "quasi": "quasi-likelihood, dispersion {dispersion} on {df:,.10g} df",
+    "sandwich": "sandwich errors{clusters}",
+    "cox_reid": "maximum likelihood",
 }
 
 
@@ -35,6 +39,8 @@ class Fitted:
     model: Model
     estimates: "_core.Estimates"
     notes: tuple[Diagnostic, ...]  # from preparing the data, which the core knows nothing of
+    # With aliased columns, a row can be predicted only if it is orthogonal to each column of this.
+    null_vectors: Floats | None = None
 
     @classmethod
     def of(cls, design: Design, model: Model, method: str, smaller: "Fitted | None" = None) -> Self:
@@ -48,7 +54,10 @@ class Fitted:
                 f"there is nothing to fit: none of {listing(design.columns)}"
                 f" ever {model.informative_verb}"
             ) from None
-        return cls(design, model, estimates, design.notes)
+        fitted = cls(design, model, estimates, design.notes)
+        if estimates.rank == model.width or model.has_intercepts or smaller:
+            return fitted
+        return replace(fitted, null_vectors=fitted.analysis().undetermined_directions(False))
 
     def analysis(self) -> _core.Analysis:
         return _core.Analysis(self.estimates.state, *self.model.likelihoods())
@@ -61,7 +70,19 @@ class Fitted:
     @property
     def method(self) -> str:
         """The `method` argument that made this fit."""
-        return self.estimates.estimator.replace("quasi", "ml")
+        return self.estimates.estimator if self.estimates.estimator in ("firth", "dm") else "ml"
+
+    @property
+    def has_sandwich(self) -> bool:
+        return self.estimates.estimator == "sandwich"
+
+    @property
+    def family(self) -> _core.Family:
+        """The model's family, with the fit's θ if that was estimated."""
+        family, theta = self.model.family, self.estimates.theta
+        if math.isnan(theta):
+            return family
+        return _core.Family(family.name, family.link, None, min(theta, 1e30))
 
     @property
     def nobs(self) -> int:
@@ -78,7 +99,7 @@ class Fitted:
 
     def by_maximum_likelihood(self) -> "Fitted":
         """The fit that the automatic test starts from, for a caller who will use it often."""
-        if self.estimates.estimator == "ml":
+        if self.method == "ml" and self.supports("auto_test"):
             return self
         estimates = self.analysis().by_maximum_likelihood()
         return Fitted(self.design, self.model.observed or self.model, estimates, self.design.notes)
@@ -87,7 +108,11 @@ class Fitted:
         self, findings: Iterable["_core.Finding"], label: str = "", automatic: bool = False
     ) -> tuple[Diagnostic, ...]:
         """The diagnostics of a result, from the core's findings. See `Wording` for the rest."""
-        own = Wording(self.model, self.design.columns, label, automatic).of(findings)
+        # With these estimators the automatic test is the only test, so it is no remedy.
+        automatic |= self.estimates.estimator in ("sandwich", "cox_reid")
+        own = Wording(self.model, self.design.columns, label, automatic, self.has_sandwich).of(
+            findings
+        )
         return tuple(dict.fromkeys([*self.notes, *own]))
 
     @cached_property
@@ -104,6 +129,8 @@ class Fitted:
         family, link = self.model.family.name.removeprefix("quasi"), self.model.family.link
         if link == "identity":
             return f"{_DIFFERENCES.get(family, 'mean')} difference", False
+        if self.has_sandwich and self.estimates.binary and (family, link) == ("poisson", "log"):
+            return "risk ratio", True
         name = _RATIOS.get((family, link), "mean ratio" if link == "log" else None)
         return name, name is not None
 
@@ -111,9 +138,13 @@ class Fitted:
         """The lines that describe this fit above each of its results."""
         design, found = self.design, self.estimates
         estimator = _ESTIMATORS[found.estimator].format(
-            dispersion=number(found.dispersion), df=found.dispersion_df
+            dispersion=number(found.dispersion),
+            df=found.dispersion_df,
+            clusters=f" from {counted(found.clusters, 'cluster')}" * (found.clusters > 0),
         )
         facts = [self.model.title, estimator, counted(found.rows, "row")]
+        if not math.isnan(found.theta):
+            facts.insert(1, f"theta estimated as {number(found.theta)}")
         if design.event is not None:
             facts.append(f"event: {design.response} = {design.event}")
         return (*([design.formula] if design.formula else []), "; ".join(facts))

@@ -1,12 +1,15 @@
 """Diagnostics on results that are plain DataFrames."""
 
 from collections.abc import Iterable
+from typing import TypeVar
 
 import pandas as pd
 
 from bartlett._api.models.wording import no_result
 from bartlett._diagnostics import Diagnostic, warn
 from bartlett._errors import ConvergenceError, UnfittableError, WorkLimitError
+
+_Table = TypeVar("_Table", pd.DataFrame, pd.Series)
 
 
 class _Notes(tuple[Diagnostic, ...]):
@@ -26,10 +29,10 @@ def failed_row(label: str, error: ValueError) -> Diagnostic:
 
 
 def with_diagnostics(
-    table: pd.DataFrame,
+    table: _Table,
     diagnostics: Iterable[Diagnostic],
     unsafe: Iterable[Diagnostic] | None = None,
-) -> pd.DataFrame:
+) -> _Table:
     """Stores the diagnostics in `attrs`, and warns of those in `unsafe` (by default, of all)."""
     table.attrs["diagnostics"] = _Notes(dict.fromkeys(diagnostics))
     warn(table.attrs["diagnostics"] if unsafe is None else unsafe)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from bartlett import _core
 from bartlett._api.models.fit import Fit, wrap_fit
 from bartlett._api.models.fitted import Fitted
@@ -12,6 +14,7 @@ from bartlett._api.models.modification import fit_modified
 from bartlett._design.arrays import array_design
 from bartlett._design.block import Block
 from bartlett._design.design import Design
+from bartlett._design.sampling import with_sampling
 from bartlett._errors import unknown
 from bartlett._family import resolve_family
 from bartlett._formula.build import formula_design
@@ -31,6 +34,9 @@ def glm(
     theta: float | None = None,
     event: Level | None = None,
     method: str = "ml",
+    robust: bool = False,
+    cluster: str | VectorLike | None = None,
+    sampling_weights: RowArgument | None = None,
 ) -> Fit:
     """Fit a generalised linear model from a formula, as R's ``glm`` does.
 
@@ -57,13 +63,13 @@ def glm(
         Binomial denominators. The response then counts successes. Like `weights` and `offset`,
         it may be a column's name, or an expression such as ``"np.log(years)"``.
     weights : str, array_like, float or None, default None
-        Frequency weights: each counts identical rows. Sampling weights give wrong tests.
+        Frequency weights: each counts identical rows. See also `sampling_weights`.
     offset : str, array_like, float or None, default None
         Added to the linear predictor, with its coefficient fixed at 1.
     dispersion : float or None, default None
         A known dispersion for the Gaussian, gamma or inverse Gaussian family. None estimates it.
     theta : float or None, default None
-        θ in the negative binomial variance μ + μ²/θ. That family requires it.
+        θ in the negative binomial variance μ + μ²/θ. None estimates it.
     event : str, number, bool or None, default None
         The value of a two-valued response that counts as the event. It is not needed for 0/1,
         yes/no or true/false.
@@ -71,6 +77,15 @@ def glm(
         Maximum likelihood; Firth's penalised likelihood, which keeps estimates finite (logit,
         probit, cloglog and cauchit links, and Poisson with the log link); or data modification,
         which is biased and is offered only for comparison (logit link).
+    robust : bool, default False
+        Use sandwich errors, which do not rely on the family's variance, as for a Poisson fit to a
+        binary outcome. They have Bell and McCaffrey's small-sample adjustment and its degrees of
+        freedom. `lrtest`, and whatever else needs a likelihood, is then refused.
+    cluster : str, array_like or None, default None
+        A label for each row. Rows that share one may be correlated. It implies `robust`.
+    sampling_weights : str, array_like, float or None, default None
+        Sampling or inverse probability weights, on any scale. They imply `robust`. Stratified
+        survey designs are not supported.
 
     Returns
     -------
@@ -99,10 +114,11 @@ def glm(
     >>> fit.predict().round(3).tolist()
     [0.269, 0.125, 0.58, 0.533]
     """
-    extras = {"trials": trials, "weights": weights, "offset": offset}
+    extras: dict[str, RowArgument | None] = {"trials": trials, "weights": weights, "offset": offset}
+    extras |= {"cluster": cluster, "sampling_weights": sampling_weights}
     resolved = resolve_family(family, link, dispersion, theta)
     build = partial(formula_design, formula, data, family=resolved)
-    return _fit(build, resolved, extras, event, method)
+    return _fit(build, resolved, extras, event, method, robust)
 
 
 def glm_fit(
@@ -118,6 +134,9 @@ def glm_fit(
     theta: float | None = None,
     event: Level | None = None,
     method: str = "ml",
+    robust: bool = False,
+    cluster: VectorLike | None = None,
+    sampling_weights: RowValues | None = None,
 ) -> Fit:
     """Fit a generalised linear model from a design matrix, as R's ``glm.fit`` does.
 
@@ -141,13 +160,13 @@ def glm_fit(
     trials : array_like, float or None, default None
         Binomial denominators. `y` then counts successes.
     weights : array_like, float or None, default None
-        Frequency weights: each counts identical rows. Sampling weights give wrong tests.
+        Frequency weights: each counts identical rows. See also `sampling_weights`.
     offset : array_like, float or None, default None
         Added to the linear predictor, with its coefficient fixed at 1.
     dispersion : float or None, default None
         A known dispersion for the Gaussian, gamma or inverse Gaussian family. None estimates it.
     theta : float or None, default None
-        θ in the negative binomial variance μ + μ²/θ. That family requires it.
+        θ in the negative binomial variance μ + μ²/θ. None estimates it.
     event : str, number, bool or None, default None
         The value of a two-valued response that counts as the event. It is not needed for 0/1,
         yes/no or true/false.
@@ -155,6 +174,15 @@ def glm_fit(
         Maximum likelihood; Firth's penalised likelihood, which keeps estimates finite (logit,
         probit, cloglog and cauchit links, and Poisson with the log link); or data modification,
         which is biased and is offered only for comparison (logit link).
+    robust : bool, default False
+        Use sandwich errors, which do not rely on the family's variance, as for a Poisson fit to a
+        binary outcome. They have Bell and McCaffrey's small-sample adjustment and its degrees of
+        freedom. `lrtest`, and whatever else needs a likelihood, is then refused.
+    cluster : array_like or None, default None
+        A label for each row. Rows that share one may be correlated. It implies `robust`.
+    sampling_weights : array_like, float or None, default None
+        Sampling or inverse probability weights, on any scale. They imply `robust`. Stratified
+        survey designs are not supported.
 
     Returns
     -------
@@ -176,13 +204,15 @@ def glm_fit(
     >>> bt.glm_fit(X, infert["case"]).coef.round(3).to_dict()
     {'spontaneous': 1.197, 'induced': 0.418, 'Intercept': -1.708}
     """
-    extras = {"trials": trials, "weights": weights, "offset": offset}
+    extras: dict[str, RowArgument | None] = {"trials": trials, "weights": weights, "offset": offset}
+    extras |= {"cluster": cluster, "sampling_weights": sampling_weights}
     return _fit(
         partial(array_design, X, y),
         resolve_family(family, link, dispersion, theta),
         extras,
         event,
         method,
+        robust,
     )
 
 
@@ -192,9 +222,19 @@ def _fit(
     extras: Mapping[str, RowArgument | None],
     event: Level | None,
     method: str,
+    robust: bool,
 ) -> Fit:
     if method not in ("ml", "firth", "dm"):
         raise unknown("method", method, ("ml", "firth", "dm"))
+    if not isinstance(robust, bool | np.bool_):
+        raise TypeError(f"robust must be True or False, not {robust!r}")
+    if robust or extras["cluster"] is not None or extras["sampling_weights"] is not None:
+        if method != "ml":
+            raise ValueError(
+                "sandwich errors (robust, cluster or sampling_weights) need method='ml',"
+                f" not {method!r}"
+            )
+        method = "sandwich"
     if method != "ml":  # Reject an unsupported method before a large file is read.
         _core.glm(family, Block.empty(0), 0).require(method)
     binary = family.takes_trials and extras["trials"] is None
@@ -204,19 +244,18 @@ def _fit(
 
 
 def fit_design(design: Design, family: _core.Family, method: str) -> Fitted:
-    return _fit_model(
-        design, Model(family, design.blocks, len(design.columns), design.pilot), method
-    )
+    return _fit_model(design, Model(family, design.blocks, len(design.columns)), method)
 
 
 def fit_like(fitted: Fitted, design: Design, smaller: Fitted | None) -> Fitted:
     """Fits another design with the same model and method. `smaller` is a fit to start from."""
     like = fitted.model.observed or fitted.model
+    return _fit_model(design, like, "sandwich" if fitted.has_sandwich else fitted.method, smaller)
+
+
+def _fit_model(design: Design, like: Model, method: str, smaller: Fitted | None = None) -> Fitted:
+    design = with_sampling(design) if method == "sandwich" else design
     model = replace(like, blocks=design.blocks, width=len(design.columns), pilot=design.pilot)
-    return _fit_model(design, model, fitted.method, smaller)
-
-
-def _fit_model(design: Design, model: Model, method: str, smaller: Fitted | None = None) -> Fitted:
     if method == "dm":
         return fit_modified(design, model)
     return Fitted.of(design, model, method, smaller)

@@ -1,7 +1,8 @@
 """What a test or an interval is about, in terms of a fit's columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from bartlett._api.inference.contrast import Weights, format_weights
 from bartlett._api.models.fitted import Fitted
 
 
@@ -16,6 +17,20 @@ class Hypothesis:
     @classmethod
     def of_column(cls, column: int, fitted: Fitted) -> "Hypothesis":
         return cls(fitted, fitted.design.columns[column], (column,))
+
+    @classmethod
+    def of_contrast(
+        cls, label: str, rows: list[Weights], values: list[float], fitted: Fitted
+    ) -> "Hypothesis":
+        """That each row's combination of the coefficients equals its value."""
+        names = fitted.design.columns
+        found = fitted.analysis().reparameterised(rows, values)
+        added = (
+            format_weights(dict(zip(js, ws.tolist(), strict=True)), names)
+            for js, ws in found.appended
+        )
+        design = replace(fitted.design, columns=(*names, *added))
+        return cls(replace(fitted, design=design, estimates=found), label, tuple(found.tested))
 
     @property
     def estimate(self) -> float:

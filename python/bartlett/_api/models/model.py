@@ -41,6 +41,7 @@ class Model:
     informative_verb: ClassVar[str] = "differs from zero"
     aliased_where: ClassVar[str] = ""
     quasi_fit: ClassVar[str] = "family='quasi{}'"
+    has_intercepts: ClassVar[bool] = False  # whether it absorbs a constant, so that X needs none
 
     @property
     def title(self) -> str:
@@ -83,7 +84,7 @@ class Model:
 
 
 def inverse_link(family: _core.Family, eta: Floats) -> Floats:
-    means = _core.mean(family, np.clip(eta, -1e300, 1e300))
+    means = _core.mean(family, np.clip(eta, -1e300, 1e300), False)
     return np.where(np.isinf(eta), np.round(means), means)
 
 

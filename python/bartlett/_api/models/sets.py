@@ -28,6 +28,7 @@ class SetModel(Model):
     family_name: ClassVar[str]
     make: ClassVar[Callable[[Block, Integers], _core.Likelihood]]
 
+    has_intercepts = True
     informative_verb = "varies within an informative set"
     aliased_where = " within the matched sets"
     quasi_fit = "glm with family='quasi{}' and a level for each set"
@@ -49,14 +50,7 @@ class SetModel(Model):
     @cached_property
     def _sorted(self) -> _core.Likelihood:
         [block] = self.blocks.gather()
-        numbers, labels = pd.factorize(block.strata)
-        if (numbers < 0).any():
-            raise ValueError(f"strata is missing (NaN) in row {block.labels[np.argmin(numbers)]}")
-        if labels.dtype.kind == "f" and (np.abs(labels) > 2.0**53).any():
-            raise ValueError(
-                "the strata labels are too long to be told apart as floats; store them as text"
-            )
-        return type(self).make(block, numbers)
+        return type(self).make(block, block.numbered("strata")[0])
 
     def likelihood(self, threads: int = 0) -> _core.Likelihood:
         return self._sorted.with_current_options(threads)

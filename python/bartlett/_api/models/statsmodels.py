@@ -11,12 +11,12 @@ import pandas as pd
 from bartlett._api.models.fit import Fit, wrap_fit
 from bartlett._api.models.glm import fit_design
 from bartlett._design.arrays import ArrayBuilder, array_design
-from bartlett._design.design import Design, Term
+from bartlett._design.design import Arms, Design, Term
 from bartlett._family import resolve_family
 from bartlett._io.numeric import Floats
 from bartlett._io.sources import open_table
 from bartlett._io.table import collect
-from bartlett._types import TableLike
+from bartlett._types import Level, TableLike
 
 _DISCRETE = {
     "Logit": ("binomial", "logit"),
@@ -71,6 +71,13 @@ class _FormulaBuilder(ArrayBuilder):
 
     def __reduce__(self) -> tuple[object, ...]:
         return _FormulaBuilder, (self.names, self.has_offset, self.labels, None, self.reason)
+
+    def arms(
+        self, design: Design, variable: str | int, values: list[Level] | None, where: object
+    ) -> Arms:
+        raise ValueError(
+            "a variable cannot be set in a statsmodels formula; fit the formula with bartlett.glm"
+        )
 
     def matrix(self, data: TableLike) -> Floats:
         table = open_table(data)

@@ -31,11 +31,14 @@ class Wording:
     names: tuple[str, ...]
     label: str = ""  # the name of the tested term
     automatic: bool = False  # whether the findings are those of auto_test, so must not advise it
+    sandwich: bool = False
 
     def of(self, findings: Iterable["_core.Finding"]) -> tuple[Diagnostic, ...]:
         return tuple(Diagnostic(finding.code, self._message(finding)) for finding in findings)
 
     def _can(self, method: str) -> bool:
+        if self.sandwich:
+            return False
         return method in self.model.methods and not (self.automatic and method == "auto_test")
 
     def _remedy(self) -> str:
@@ -61,11 +64,16 @@ class Wording:
             " If a factor's reference level is the cause, all its coefficients follow; choose"
             " another, as in C(site, contr.treatment('A'))."
         ) * ("Intercept" in moved and any("[T." in name for name in moved))
+        valid = (
+            "So are their sandwich errors, and they get no p-value; merge rare levels"
+            if self.sandwich
+            else "lrtest and profile intervals remain valid"
+        )
         return (
             f"{'Quasi-complete' if finding.facts['other_rows'] else 'Complete'} separation: the"
             f" model predicts {counted(finding.facts['separated_rows'], 'row')} perfectly, and"
-            f" {'; '.join(parts)}. Wald tests of these are invalid. lrtest and profile intervals"
-            f" remain valid{f'; for finite estimates use {finite}' if finite else ''}.{reference}"
+            f" {'; '.join(parts)}. Wald tests of these are invalid."
+            f" {valid}{f'; for finite estimates use {finite}' if finite else ''}.{reference}"
         )
 
     def _sparse(self, where: str, facts: dict[str, float]) -> str:
@@ -179,7 +187,31 @@ class Wording:
                 return (
                     "Some weights are not whole numbers. Each is taken as a count of identical"
                     " rows, so with sampling, probability or precision weights the standard"
-                    " errors and tests are wrong. Those need a package for survey data."
+                    " errors and tests are wrong. Give those to glm as sampling_weights=."
+                )
+            case Cause.binary_as_poisson:
+                return (
+                    "The response is only 0 or 1. If it is a binary outcome, the Poisson variance"
+                    " is too large, and so are the p-values. For risk ratios, fit again with"
+                    " robust=True."
+                )
+            case Cause.infinite_theta:
+                return (
+                    "The counts are no more variable than Poisson's, so theta is infinite and the"
+                    " estimates are the Poisson model's. Use family='poisson'."
+                )
+            case Cause.few_clusters:
+                units = counted(facts["clusters"], "cluster" if facts["clustered"] else "row")
+                return (
+                    f"The sandwich errors rest on only {units}, so their tests are a rough guide."
+                    + " Without cluster=, each row counts once, whatever its trials."
+                    * (not facts["clustered"])
+                )
+            case Cause.unseen_variance:
+                return (
+                    f"There is no sandwich error for {listing(names) or label}. The fit passes"
+                    " through a cluster or row that decides it, such as the only exposed cluster,"
+                    " so no residual shows its variance."
                 )
             case Cause.small_levels:
                 return self._small_levels(names, facts["size"])
@@ -348,6 +380,40 @@ class Wording:
                     f"The data do not bound {label} on one side, and its finite estimate only"
                     " stands in for an infinite one. Report the other limit and the counts."
                 )
+            case Cause.few_sandwich_df:
+                return (
+                    f"The sandwich test of {listing(names) or label} has only"
+                    f" {max(facts['df'], 0):.2g} degrees of freedom, since few clusters or rows"
+                    " decide it. "
+                    + ("It is a rough guide." if facts["df"] > 0 else "Test fewer columns at once.")
+                )
+            case Cause.few_residuals:
+                return (
+                    f"The sandwich error of {listing(names) or label} rests on few events: about"
+                    f" {counted(facts['rows'], 'row')} would account for it. Its test and limits"
+                    " are a rough guide."
+                )
+            case Cause.no_sandwich_test:
+                return (
+                    f"There is no p-value for {label}, since a sandwich error is far too small"
+                    " under separation. Merge rare levels."
+                )
+            case Cause.effect_separated:
+                return (
+                    "The model predicts some rows perfectly, as when one group has no events. The"
+                    f" means for {label} take those predictions as they are, and can be arbitrary"
+                    " for rows unlike any in the data. Report the limits and the counts."
+                )
+            case Cause.mean_out_of_range:
+                return (
+                    f"With {label}, the link gives some rows a mean outside its range, and those"
+                    " are in the average. Use a link without bounds."
+                )
+            case Cause.effect_lost:
+                return (
+                    f"The model could not be fitted at some values of the effect of {label}. A"
+                    " p-value is then NaN, and a limit is the end of the range."
+                )
             case Cause.exposure_missing:
                 return (
                     f"Dropped {counted(facts['rows'], 'row')} without {label}, from the null and"
@@ -363,7 +429,7 @@ class Wording:
             case Cause.model_contradicted:
                 return (
                     f"No test of {label} holds its level, since the weights are not counts of rows."
-                    " Give whole numbers, or use a package for survey data."
+                    " Give whole numbers, or give them to glm as sampling_weights=."
                 )
             case Cause.no_sound_method:
                 return self._no_sound_method(facts["df"])

@@ -12,7 +12,9 @@
 
 #include "bartlett/detail/hypothesis/reparameterisation.hpp"
 #include "bartlett/detail/inference/auto/auto_test.hpp"
+#include "bartlett/detail/inference/marginal/marginal.hpp"
 #include "bartlett/detail/inference/profile/curve.hpp"
+#include "bartlett/detail/inference/wald/wald.hpp"
 #include "bartlett/detail/scan/scanner.hpp"
 
 namespace bartlett::detail {
@@ -23,12 +25,14 @@ class NothingToFit : public Unfittable {
   using Unfittable::Unfittable;
 };
 
-// Each coefficient's Wald statistic, its p-value and its limits.
+// Coefficients' Wald statistics, with their degrees of freedom, p-values and limits.
 struct WaldTable {
   VectorXd z;
+  VectorXd df;
   VectorXd pvalue;
   VectorXd lower;
   VectorXd upper;
+  Diagnostics diagnostics;
 };
 
 class Analysis {
@@ -37,9 +41,13 @@ class Analysis {
   struct State {
     Solution solution;
     Reparameterisation contrast;  // the identity, unless this is the fit for a contrast
+    // If θ is estimated, one more fit, at the θ that tests use. Otherwise it is empty.
+    std::vector<Solution> for_tests{};
 
-    [[nodiscard]] WaldTable wald_table(double level) const;
-    auto fields() { return std::tie(solution, contrast); }
+    [[nodiscard]] const Solution& tested() const {
+      return for_tests.empty() ? solution : for_tests.front();
+    }
+    auto fields() { return std::tie(solution, contrast, for_tests); }
   };
 
   // `estimator` is a way to estimate, where Method::ml stands for the model's default. For data
@@ -50,8 +58,12 @@ class Analysis {
   // Puts a state back together with the rows that it was made from.
   Analysis(State state, LikelihoodPtr model, LikelihoodPtr observed = nullptr);
 
-  [[nodiscard]] State state() const& { return {fitted_, contrast_}; }
-  [[nodiscard]] State state() && { return {std::move(fitted_), std::move(contrast_)}; }
+  [[nodiscard]] State state() const& {
+    return {fitted_, contrast_, {for_tests_.begin(), for_tests_.end()}};
+  }
+  [[nodiscard]] State state() && {
+    return {std::move(fitted_), std::move(contrast_), {for_tests_.begin(), for_tests_.end()}};
+  }
   [[nodiscard]] const Fit& fit() const { return fitted_.fit; }
   [[nodiscard]] Index observations() const {
     return static_cast<Index>(observed_ ? observed_->rows() : fitted_.summary.rows);
@@ -61,9 +73,9 @@ class Analysis {
 
   // Throws NothingToFit if the rank is 0.
   void require_a_column() const;
-  [[nodiscard]] bool supports(Method method) const { return fitted_.problem.supports(method); }
+  [[nodiscard]] bool supports(Method method) const { return for_tests().problem.supports(method); }
   // Throws Unsupported unless the method can be used.
-  void require(Method method) const { fitted_.problem.require(method); }
+  void require(Method method) const { for_tests().problem.require(method); }
   // Throws if the caller has changed the rows since the fit.
   void check_unchanged() const;
 
@@ -80,9 +92,22 @@ class Analysis {
 
   [[nodiscard]] double estimate(Index column) const;
   [[nodiscard]] VectorXd bias_corrected() const;
-  // `smaller` is the fit of the null, where that is at hand.
-  [[nodiscard]] Test lr_test(const FixedCoefficients& null, bool correct = true,
-                             const Solution* smaller = nullptr) const;
+  // The likelihood ratio test or, with sandwich errors, the Wald test. `smaller` is the fit of the
+  // null, where that is at hand.
+  [[nodiscard]] Test test(const FixedCoefficients& null, bool correct = true,
+                          const Solution* smaller = nullptr) const;
+  [[nodiscard]] Test lr_test(const FixedCoefficients& null) const;
+  // It reads no row, unless the fit has sandwich errors.
+  [[nodiscard]] WaldTable wald_table(const Columns& columns, double level) const;
+  // Calls use(i, error) with the standard error of xᵀβ, for each row x of `rows`.
+  void prediction_errors(const MatrixView& rows,
+                         const std::function<void(Index, StandardError)>& use) const;
+  // See `null_vectors`. With `informative`, they are those of the rows that are not separated.
+  [[nodiscard]] MatrixXd undetermined_directions(bool informative) const;
+  // The same kind of model on other rows, for `marginal_effect`.
+  [[nodiscard]] LikelihoodPtr arm(const Data& rows) const;
+  [[nodiscard]] MarginalEffect marginal_effect(const Arms& arms, EffectScale scale,
+                                               double level) const;
   // There is no test if it would pass the limit on operations.
   [[nodiscard]] std::optional<AutoTest> auto_test(const Columns& columns,
                                                   const WorkLimits& limits = {}) const;
@@ -101,14 +126,22 @@ class Analysis {
                                 Positions places = {}) const;
 
  private:
-  Analysis(Fitted fitted, Reparameterisation contrast, LikelihoodPtr observed);
+  Analysis() = default;
 
-  [[nodiscard]] Analysis refitted(LikelihoodPtr model, const Estimator& estimator,
+  void fit_rows(const LikelihoodPtr& model, const Estimator& estimator, const Columns& columns,
+                const Combination& start = {});
+  [[nodiscard]] const Fitted& for_tests() const {
+    return for_tests_.empty() ? fitted_ : for_tests_.front();
+  }
+  [[nodiscard]] AutoTest own_automatic_test(const Columns& columns) const;
+
+  [[nodiscard]] Analysis refitted(const LikelihoodPtr& model, const Estimator& estimator,
                                   const Columns& columns, LikelihoodPtr observed) const;
   [[nodiscard]] double rescaled(double coefficient) const;
   void rescale_limits(double& lower, double& upper) const;
 
   Fitted fitted_;
+  std::vector<Fitted> for_tests_;  // as in State
   Reparameterisation contrast_;
   LikelihoodPtr observed_;  // null unless the fit is to modified data
 };

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <iterator>
+#include <unordered_map>
 #include <utility>
 
 #include "bartlett/detail/api/analysis.hpp"
@@ -25,6 +26,39 @@ inline Analysis checked_analysis(const LikelihoodPtr& model, Method estimator) {
   return analysis;
 }
 
+// The rows with their clusters numbered, and their weights times sampling weights of mean 1.
+inline Data with_sampling(Data data, const std::vector<Index>& cluster,
+                          const VectorView& sampling) {
+  static constexpr double kOne = 1;
+  const Index n = data.x.rows();
+  check_lengths(data);
+  check_length("sampling_weights", sampling, n, false);
+  std::unordered_map<Index, Index> numbers;
+  std::vector<double> codes;
+  std::vector<double> sizes;
+  for (const Index label : cluster) {
+    const auto [entry, is_new] = numbers.try_emplace(label, sizes.size());
+    if (is_new) sizes.push_back(0);
+    sizes[entry->second] += 1;
+    codes.push_back(static_cast<double>(entry->second));
+  }
+  if (sizes.size() == 1) throw std::invalid_argument("sandwich errors need at least two clusters");
+  data.units = {std::move(codes), std::move(sizes),
+                data.weights.empty() ? VectorView(&kOne, n, 0) : data.weights};
+  check_length("cluster", data.units.cluster, n, false);
+  if (sampling.empty()) return data;
+  VectorXd weights(n);
+  double copies = 0;
+  for (Index i = 0; i < n; ++i) {
+    check_weight(sampling[i], i);
+    weights[i] = data.units.copies[i] * sampling[i];
+    copies += sampling[i] > 0 ? data.units.copies[i] : 0;
+  }
+  if (weights.sum() > 0) weights *= copies / weights.sum();
+  data.weights = std::move(weights);
+  return data;
+}
+
 }  // namespace detail
 
 BARTLETT_FUNCTION FittedModel::FittedModel(detail::Analysis&& analysis) {
@@ -39,6 +73,14 @@ BARTLETT_FUNCTION FittedModel::FittedModel(const Data& data, const Family& famil
 BARTLETT_FUNCTION FittedModel FittedModel::firth(const Data& data, const Family& family,
                                                  const Options& options) {
   return FittedModel(detail::glm_analysis(data, family, options, detail::Method::firth));
+}
+
+BARTLETT_FUNCTION FittedModel FittedModel::robust(const Data& data, const Family& family,
+                                                  const std::vector<Index>& cluster,
+                                                  const VectorView& sampling_weights,
+                                                  const Options& options) {
+  return FittedModel(detail::glm_analysis(detail::with_sampling(data, cluster, sampling_weights),
+                                          family, options, detail::Method::sandwich));
 }
 
 BARTLETT_FUNCTION FittedModel FittedModel::matched(const Data& data,
@@ -116,6 +158,13 @@ BARTLETT_FUNCTION BootstrapTest FittedModel::bootstrap_test(const std::vector<In
                                                             Index resamples,
                                                             std::uint64_t seed) const {
   return unchanged().bootstrap_test(tested, resamples, seed);
+}
+
+BARTLETT_FUNCTION MarginalEffect FittedModel::marginal_effect(const Data& reference,
+                                                              const Data& other, EffectScale scale,
+                                                              double level) const {
+  const detail::Analysis& analysis = unchanged();
+  return analysis.marginal_effect({analysis.arm(reference), analysis.arm(other)}, scale, level);
 }
 
 BARTLETT_FUNCTION std::vector<ScanRow> FittedModel::scan(const Exposures& exposures) const {

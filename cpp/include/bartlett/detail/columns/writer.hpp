@@ -131,6 +131,8 @@ inline Data copy_rows(const Data& data, const Positions& rows) {
   copy.trials = copy_rows(data.trials, rows);
   copy.weights = copy_rows(data.weights, rows);
   copy.offset = copy_rows(data.offset, rows);
+  copy.units = {copy_rows(data.units.cluster, rows), data.units.cluster_sizes,
+                copy_rows(data.units.copies, rows)};
   return copy;
 }
 

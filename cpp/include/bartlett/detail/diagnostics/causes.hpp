@@ -27,6 +27,10 @@ namespace bartlett::detail {
   CAUSE(maxima_too_narrow, "several-maxima", "A response is so near zero that a higher maximum may be too narrow to find") \
   CAUSE(overdispersed, "overdispersed", "The counts vary more than the family allows, so tests reject too often") \
   CAUSE(fractional_weights, "fractional-weights", "Weights count rows, but some are not whole numbers") \
+  CAUSE(binary_as_poisson, "binary-response", "The response is only 0 or 1, so Poisson standard errors are too large; use sandwich errors") \
+  CAUSE(infinite_theta, "not-overdispersed", "The counts vary no more than Poisson's, so theta is infinite") \
+  CAUSE(few_clusters, "few-clusters", "There are few clusters, so sandwich tests are only a rough guide") \
+  CAUSE(unseen_variance, "few-clusters", "The fit passes through the rows or clusters that decide these coefficients, so they have no sandwich error") \
   CAUSE(small_levels, "small-levels", "A factor has many small levels, which bias estimates and tests; condition on them, as matched sets") \
   CAUSE(biased_by_levels, "small-levels", "The levels of a factor bias the estimate of the last of these columns; condition on them, as matched sets") \
   CAUSE(aliased_term, "aliased", "The tested columns are determined by the others") \
@@ -61,6 +65,12 @@ namespace bartlett::detail {
   CAUSE(bootstrap_floor, "imprecise", "No resample was as extreme as the data, so the p-value is only an upper bound") \
   CAUSE(level_beyond_bootstrap, "imprecise", "The resamples cannot place limits at this level, so they are given as infinite") \
   CAUSE(estimate_stands_in, "separation", "The maximum likelihood estimate is infinite, and this one only stands in for it") \
+  CAUSE(few_sandwich_df, "few-clusters", "The sandwich test rests on very few clusters or rows") \
+  CAUSE(few_residuals, "sparse", "The sandwich error rests on the residuals of few rows, as when events are few") \
+  CAUSE(no_sandwich_test, "separation", "A sandwich error is invalid under separation, so there is no test") \
+  CAUSE(effect_separated, "separation", "Some rows are predicted perfectly, and count in the standardised means as such") \
+  CAUSE(mean_out_of_range, "boundary", "Some of the means that are averaged are out of range") \
+  CAUSE(effect_lost, "not-converged", "A constrained fit failed, so a p-value is missing or a limit is the end of the range") \
   CAUSE(exposure_missing, "missing", "Rows that lack the exposure were dropped, from the null too") \
   CAUSE(no_result, "not-converged", "There is no result") \
   CAUSE(no_result_past_limit, "factor-limit", "There is no result") \
@@ -99,7 +109,7 @@ inline bool describes_data(const Diagnostic& note) {
   const Cause cause = note.evidence.cause;
   return cause == Cause::aliased_columns || cause == Cause::uninformative_sets ||
          cause == Cause::overdispersed || cause == Cause::fractional_weights ||
-         cause == Cause::exposure_missing;
+         cause == Cause::exposure_missing || cause == Cause::binary_as_poisson;
 }
 
 // The diagnostics of a maximum likelihood fit that still apply whichever test is chosen.

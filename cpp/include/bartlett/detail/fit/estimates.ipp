@@ -6,18 +6,19 @@
 
 #include "bartlett/detail/fit/estimates.hpp"
 #include "bartlett/detail/fit/precision.hpp"
+#include "bartlett/detail/fit/sandwich.hpp"
+#include "bartlett/detail/fit/theta.hpp"
 
 namespace bartlett::detail {
 
-// The point's covariance, scaled by the dispersion and placed among all p columns of X.
-inline MatrixXd covariance_at(const FitPoint& point, const Fit& fit) {
-  const MatrixXd own = point.covariance();
+// A covariance in the point's columns, placed among all p columns of X.
+inline MatrixXd placed(const MatrixXd& own, const FitPoint& point, const Fit& fit) {
   const Columns& columns = point.columns();
   MatrixXd cov = MatrixXd::Constant(fit.coef.size(), fit.coef.size(), kNaN);
   for (Index j = 0; j < point.size(); ++j) {
     for (Index i = 0; i < point.size(); ++i) {
       if (std::isfinite(fit.coef[columns[i]] + fit.coef[columns[j]]))
-        cov(columns[i], columns[j]) = fit.dispersion * own(i, j);
+        cov(columns[i], columns[j]) = own(i, j);
     }
   }
   return cov;
@@ -55,6 +56,12 @@ inline void add_estimates(Fitted& fitted) {
     fit.loglik = fit.aic = kNaN;
   }
   Combination{maximum.columns(), fit.dispersion * maximum.variances()}.assign_to(fitted.variances);
+  if (!fitted.problem.estimator->trusts_likelihood()) add_sandwich(fitted);
+  if (fitted.model().can<UnknownTheta>()) {
+    fitted.theta = fitted.model().as<UnknownTheta>().theta();
+    fit.theta = fitted.theta < kInfiniteTheta ? fitted.theta : kInfinity;
+    fit.aic += 2;
+  }
   const Combination limits = coefficient_limits(fitted);
   limits.assign_to(fit.coef);
   fitted.undetermined = limits.columns;
@@ -78,13 +85,18 @@ BARTLETT_FUNCTION Fitted estimate(const Problem& problem, const Columns& columns
 
 BARTLETT_FUNCTION MatrixXd covariance(const Solution& solution) {
   const Fit& fit = solution.fit;
-  return fit.cov.size() > 0 ? fit.cov : covariance_at(solution.maximum, fit);
+  if (fit.cov.size() > 0) return fit.cov;
+  const FitPoint& maximum = solution.maximum;
+  return placed(estimator_of(solution.estimator).trusts_likelihood()
+                    ? fit.dispersion * maximum.covariance()
+                    : sandwich_covariance(solution),
+                maximum, fit);
 }
 
 BARTLETT_FUNCTION void evaluate_on(const Likelihood& other, Solution& solution) {
   FitPoint point = solution.maximum;
   point.information = other.information({point.view()}).matrix();
-  solution.fit.cov = covariance_at(point, solution.fit);
+  solution.fit.cov = placed(solution.fit.dispersion * point.covariance(), point, solution.fit);
   solution.fitted_variances = std::exchange(solution.variances, solution.fit.cov.diagonal());
   const double loglik = other.evaluate({point.view(), Curvature::none}).loglik;
   add_deviance(other.properties.dispersion, other.summary(), loglik, solution.fit);

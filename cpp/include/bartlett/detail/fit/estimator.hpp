@@ -23,10 +23,14 @@ using Objective = std::function<void(const VectorXd&, Evaluation&)>;
 
 // What can be asked of a model and an estimator together. methods.hpp says what each needs.
 enum class Method {
-  ml,  // The first four are ways to estimate.
+  ml,  // The first six are ways to estimate.
   quasi,
   firth,
   dm,
+  sandwich,
+  cox_reid,
+  lr_test,
+  profile,
   bartlett,
   score_test,
   sparse_check,
@@ -37,6 +41,7 @@ enum class Method {
   exact_test,
   bootstrap_test,
   scan,
+  marginal_effect,
 };
 
 // A dispersion that the likelihood does not account for. Statistics are divided by it, and an F
@@ -62,6 +67,12 @@ class Estimator {
   [[nodiscard]] virtual bool allows(Method method) const = 0;
   // How the user chose it, for messages.
   [[nodiscard]] virtual std::string label(const Likelihood& model) const;
+  // Completes the refusal "<method> needs …", if that is the same for every method.
+  [[nodiscard]] virtual const char* shared_refusal() const { return nullptr; }
+  // False if ℓ only gives estimating equations. Variances and tests are then the sandwich's.
+  [[nodiscard]] virtual bool trusts_likelihood() const { return true; }
+  // Set if the automatic test is this estimator's own test.
+  [[nodiscard]] virtual std::optional<AutoMethod> own_automatic_test() const { return {}; }
   [[nodiscard]] virtual IntervalMethod default_interval() const { return IntervalMethod::bartlett; }
 
   // Whether the objective has a penalty. A penalty keeps the estimates finite, but the objective
@@ -79,7 +90,7 @@ class Estimator {
   }
 };
 
-// The shared instance of an estimator. `kind` must be one of the four ways to estimate.
+// The shared instance of an estimator. `kind` must be one of the six ways to estimate.
 const Estimator& estimator_of(Method kind);
 
 }  // namespace bartlett::detail

@@ -10,6 +10,15 @@
 
 namespace bartlett::detail {
 
+// The middle of the sandwich, in the coordinates that whiten the information at the maximum.
+struct Meat {
+  Symmetric matrix;
+  Symmetric unseen;  // the projection on the directions whose variance no residual shows
+  double clusters = 0;
+
+  auto fields() { return std::tie(matrix, unseen, clusters); }
+};
+
 // All that is known of a fit. It holds no rows, so it can be sent to another process.
 struct Solution {
   // What solve.hpp finds.
@@ -28,6 +37,8 @@ struct Solution {
   VectorXd variances;         // of the coefficients
   VectorXd fitted_variances;  // on the fitted rows; empty unless `variances` are of other rows
   Scale scale;
+  Meat meat;             // empty without sandwich errors
+  double theta = 0;      // at which the model was held, if it has one to estimate
   Columns undetermined;  // Separation makes their coefficients infinite or undetermined.
 
   // What diagnostics/fit_checks.hpp adds, besides the fit's diagnostics.
@@ -43,8 +54,8 @@ struct Solution {
 
   auto fields() {
     return std::tie(summary, estimator, columns, maximum, directions, diverged, separated_rows,
-                    informative_rows, fit, variances, fitted_variances, scale, undetermined,
-                    overdispersed);
+                    informative_rows, fit, variances, fitted_variances, scale, meat, theta,
+                    undetermined, overdispersed);
   }
 };
 
@@ -54,7 +65,8 @@ struct Fitted : Solution {
   // `rows` must be those that were fitted.
   Fitted(LikelihoodPtr rows, Solution solution)
       : Solution(std::move(solution)),
-        problem{with_margin_for(summary, std::move(rows)), summary, &estimator_of(estimator), true},
+        problem{with_margin_for(summary, with_theta(theta, std::move(rows))), summary,
+                &estimator_of(estimator), true},
         informative(problem.adjusted({directions})) {}
 
   [[nodiscard]] const Likelihood& model() const { return *problem.model; }

@@ -33,12 +33,16 @@ bool model_can(const Likelihood& model) {
 
 // The entries are in the order of Method.
 // clang-format off
-inline constexpr std::array<Requirement, 14> kRequirements{{
+inline constexpr std::array<Requirement, 19> kRequirements{{
     {"ml", has_density, "maximum likelihood needs a full likelihood", ""},
     {"quasi", model_can<Overdispersible>, "quasi-likelihood needs counts", ""},
     {"firth", model_can<Jeffreys>,
      "method='firth' needs the binomial family with the logit, probit, cloglog or cauchit link, or poisson with the log link", ""},
     {"dm", model_can<Enumerable>, "method='dm' needs the binomial family with the logit link", ""},
+    {"sandwich", model_can<Scores>, "sandwich errors need a score for each row", ""},
+    {"cox_reid", model_can<UnknownTheta>, "only the negative binomial has a theta to estimate", ""},
+    {"lrtest", any_model, "", ""},
+    {"profile", any_model, "", ""},
     {"bartlett", model_can<Cumulants>,
      "the Bartlett correction needs the cumulants of a full likelihood",
      "there is no Bartlett correction: it and its intervals need maximum likelihood",
@@ -61,6 +65,9 @@ inline constexpr std::array<Requirement, 14> kRequirements{{
     {"bootstrap_test", model_can<Simulable>, "bootstrap_test needs a model that can be simulated",
      "bootstrap_test needs a maximum likelihood fit"},
     {"scan", any_model, "", "scan needs a fit by method='ml' or method='firth'"},
+    {"marginal_effect", model_can<Means>,
+     "marginal_effect needs a binomial or Poisson glm, with any link but the cauchit",
+     "marginal_effect needs a likelihood, or sandwich errors from robust=True"},
 }};
 // clang-format on
 
@@ -68,8 +75,9 @@ inline const Requirement& requirement(Method method) {
   return kRequirements.at(static_cast<std::size_t>(method));
 }
 
-// A model that has only a quasi-likelihood maximises that in place of its likelihood.
+// Method::ml stands for the model's default. One that has only a quasi-likelihood maximises that.
 inline const Estimator& estimator_for(const Likelihood& model, Method kind) {
+  if (kind == Method::ml && model.can<UnknownTheta>()) return estimator_of(Method::cox_reid);
   return estimator_of(kind == Method::ml && !has_density(model) ? Method::quasi : kind);
 }
 
@@ -79,20 +87,25 @@ inline bool supports(const Likelihood& model, Method method) {
 }
 
 inline bool supports(const Likelihood& model, const Estimator& estimator, Method method) {
-  return estimator.allows(method) && supports(model, method);
+  const bool own_test = method == Method::auto_test && estimator.own_automatic_test();
+  return own_test || (estimator.allows(method) && supports(model, method));
 }
 
 // Throws Unsupported unless the method can be used. `estimator` is null before a fit.
 inline void require(const Likelihood& model, const Estimator* estimator, Method method) {
   const Requirement& needs = requirement(method);
   const bool allowed = estimator == nullptr || estimator->allows(method);
-  if (allowed && needs.met_by(model)) return;
+  if (estimator != nullptr ? supports(model, *estimator, method) : needs.met_by(model)) return;
+  if (!allowed && needs.met_by(model) && estimator->shared_refusal() != nullptr)
+    throw Unsupported(message(needs.name, " needs ", estimator->shared_refusal()));
   // Advice to use the automatic test would not help a model that has none.
   const std::string advice = needs.advice;
   const bool helps =
       supports(model, Method::auto_test) || advice.find("auto_test") == std::string::npos;
-  throw Unsupported(message(allowed ? needs.of_model : needs.of_estimator, ", not ",
-                            allowed ? model.name() : estimator->label(model), helps ? advice : ""));
+  const bool by_model = allowed || estimator->shared_refusal() != nullptr;
+  throw Unsupported(message(by_model ? needs.of_model : needs.of_estimator, ", not ",
+                            by_model ? model.name() : estimator->label(model),
+                            helps ? advice : ""));
 }
 
 }  // namespace bartlett::detail

@@ -12,7 +12,7 @@ namespace bartlett::detail {
 class LikelihoodObjective {
  public:
   LikelihoodObjective(const Problem& problem, const FitPoint& point)
-      : request{point.view()}, problem_(&problem), free_(point.free) {}
+      : request{point.view()}, problem_(&problem), frame_(&point.frame), free_(point.free) {}
 
   // Uses the observed information where it is positive definite, since that converges faster.
   // Elsewhere it uses the expected information, as in Fisher scoring.
@@ -47,6 +47,7 @@ class LikelihoodObjective {
     at.pearson = sums.pearson;
     sums.derivatives.unpack_to(at.information);
     at.score = std::move(sums.derivatives.linear);
+    if (problem_->ridge > 0) add_ridge(x, at);
     // With a dispersion, the deviance is in the response's units, so tolerances must be too.
     at.unit = problem_->properties().discrete() ? problem_->unit()
                                                 : 2 * std::abs(at.loglik) / problem_->summary.rows;
@@ -55,12 +56,22 @@ class LikelihoodObjective {
   LikelihoodRequest request;
 
  private:
+  void add_ridge(const VectorXd& x, Evaluation& at) const {
+    const VectorXd pull = problem_->ridge * frame_->metric.times(x - frame_->centre);
+    const double penalty = pull.dot(x - frame_->centre) / 2;
+    at.loglik -= penalty;
+    at.value -= penalty;
+    at.score -= pull;
+    at.information.add(problem_->ridge, frame_->metric);
+  }
+
   bool is_definite(const Symmetric& information) {
     free_part_.assign_leading(information, free_);
     return factor_.compute(free_part_);
   }
 
   const Problem* problem_;
+  const Frame* frame_;
   Index free_;
   Symmetric free_part_;
   BlockCholesky factor_;

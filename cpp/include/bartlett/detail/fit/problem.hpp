@@ -15,6 +15,8 @@ struct Problem {
   // separation can be run.
   bool separation_ruled_out = false;
   double slack = 1;  // multiplies the tolerances for convergence, if ℓ is only approximate
+  // ℓ loses ridge/2 times the squared distance from the frame's centre, by the frame's metric.
+  double ridge = 0;
 
   [[nodiscard]] const Properties& properties() const { return model->properties; }
   [[nodiscard]] bool supports(Method method) const {
@@ -27,7 +29,7 @@ struct Problem {
   [[nodiscard]] bool concave_and_unbounded() const { return concave() && !model->can<Bounded>(); }
   // Whether an estimate can be infinite.
   [[nodiscard]] bool can_diverge() const {
-    return model->can<Separable>() && !estimator->penalised();
+    return model->can<Separable>() && !estimator->penalised() && ridge == 0;
   }
   // Whether a response near zero can have a narrow maximum of its own: see preconditioned.hpp.
   [[nodiscard]] bool has_narrow_maxima() const {
@@ -49,6 +51,13 @@ struct Problem {
     return mean_weight > 0 ? std::min(1.0, mean_weight) : 1;
   }
 };
+
+// The model at this θ, or the same model if θ is 0.
+inline LikelihoodPtr with_theta(double theta, LikelihoodPtr model) {
+  Adjustments change;
+  change.theta = theta;
+  return theta > 0 ? model->as<Editable>().adjusted(change) : std::move(model);
+}
 
 // The model with the margin that suits its response.
 inline LikelihoodPtr with_margin_for(const ResponseSummary& summary, LikelihoodPtr model) {

@@ -159,6 +159,8 @@ BARTLETT_FUNCTION Correction correction(const Likelihood& model, RowView view, W
 }
 
 BARTLETT_FUNCTION double epsilon_at_offset(const Likelihood& model) {
+  if (model.can<UnknownTheta>())
+    throw std::invalid_argument("the negative_binomial family needs theta");
   if (model.properties.quasi)
     throw std::invalid_argument("a quasi-family has no likelihood, and so no epsilon");
   if (model.width <= 0) throw std::invalid_argument("X has no columns");

@@ -48,6 +48,24 @@ inline void check_estimable(const Fitted& fitted, const std::vector<Combination>
   }
 }
 
+BARTLETT_FUNCTION MatrixXd null_vectors(const Likelihood& model, const Columns& columns) {
+  const Basis basis = model.storage.arranged(columns);
+  const Whitening white = whiten_unweighted(model, basis);
+  const auto others =
+      std::lower_bound(white.aliased.begin(), white.aliased.end(), basis.levels.count);
+  const NullVectors relations(white, {others, white.aliased.end()});
+  const Index found = relations.vectors.cols();
+  MatrixXd out = MatrixXd::Zero(model.width, found + (others == white.aliased.begin() ? 0 : 1));
+  for (Index k = 0; k < found; ++k) {
+    for (Index j = 0; j < basis.size(); ++j) {
+      if (relations.needs(k, j)) out(basis.columns[j], k) = relations.vectors(j, k);
+    }
+  }
+  for (auto level = white.aliased.begin(); level != others; ++level)
+    out(basis.columns[*level], found) = 1;
+  return out;
+}
+
 // The positions of a linearly independent set of equations, by Gram–Schmidt. Each column of
 // `equations` is a row of L followed by its c. Throws if a dependent equation contradicts the
 // others.

@@ -55,6 +55,20 @@ void moment_terms(RowTerms& lanes, Index rows, double theta, Prefetch& ahead) {
   }
 }
 
+// Computes each row's mean and its derivatives. The mean need not be in the family's range.
+template <class L>
+void mean_terms(RowTerms& lanes, Index rows, Prefetch& ahead) {
+  for (Index i = 0; i < rows; i += kWidth) {
+    ahead.step<8>();
+    const Vec prior = load(&lanes.weight[i]) * load(&lanes.trials[i]);
+    const LinkTerms link = L::at(load(&lanes.eta[i]));
+    const Vec slope = times(prior, link.dmu);
+    store(&lanes.events[i], times(prior, link.mu));
+    store(&lanes.score[i], slope);
+    store(&lanes.observed[i], times(slope, link.curvature));
+  }
+}
+
 // Whether the log-likelihood is concave in η for every response.
 enum class Concavity { concave, not_concave };
 
@@ -89,7 +103,8 @@ constexpr Distribution make_distribution(Concavity concavity = Concavity::concav
           F::constant,
           F::draw,
           likelihood_terms<F, L>,
-          moment_terms<F, L>};
+          moment_terms<F, L>,
+          mean_terms<L>};
 }
 
 // Every supported family and link. The first link listed for a family is its default.

@@ -128,6 +128,8 @@ struct Distribution {
   RowTotals (*likelihood)(RowTerms&, Index rows, double theta, Prefetch& ahead);
   // Fills `expected`, `f`, `g`, `h`, `events` and `non_events`.
   void (*moments)(RowTerms&, Index rows, double theta, Prefetch& ahead);
+  // Fills `events`, `score` and `observed` with μ, μ′ and μ″, each times weight × trials.
+  void (*means)(RowTerms&, Index rows, Prefetch& ahead);
 };
 
 // One instruction set's kernels. `block` is rows × cols throughout.

@@ -11,6 +11,7 @@
 #include "bartlett/data.hpp"
 #include "bartlett/detail/passes/dispersion.hpp"
 #include "bartlett/detail/passes/requests.hpp"
+#include "bartlett/detail/passes/sandwich.hpp"
 #include "bartlett/detail/passes/separation.hpp"
 #include "bartlett/detail/passes/step.hpp"
 
@@ -45,12 +46,15 @@ struct Adjustments {
   bool add_constant = false;  // as a last column
   std::vector<Combination> appended{};  // as new columns, before any of the other changes
   TangentPoint tangent{};               // after all of them
+  double theta = 0;                     // the negative binomial's; 0 leaves it as it is
 
   [[nodiscard]] bool empty() const {
     return set_aside.empty() && offsets.empty() && margin == 0 && !add_constant &&
-           appended.empty() && tangent.view.size() == 0;
+           appended.empty() && tangent.view.size() == 0 && theta == 0;
   }
-  auto fields() { return std::tie(set_aside, offsets, margin, add_constant, appended, tangent); }
+  auto fields() {
+    return std::tie(set_aside, offsets, margin, add_constant, appended, tangent, theta);
+  }
 };
 
 // The design can be examined and changed. A fit from scratch needs this, to find aliased columns.
@@ -153,6 +157,27 @@ struct Tangent : Ability {
                                                  const ResponseSummary& summary) const = 0;
 };
 
+// ℓ is a sum over rows, whose scores can be totalled by cluster for sandwich errors.
+struct Scores : Ability {
+  static constexpr const char* kNeeds = "a score for each row";
+
+  [[nodiscard]] virtual SandwichRequest::Sums sandwich(const SandwichRequest& request) const = 0;
+};
+
+// Each row has a risk or an expected count that depends on its own η alone.
+struct Means : Ability {
+  static constexpr const char* kNeeds = "a risk or an expected count for each row";
+
+  [[nodiscard]] virtual MeanRequest::Sums total_mean(const MeanRequest& request) const = 0;
+};
+
+// ℓ has a shape parameter θ that is to be estimated. Adjustments can set it.
+struct UnknownTheta : Ability {
+  static constexpr const char* kNeeds = "a theta to estimate";
+
+  [[nodiscard]] virtual double theta() const = 0;
+};
+
 // The outcomes can be enumerated, for the exact test.
 struct Enumerable : Ability {
   static constexpr const char* kNeeds = "outcomes that can be enumerated";
@@ -232,10 +257,10 @@ struct Scannable : Ability {
   [[nodiscard]] virtual const Distribution& row_terms() const = 0;
 };
 
-using Abilities =
-    std::tuple<const Editable*, const Bounded*, const Separable*, const Tabulable*,
-               const Cumulants*, const Jeffreys*, const Influence*, const Overdispersible*,
-               const Sufficient*, const Tangent*, const Enumerable*, const Simulable*,
-               const InMemory*, const Sampled*, const Scannable*>;
+using Abilities = std::tuple<const Editable*, const Bounded*, const Separable*, const Tabulable*,
+                             const Cumulants*, const Jeffreys*, const Influence*,
+                             const Overdispersible*, const Sufficient*, const Tangent*,
+                             const Enumerable*, const Simulable*, const InMemory*, const Sampled*,
+                             const Scannable*, const Scores*, const Means*, const UnknownTheta*>;
 
 }  // namespace bartlett::detail

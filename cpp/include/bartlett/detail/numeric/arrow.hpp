@@ -91,6 +91,8 @@ struct Triangular : BlockArrowhead {
   // the released levels, then the others.
   [[nodiscard]] Triangular with_dense_levels(const Positions& kept,
                                              const Positions& released) const;
+  // The same matrix with all its levels in C.
+  [[nodiscard]] Triangular without_levels() const;
   // T Tᵀ, which is dense.
   [[nodiscard]] MatrixXd outer() const;
 };
@@ -103,6 +105,12 @@ struct Symmetric : BlockArrowhead {
   // vᵀ A v. If v is shorter than p, the leading submatrix of A is used.
   [[nodiscard]] double quadratic_form(const VectorRef& v) const;
   [[nodiscard]] Symmetric leading(Index q) const;
+  // The sum of the squares of the entries.
+  [[nodiscard]] double squared_norm() const {
+    return diagonal.squaredNorm() + (2 * border.squaredNorm()) + dense.squaredNorm();
+  }
+  // The diagonal of T A Tᵀ.
+  [[nodiscard]] VectorXd diagonal_between(const Triangular& t) const;
   // Adds `scale` times the leading submatrix of `other`, which may be the larger matrix.
   void add(double scale, const Symmetric& other);
   void scale(double factor);

@@ -161,6 +161,12 @@ BARTLETT_FUNCTION Triangular Triangular::with_dense_levels(const Positions& kept
   return out;
 }
 
+BARTLETT_FUNCTION Triangular Triangular::without_levels() const {
+  Triangular out(MatrixXd(size(), size()));
+  for (Index j = 0; j < size(); ++j) out.dense.col(j) = column(j);
+  return out;
+}
+
 BARTLETT_FUNCTION MatrixXd Triangular::outer() const {
   if (levels.count == 0) return product(dense, transposed(dense));
   MatrixXd other_columns(size(), others());
@@ -258,6 +264,17 @@ BARTLETT_FUNCTION Symmetric Symmetric::congruence(const Triangular& t) const {
   out.dense += product(t.border, transposed(transformed_border));
   out.border = scaled_columns(std::move(cross_block), t.diagonal);
   return out;
+}
+
+BARTLETT_FUNCTION VectorXd Symmetric::diagonal_between(const Triangular& t) const {
+  VectorXd level_part(levels.count);
+  for (Index l = 0; l < levels.count; ++l) {
+    const double own = t.diagonal[l];
+    level_part[l] = (own * ((own * diagonal[l]) + (2 * border.col(l).dot(t.border.col(l))))) +
+                    detail::quadratic_form(dense, t.border.col(l));
+  }
+  const VectorXd other_part = product(t.dense, dense).cwiseProduct(t.dense).rowwise().sum();
+  return levels.join(level_part, other_part);
 }
 
 BARTLETT_FUNCTION MatrixXd Symmetric::schur_complement() const {

@@ -52,6 +52,15 @@ class Cholesky {
   bool succeeded_ = false;
 };
 
+// The decomposition A = V diag(values) Vᵀ of a symmetric matrix, with the values in ascending
+// order.
+struct Spectrum {
+  explicit Spectrum(const MatrixRef& a);
+
+  VectorXd values;
+  MatrixXd vectors;
+};
+
 // Replaces v with v − Q Qᵀv and returns Qᵀv, where Q = `basis` is p × k with orthonormal columns.
 VectorXd orthogonalise_against(const MatrixRef& basis, VectorXd& v);
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Cholesky>
+#include <Eigen/Eigenvalues>
 #include <cmath>
 
 #include "bartlett/detail/numeric/linear.hpp"
@@ -47,6 +48,12 @@ BARTLETT_FUNCTION MatrixXd take(const MatrixXd& a, const Positions& rows, const 
     for (Index i = 0; i < out.rows(); ++i) out(i, j) = a(rows[i], cols[j]);
   }
   return out;
+}
+
+BARTLETT_FUNCTION Spectrum::Spectrum(const MatrixRef& a) {
+  const Eigen::SelfAdjointEigenSolver<MatrixXd> solver{MatrixXd(a)};
+  values = solver.eigenvalues();
+  vectors = solver.eigenvectors();
 }
 
 // Up to this size, setting up Eigen's blocked loops costs more than the arithmetic.

@@ -10,6 +10,8 @@
 #include <functional>
 #include <utility>
 
+#include "bartlett/detail/numeric/special.hpp"
+
 namespace bartlett::detail {
 
 using ScalarFunction = std::function<double(double)>;
@@ -49,6 +51,35 @@ inline double find_root(const ScalarFunction& f, FunctionValue newest, FunctionV
     t = std::clamp(t, min_t, 1 - min_t);
   }
   return std::abs(newest.value) < std::abs(opposite.value) ? newest.x : opposite.x;
+}
+
+// Solves f(x) = 0 in (low, high) for an increasing f that is nearly linear, by the secant method
+// from `last` and `x`. It stops once |f| is under `enough`. Where a step would leave the bracket or
+// makes little progress, it bisects. If f has no root, it returns a point next to an end. f may be
+// NaN far from `last`, and the result is NaN if the root may lie there.
+inline double secant_root(const ScalarFunction& f, FunctionValue last, double x, double low,
+                          double high, double enough) {
+  const double resolution = 1e-9 * std::abs(x - last.x);
+  double undefined_at = kNaN;
+  for (int i = 0; i < 150 && high - low > resolution; ++i) {
+    if (x <= low || x >= high) x = (std::clamp(last.x, low, high) + (x <= low ? low : high)) / 2;
+    const FunctionValue next{x, f(x)};
+    if (std::isnan(next.value)) {
+      undefined_at = (x > last.x ? high : low) = x;
+      continue;
+    }
+    if (std::abs(next.value) < enough) return x;
+    (next.value < 0 ? low : high) = x;
+    const double slope = (next.value - last.value) / (x - last.x);
+    const double longest = 4 * std::abs(x - last.x);
+    x -= std::copysign(slope > 0 ? std::min(std::abs(next.value) / slope, longest) : longest,
+                       next.value);
+    if (std::abs(next.value) > std::abs(last.value) / 2 && std::isfinite(high - low) && i > 1)
+      x = (low + high) / 2;
+    last = next;
+  }
+  const bool bracketed = high - low <= resolution && low != undefined_at && high != undefined_at;
+  return bracketed ? (low + high) / 2 : kNaN;
 }
 
 // Finds a local maximum of f in [low, high] by golden-section search, starting from the point

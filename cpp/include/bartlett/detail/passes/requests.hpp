@@ -28,6 +28,7 @@ struct SummaryRequest {
     double highest = -kInfinity;
     bool has_offset = false;
     bool fractional_weights = false;
+    bool clustered = false;
 
     Sums& operator+=(const Sums& other) {
       rows += other.rows;
@@ -40,11 +41,12 @@ struct SummaryRequest {
       highest = std::max(highest, other.highest);
       has_offset = has_offset || other.has_offset;
       fractional_weights = fractional_weights || other.fractional_weights;
+      clustered = clustered || other.clustered;
       return *this;
     }
     auto fields() {
       return std::tie(rows, weight, units, response, constant, strata, lowest, highest, has_offset,
-                      fractional_weights);
+                      fractional_weights, clustered);
     }
   };
 
@@ -102,6 +104,29 @@ struct LikelihoodRequest {
   double barrier_reach = 0;  // the distance from a bound on η beyond which the barrier fades
 
   auto fields() { return std::tie(view, curvature, block_stride, barrier_weight, barrier_reach); }
+};
+
+// The total of the rows' means, weighted by their prior weights ψ, with its derivatives.
+struct MeanRequest {
+  struct Sums {
+    double total = 0;           // Σ ψ μ
+    double units = 0;           // Σ ψ
+    double rows_outside = 0;    // rows whose mean is out of range
+    CrossProducts derivatives;  // Σ ψ μ′ x and Σ ψ μ″ x xᵀ
+
+    Sums& operator+=(const Sums& other) {
+      total += other.total;
+      units += other.units;
+      rows_outside += other.rows_outside;
+      derivatives += other.derivatives;
+      return *this;
+    }
+    auto fields() { return std::tie(total, units, rows_outside, derivatives); }
+  };
+
+  RowView view;
+
+  auto fields() { return std::tie(view); }
 };
 
 // A penalty on each η that is within `clearance` of a bound, to find a feasible start.

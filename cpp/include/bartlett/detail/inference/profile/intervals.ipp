@@ -6,6 +6,7 @@
 #include "bartlett/detail/inference/profile/intervals.hpp"
 #include "bartlett/detail/inference/profile/moolgavkar_venzon.hpp"
 #include "bartlett/detail/inference/profile/profile.hpp"
+#include "bartlett/detail/inference/wald/wald.hpp"
 
 namespace bartlett::detail {
 
@@ -66,6 +67,7 @@ BARTLETT_FUNCTION Interval interval(const Fitted& fitted, Index column,
   all_zero({column}).check(fitted.model().width);
   const double z = normal_quantile(level);
   if (method == IntervalMethod::bartlett) fitted.problem.require(Method::bartlett);
+  if (method == IntervalMethod::profile) fitted.problem.require(Method::profile);
   if (method == IntervalMethod::moolgavkar_venzon)
     fitted.problem.require(Method::moolgavkar_venzon);
   if (!contains(fitted.unaliased(), column)) return {};
@@ -82,8 +84,10 @@ BARTLETT_FUNCTION Interval interval(const Fitted& fitted, Index column,
     return {moolgavkar_venzon_limit(fitted, column, -z),
             moolgavkar_venzon_limit(fitted, column, z)};
   }
-  const double half_width = std::sqrt(critical_value(fitted, level) * fitted.variances[column]);
-  return {fitted.fit.coef[column] - half_width, fitted.fit.coef[column] + half_width};
+  StandardError error = std::move(standard_errors(fitted, {column}).front());
+  const double estimate = fitted.fit.coef[column];
+  return {estimate - error.reach(level), estimate + error.reach(level),
+          std::move(error.diagnostics)};
 }
 
 }  // namespace bartlett::detail

@@ -22,9 +22,6 @@ namespace bartlett::detail {
 // estimated.
 double critical_value(const Solution& fitted, double level);
 
-// The quantile of the F distribution on 1 and `residual_df` degrees of freedom.
-double f_quantile(double level, double residual_df);
-
 // The profile likelihood of one coefficient.
 class Profile {
  public:

@@ -76,13 +76,6 @@ inline double first_root(const ScalarFunction& excess, double plain) {
   return kInfinity;
 }
 
-BARTLETT_FUNCTION double f_quantile(double level, double residual_df) {
-  const auto excess = [&](double x) { return 1 - level - f_tail(x, 1, residual_df); };
-  double high = 2 * std::pow(normal_quantile(level), 2);
-  while (excess(high) < 0) high *= 2;
-  return find_root(excess, {0, -level}, {high, excess(high)}, 1e-14 * high);
-}
-
 BARTLETT_FUNCTION double critical_value(const Solution& fitted, double level) {
   const double z = normal_quantile(level);
   return fitted.scale.estimated() ? f_quantile(level, fitted.scale.df) : z * z;

@@ -163,7 +163,7 @@ BARTLETT_FUNCTION Tails TiltedFits::tails(const FitPoint& null, const ScaledStep
   const double z = at_null.score / at_null.deviation;
   const auto r_star = [&](Saddlepoint& tilted) {
     const auto [r, adjustment] = tilted.signed_root(null);
-    if (log_factor == 0 || z == 0) return r + adjustment;
+    if (log_factor == 0 || std::abs(z) < 1e-6) return r + adjustment;
     // The factor vanishes with z and not with the tilted r, so its divisor is kept away from zero.
     const double side = std::copysign(1.0, z);
     return r + adjustment + (side * log_factor / std::max(side * r, std::min(side * z, 1.0) / 2));

@@ -13,6 +13,7 @@
 #include "bartlett/detail/model/glm/simulation.hpp"
 #include "bartlett/detail/model/glm/specification.hpp"
 #include "bartlett/detail/model/rows.hpp"
+#include "bartlett/detail/passes/cluster.hpp"
 
 namespace bartlett::detail {
 
@@ -43,6 +44,9 @@ class Glm : public Likelihood,
             public Overdispersible,
             public Sufficient,
             public Tangent,
+            public Scores,
+            public Means,
+            public UnknownTheta,
             public Enumerable,
             public Simulable {
  public:
@@ -103,6 +107,9 @@ class Glm : public Likelihood,
     offer<Overdispersible>(this, properties.discrete());
     offer<Sufficient>(this, has_density && d.canonical && specification().dispersion);
     offer<Tangent>(this, has_density && !d.canonical && properties.discrete() && !d.uses_theta);
+    offer<Scores>(this);
+    offer<Means>(this, properties.discrete() && !d.uses_theta && d.concave);
+    offer<UnknownTheta>(this, specification().estimates_theta);
     offer<Enumerable>(this, has_density && std::string_view(d.link) == "logit");
     offer<Simulable>(this, has_density);
   }
@@ -176,6 +183,15 @@ class Glm : public Likelihood,
     change.tangent = {point, boundary ? kStiffness * totals.units / variance : 0};
     return adjusted(change);
   }
+  [[nodiscard]] SandwichRequest::Sums sandwich(const SandwichRequest& request) const final {
+    SandwichRequest::Sums sums = passes.fold(request);
+    finish_partial_clusters(request, sums);
+    return sums;
+  }
+  [[nodiscard]] MeanRequest::Sums total_mean(const MeanRequest& request) const final {
+    return passes.fold(request);
+  }
+  [[nodiscard]] double theta() const final { return specification().theta; }
   [[nodiscard]] LogitRows logit_rows() const final { return {as<InMemory>().data(), {}}; }
   [[nodiscard]] Simulation simulation(const Simulable::Request& request) const final {
     return glm_simulation(*this, specification(), request,

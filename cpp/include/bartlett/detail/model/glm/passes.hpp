@@ -23,6 +23,8 @@ class GlmPasses {
   [[nodiscard]] CrossProducts fold(const GramRequest& request) const;
   [[nodiscard]] CrossProducts fold(const InformationRequest& request) const;
   [[nodiscard]] LikelihoodRequest::Sums fold(const LikelihoodRequest& request) const;
+  [[nodiscard]] MeanRequest::Sums fold(const MeanRequest& request) const;
+  [[nodiscard]] SandwichRequest::Sums fold(const SandwichRequest& request) const;
   [[nodiscard]] InteriorRequest::Sums fold(const InteriorRequest& request) const;
   [[nodiscard]] MomentsRequest::Sums fold(const MomentsRequest& request) const;
   [[nodiscard]] StepRequest::Sums fold(const StepRequest& request) const;
@@ -37,8 +39,8 @@ class GlmPasses {
   [[nodiscard]] CovariatePatterns fold(const PatternRequest& request) const;
 
   [[nodiscard]] GlmPasses adjusted(const Adjustments& adjustments) const;
-  // Each row's mean per trial.
-  [[nodiscard]] VectorXd means(const RowView& at) const;
+  // Each row's mean per trial, or its derivative in η.
+  [[nodiscard]] VectorXd means(const RowView& at, bool derivative = false) const;
 
   [[nodiscard]] double rows() const { return static_cast<double>(data.x.rows()); }
   [[nodiscard]] Index width() const { return data.x.cols(); }
@@ -69,6 +71,9 @@ class GlmPasses {
   [[nodiscard]] CrossProducts checked_products(const RowView& view, Index stride,
                                                const Add& add) const;
   void form_moments(Block& block) const;
+  void form_scores(Block& block, Index begin) const;
+  void add_sorted_blocks(const SandwichRequest& request, Index begin, Index end,
+                         SandwichRequest::Sums& sums) const;
   void apply_slopes(Block& block, Lane& curvature) const;
   void load_lane(const VectorView& from, double absent, Index begin, Block& block,
                  Lane& lane) const;
@@ -88,6 +93,7 @@ class GlmPasses {
 
 #ifndef BARTLETT_COMPILED
 #include "bartlett/detail/model/glm/passes.ipp"
+#include "bartlett/detail/model/glm/sandwich.ipp"
 #include "bartlett/detail/model/glm/separation.ipp"
 #include "bartlett/detail/model/glm/tangent.ipp"
 #endif

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "bartlett/detail/model/glm/bounds.hpp"
+#include "bartlett/detail/model/glm/fold.hpp"
 #include "bartlett/detail/model/glm/pairs.hpp"
 #include "bartlett/detail/model/glm/passes.hpp"
 #include "bartlett/detail/model/glm/pooling.hpp"
@@ -108,6 +109,25 @@ BARTLETT_FUNCTION LikelihoodRequest::Sums GlmPasses::fold(const LikelihoodReques
   if (grams > 0) sums.derivatives = CrossProducts(pass.cols());
   sums = fold_blocks(pass, request.block_stride, grams, std::move(sums), add);
   if (grams > 0) pass.join_sparse(sums.derivatives);
+  return sums;
+}
+
+BARTLETT_FUNCTION MeanRequest::Sums GlmPasses::fold(const MeanRequest& request) const {
+  const Distribution& d = distribution();
+  const auto add = [&](Block& block, Index /*begin*/, MeanRequest::Sums& sums) {
+    RowTerms& lanes = block.lanes;
+    d.means(lanes, padded(block.rows), block.ahead);
+    sums.total += block.view(lanes.events).sum();
+    sums.units += (block.view(lanes.weight) * block.view(lanes.trials)).sum();
+    for (Index i = 0; i < block.rows && specification.bounds_eta(); ++i) {
+      if (is_live(lanes, i) && (lanes.eta[i] < d.lower || lanes.eta[i] > d.upper))
+        sums.rows_outside += 1;
+    }
+    block.add_products(kernels(), lanes.observed, sums.derivatives);
+  };
+  Pass pass = plan(request.view);
+  auto sums = fold_blocks(pass, 1, 1, MeanRequest::Sums{0, 0, 0, CrossProducts(pass.cols())}, add);
+  pass.join_sparse(sums.derivatives);
   return sums;
 }
 
@@ -245,12 +265,12 @@ BARTLETT_FUNCTION GlmPasses GlmPasses::adjusted(const Adjustments& adjustments) 
   const auto inequalities_in = [&](const Data& other, const Combination& direction) {
     return GlmPasses(specification, other).inequalities(direction);
   };
-  const GlmPasses changed(specification.with_margin(adjustments.margin),
+  const GlmPasses changed(specification.adjusted(adjustments.margin, adjustments.theta),
                           adjusted_rows(data, adjustments, values_in, inequalities_in));
   return adjustments.tangent.view.size() > 0 ? changed.tangent(adjustments.tangent) : changed;
 }
 
-BARTLETT_FUNCTION VectorXd GlmPasses::means(const RowView& at) const {
+BARTLETT_FUNCTION VectorXd GlmPasses::means(const RowView& at, bool derivative) const {
   VectorXd out(data.x.rows());
   const Pass pass = plan(at);
   const Workspace block(data.x, pass.columns());
@@ -258,8 +278,9 @@ BARTLETT_FUNCTION VectorXd GlmPasses::means(const RowView& at) const {
     load(pass, b, 1, *block);
     block->view(block->lanes.weight).setOnes();
     block->view(block->lanes.trials).setOnes();
-    form_moments(*block);
-    std::copy_n(block->lanes.events.data(), block->rows, out.data() + (b * block_rows_));
+    distribution().means(block->lanes, padded(block->rows), block->ahead);
+    std::copy_n((derivative ? block->lanes.score : block->lanes.events).data(), block->rows,
+                out.data() + (b * block_rows_));
   }
   return out;
 }
@@ -292,28 +313,6 @@ BARTLETT_FUNCTION double GlmPasses::saturated_eta(double y, double trials) const
 
 BARTLETT_FUNCTION Pass GlmPasses::plan(const RowView& view, bool whitened) const {
   return {data.x, storage_, view, whitened};
-}
-
-// Calls add(block, its first row, sums) for one block in `stride`. Each call forms `grams` Gram
-// matrices. The sparse columns' sums are left in the pass.
-template <class Sums, class Add>
-Sums GlmPasses::fold_blocks(Pass& pass, Index stride, Index grams, Sums zero,
-                            const Add& add) const {
-  const auto work = [&](Index begin, Index end, WithTables<Sums>& out) {
-    const Workspace block(data.x, pass.columns());
-    if (pass.layout) block->tables = &out.tables;
-    for (Index b = begin * stride; b < end * stride; b += stride) {
-      load(pass, b, stride, *block);
-      out.tables.rewind();
-      add(*block, b * block_rows_, out.sums);
-    }
-  };
-  WithTables<Sums> total = parallel_fold(
-      (blocks_ + stride - 1) / stride, pass.cost_per_row(grams) * block_size(),
-      WithTables<Sums>{std::move(zero)}, work, specification.options, pass.result_bytes(grams));
-  pass.tables = std::move(total.tables);
-  pass.tables.rewind();
-  return std::move(total.sums);
 }
 
 // Forms cross-products and checks that X is finite. X is searched for a bad value only if a sum of

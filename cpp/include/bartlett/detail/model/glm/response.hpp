@@ -31,6 +31,7 @@ inline void summarise_rows(const Data& data, const GlmSpecification& specificati
     const double y = data.y[i];
     const double trials = value_or(data.trials, i, 1);
     const double weight = value_or(data.weights, i, 1);
+    const double copies = value_or(data.units.copies, i, weight);
     check_weight(weight, i);
     check_offset(data, i);
     const bool binary = d.uses_trials && trials == 1 && y * (1 - y) == 0;
@@ -41,7 +42,7 @@ inline void summarise_rows(const Data& data, const GlmSpecification& specificati
       }
       if (specification.quasi) {
         check_quasi_response(y, d.uses_trials ? trials : kInfinity, i);
-        if (d.uses_trials && data.trials.empty() && weight != 1) {
+        if (d.uses_trials && data.trials.empty() && copies != 1) {
           throw DataError(
               "weights count identical rows, so a proportion must be given as a count with its "
               "trials; "
@@ -57,7 +58,7 @@ inline void summarise_rows(const Data& data, const GlmSpecification& specificati
       sums.constant += weight * d.constant(y, trials, specification.theta);
     }
     if (weight * trials == 0) continue;
-    if (weight != 1 && !is_count(weight)) sums.fractional_weights = true;
+    if (copies != 1 && !is_count(copies)) sums.fractional_weights = true;
     weights += weight;
     units += weight * trials;
     response += weight * y;
@@ -67,6 +68,7 @@ inline void summarise_rows(const Data& data, const GlmSpecification& specificati
   }
   sums.rows += static_cast<double>(end - begin);
   sums.has_offset = !data.offset.empty();
+  sums.clustered = !data.units.cluster.empty();
   sums.weight += weights;
   sums.units += units;
   sums.response += response;

@@ -52,18 +52,16 @@ struct GlmSpecification {
       : options(std::move(run)),
         kernels(&select_kernels(options.tuning.instructions)),
         distribution(&find_distribution(*kernels, family)),
-        theta(family.theta.value_or(0)),
+        theta(family.theta.value_or(1)),
+        estimates_theta(distribution->uses_theta && !family.theta),
         dispersion(family.dispersion),
         quasi(is_quasi(family)),
         lower(distribution->lower),
         upper(distribution->upper) {
     if (quasi && dispersion)
       throw std::invalid_argument("a quasi-family's dispersion is estimated, and cannot be given");
-    if (distribution->uses_theta != family.theta.has_value()) {
-      throw std::invalid_argument(family.theta
-                                      ? "theta belongs to the negative_binomial family only"
-                                      : "the negative_binomial family needs theta");
-    }
+    if (family.theta && !distribution->uses_theta)
+      throw std::invalid_argument("theta belongs to the negative_binomial family only");
     for (const auto& [name, value] :
          {std::pair{"theta", family.theta}, std::pair{"dispersion", dispersion}}) {
       if (value && (!std::isfinite(*value) || *value <= 0)) {
@@ -80,10 +78,11 @@ struct GlmSpecification {
     keep_inside(distribution->margin);
   }
 
-  // A copy whose means stay `distance` inside their range. A distance of 0 changes nothing.
-  [[nodiscard]] GlmSpecification with_margin(double distance) const {
+  // A copy whose means stay `distance` inside their range, with another θ. A 0 changes nothing.
+  [[nodiscard]] GlmSpecification adjusted(double distance, double other_theta) const {
     GlmSpecification changed = *this;
     changed.keep_inside(distance);
+    if (other_theta > 0) changed.theta = other_theta;
     return changed;
   }
 
@@ -99,6 +98,7 @@ struct GlmSpecification {
   const Kernels* kernels;
   const Distribution* distribution;
   double theta;
+  bool estimates_theta;              // `theta` is then only the current value
   std::optional<double> dispersion;  // absent when it is estimated
   bool quasi;
   double lower;  // the bounds on η in a fit, margin included

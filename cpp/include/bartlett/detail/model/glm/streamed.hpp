@@ -16,7 +16,7 @@ struct Message {
   std::variant<SummaryRequest, GramRequest, InformationRequest, LikelihoodRequest, InteriorRequest,
                MomentsRequest, PenaltyRequest, InfluenceRequest, DispersionRequest,
                InequalitySumRequest, MarginRequest, CountRequest, LevelRequest, LatticeRequest,
-               PatternRequest, StepRequest>
+               PatternRequest, StepRequest, MeanRequest, SandwichRequest>
       request;
   Adjustments adjustments;
 
@@ -29,7 +29,7 @@ struct Reply {
                MomentsRequest::Sums, PenaltyRequest::Sums, InfluenceRequest::Sums,
                DispersionRequest::Sums, InequalitySumRequest::Sums, MarginRequest::Sums,
                CountRequest::Sums, LevelRequest::Sums, Lattice, CovariatePatterns,
-               StepRequest::Sums>
+               StepRequest::Sums, MeanRequest::Sums, SandwichRequest::Sums>
       sums;
 
   Reply& operator+=(const Reply& other);

@@ -75,12 +75,14 @@ class StreamedGlm final : public Glm<StreamedPasses>, public Sampled {
     all.set_aside.insert(all.set_aside.end(), more.set_aside.begin(), more.set_aside.end());
     all.offsets.insert(all.offsets.end(), more.offsets.begin(), more.offsets.end());
     if (more.margin > 0) all.margin = more.margin;
+    if (more.theta > 0) all.theta = more.theta;
     all.add_constant = all.add_constant || more.add_constant;
     all.appended.insert(all.appended.end(), more.appended.begin(), more.appended.end());
     const Index added = static_cast<Index>(more.appended.size()) + (more.add_constant ? 1 : 0);
     all.tangent = more.tangent;
-    GlmSpecification own = more.tangent.view.size() > 0 ? specification().canonical()
-                                                        : specification().with_margin(more.margin);
+    GlmSpecification own = more.tangent.view.size() > 0
+                               ? specification().canonical()
+                               : specification().adjusted(more.margin, more.theta);
     return std::make_shared<StreamedGlm>(StreamedPasses{
         std::move(own), width + added, passes.transport, passes.preview, std::move(all)});
   }
