@@ -107,3 +107,10 @@ def test_a_risk_over_one_is_flagged(options):
 def test_text_in_a_numeric_column_is_named():
     with pytest.raises(ValueError, match="'a' was numeric .* 'high'"):
         bt.glm("y ~ a", DATA).predict({"a": ["1", "high"]})
+
+
+def test_a_column_that_is_aliased_up_to_rounding_loses_no_fitted_row():
+    x = np.r_[1e-9, DATA.a[1:]]
+    fit = bt.glm_fit(np.c_[x**0, x, x + 1e-13 * np.cos(np.arange(90))], DATA.y)
+    assert codes(fit) == {"aliased"} and np.isfinite(fit.predict()).all()
+    assert np.isnan(fit.predict([[1, 1, 1.001]])).all()

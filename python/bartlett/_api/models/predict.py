@@ -42,7 +42,7 @@ def _undetermined(vectors: Floats | None, block: Block) -> list[Mask]:
     if vectors is not None:
         sizes = replace(block, panels=tuple(map(absolute, block.panels)))
         for vector in vectors.T:
-            found |= np.abs(block.dot(vector)) > 1e-7 * sizes.dot(np.abs(vector))
+            found |= np.abs(block.dot(vector)) > 1e-7 * (1 + sizes.dot(np.abs(vector)))
     return [found]
 
 

@@ -48,7 +48,8 @@ class NotEstimable : public std::invalid_argument {
 
 // The directions in which the coefficients of `columns` can move without changing any row's η. Each
 // is a column of the result, which has a row for every column of X. xᵀβ can be estimated if x is
-// orthogonal to them all. The absorbed levels that have no rows share one direction.
+// orthogonal to them all. The absorbed levels that have no rows share one direction. Each is scaled
+// so that the terms that cancel in a typical row are of size 1.
 MatrixXd null_vectors(const Likelihood& model, const Columns& columns);
 
 // Throws if the constraint is inconsistent, is not estimable, or exceeds the work limit.

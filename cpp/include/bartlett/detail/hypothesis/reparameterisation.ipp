@@ -60,6 +60,8 @@ BARTLETT_FUNCTION MatrixXd null_vectors(const Likelihood& model, const Columns& 
     for (Index j = 0; j < basis.size(); ++j) {
       if (relations.needs(k, j)) out(basis.columns[j], k) = relations.vectors(j, k);
     }
+    const double size = relations.vectors.col(k).cwiseAbs().dot(white.norms);
+    if (size > 0) out.col(k) *= std::sqrt(model.rows()) / size;
   }
   for (auto level = white.aliased.begin(); level != others; ++level)
     out(basis.columns[*level], found) = 1;
